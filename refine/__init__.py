@@ -1,0 +1,1 @@
+"""Least-squares refinement driven by REFINE's command language."""

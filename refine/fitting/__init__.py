@@ -1,0 +1,1 @@
+"""The minimiser: arrays in, result out. Knows no macro, file or terminal."""

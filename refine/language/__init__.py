@@ -1,0 +1,1 @@
+"""The command language. Knows no section and no physics."""

@@ -1,0 +1,1 @@
+"""Model functions: pure functions of arrays."""

@@ -1,0 +1,1 @@
+"""A fit's result as text, JSON and HTML."""

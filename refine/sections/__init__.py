@@ -1,0 +1,1 @@
+"""The commands. They read arguments, call the layers below and print."""

@@ -1,0 +1,1 @@
+"""Worker processes, each with its own view of the working directory."""
