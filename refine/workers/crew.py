@@ -1,0 +1,187 @@
+"""The one way in: map a function over items, in this process or on workers.
+
+Every fit imports this module, so whatever only workers need is imported where they start.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, TypeVar
+
+from refine.base.errors import RefineError
+from refine.workers.payoff import Payoff
+from refine.workers.reserve import Reserve
+
+if TYPE_CHECKING:
+    from refine.workers.messages import Assignment, Reply
+    from refine.workers.pool import Pool
+    from refine.workers.view import Survey
+
+R = TypeVar("R")
+T = TypeVar("T")
+V = TypeVar("V")
+
+
+@dataclass(frozen=True)
+class Parallelism:
+    jobs: int | None = None
+    """None: all usable cores, once the work proves slow enough. 1: serial. N: N workers."""
+    mpi: bool = False
+    """Use the MPI ranks instead."""
+    reserve: Reserve = field(default_factory=Reserve, init=False, repr=False, compare=False)
+    """Fits that follow one another with this same object share their worker processes."""
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise RefineError(f"the number of workers must be at least 1, not {self.jobs}.")
+
+
+def usable_cores() -> int:
+    """The cores that affinity masks and container quotas leave to this process."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+class Crew:
+    """The workers of one fit. Leaving the `with` block removes all that they left behind."""
+
+    def __init__(
+        self,
+        parallelism: Parallelism,
+        directory: Path,
+        warn: Callable[[str], None],
+        progress: Callable[[int, int], None],
+        preload: Sequence[str] = (),
+    ) -> None:
+        self.workers_used = 1
+        self._parallelism = parallelism
+        self._directory = directory.resolve()
+        self._warn = warn
+        self._progress = progress
+        self._preload = tuple(preload)
+        self._automatic = parallelism.jobs is None and not parallelism.mpi
+        self._payoff = Payoff()
+        self._pool: Pool | None = None
+        self._survey: Survey | None = None
+        self._resident: object = None
+        self._assignment: Assignment | None = None
+
+    def __enter__(self) -> Self:
+        jobs = self._parallelism.jobs
+        if self._parallelism.mpi:
+            from refine.workers.ranks import open_pool
+
+            self._pool = open_pool(self._preload)
+        elif jobs is not None and jobs > 1:
+            self._start_here(jobs, at_once=os.cpu_count() or 1)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._close(keep=kind is None)
+
+    def map(
+        self, work: Callable[[R, T], V], resident: R, items: Sequence[T], seconds_each: float
+    ) -> list[V]:
+        """`[work(resident, item) for item in items]`.
+
+        A worker receives `resident` once, and again only when it is another object.
+        """
+        if len(items) and self._may_use_workers(len(items), seconds_each):
+            from refine.workers.messages import NotParallelError
+
+            try:
+                if pool := self._pool or self._start_if_worthwhile(resident, len(items)):
+                    return self._map_on(pool, work, resident, items)
+            except NotParallelError as reason:
+                self._automatic = False
+                self._close(keep=False)
+                self._warn(f"the fit runs without workers: {reason}.")
+        self._progress(0, len(items))
+        results = []
+        for item in items:
+            results.append(work(resident, item))
+            self._progress(len(results), len(items))
+        return results
+
+    def _may_use_workers(self, count: int, seconds_each: float) -> bool:
+        if not self._automatic:
+            return self._pool is not None
+        # Counting the usable cores needs an import that a cheap fit should be spared.
+        workers = self._pool.size if self._pool else os.cpu_count() or 1
+        gain = self._payoff.gain(count, seconds_each, workers)
+        if not gain > 0:
+            return False
+        self._payoff.add(gain)
+        return self._payoff.covers()
+
+    def _start_if_worthwhile(self, resident: object, count: int) -> "Pool | None":
+        import psutil
+
+        from refine.workers.messages import NotParallelError
+        from refine.workers.view import survey
+
+        # A worker is likely to grow as large as this process, which has run the model already.
+        room = psutil.virtual_memory().available // psutil.Process().memory_info().rss
+        size = min(usable_cores(), room)
+        try:
+            self._survey = self._survey or survey(self._directory, may_share=False)
+        except NotParallelError:
+            size = 1
+        if size < 2 or self._survey is None:
+            self._automatic = False
+            return None
+        setup_bytes = self._survey.size + len(self._assign(resident).resident)
+        if self._payoff.covers(min(size, count) * setup_bytes):
+            self._start_here(size, at_once=count)
+        return self._pool
+
+    def _start_here(self, size: int, at_once: int) -> None:
+        from refine.workers.pool import LocalPool
+
+        self._pool = pool = LocalPool(size, self._preload, self._parallelism.reserve)
+        pool.warm_up(at_once)
+
+    def _assign(self, resident: object) -> "Assignment":
+        from refine.workers.messages import Assignment, pack
+        from refine.workers.view import survey
+
+        if self._survey is None:
+            self._survey = survey(self._directory, may_share=True)
+            if self._survey.shared:
+                names = ", ".join(sorted(map(str, self._survey.shared)))
+                self._warn(f"the workers share {names} to save copying; writes there are shared.")
+        if self._assignment is None or resident is not self._resident:
+            self._assignment = Assignment(pack(resident), self._directory, self._survey.shared)
+            self._resident = resident
+        return self._assignment
+
+    def _map_on(
+        self, pool: "Pool", work: Callable[[R, T], V], resident: R, items: Sequence[T]
+    ) -> list[V]:
+        from refine.workers.dispatch import dispatch
+        from refine.workers.messages import Task, pack
+
+        assignment = self._assign(resident)
+        packed_work = pack(work)
+        tasks = [Task(packed_work, pack(item)) for item in items]
+        done = 0
+
+        def on_done(reply: "Reply") -> None:
+            nonlocal done
+            done += 1
+            self.workers_used = max(self.workers_used, min(pool.size, len(tasks)))
+            self._payoff.reply_bytes = len(reply.outcome)
+            if reply.restarts:
+                self._warn("a worker process died; its call of the model was repeated.")
+            self._progress(done, len(tasks))
+
+        self._progress(0, len(tasks))
+        return dispatch(pool, assignment, tasks, on_done)
+
+    def _close(self, keep: bool) -> None:
+        pool, self._pool = self._pool, None
+        self._resident = self._assignment = None
+        if pool:
+            pool.close(keep)

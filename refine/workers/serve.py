@@ -1,0 +1,126 @@
+"""The program of a worker process: `python -m refine.workers.serve SCRATCH [MODULE ...]`.
+
+It answers pickled requests from its standard input on its standard output. A `Briefing` is taken
+note of, a `Task` is answered with a `Reply`, and `None` ends the fit. The input closes however the
+owner dies, even by SIGKILL, and the worker then cleans up after itself.
+"""
+
+import importlib
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import threading
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from queue import SimpleQueue
+from typing import IO
+
+from refine.workers import view
+from refine.workers.messages import Briefing, Reply, Task, failure, pack, unpack
+
+
+class _Desk:
+    """One assignment. It is set up by the first task, whose reply can report a failure."""
+
+    def __init__(self, briefing: Briefing, scratch: Path) -> None:
+        self._briefing = briefing
+        self._scratch = scratch
+
+    @cached_property
+    def _resident(self) -> object:
+        assignment = self._briefing.assignment
+        _vacate(self._scratch)
+        private = view.build(assignment.directory, assignment.shared, self._scratch)
+        os.chdir(private)
+        os.environ.clear()
+        os.environ.update(self._briefing.environment, PWD=str(private))
+        sys.path[:] = self._briefing.import_path
+        importlib.invalidate_caches()
+        return unpack(assignment.resident)
+
+    def perform(self, task: Task) -> Reply:
+        try:
+            resident = self._resident
+            return Reply(pack(unpack(task.work)(resident, unpack(task.item))))
+        except BaseException as error:
+            return failure(error, traceback.format_exc())
+
+
+class _Capture:
+    """Collects what this process and its children write to a file descriptor."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        os.dup2(self._file.fileno(), descriptor)
+
+    def take(self) -> str:
+        self._file.seek(0)
+        written = self._file.read()
+        self._file.seek(0)
+        self._file.truncate()
+        return written.decode(errors="replace")
+
+
+def _vacate(scratch: Path) -> None:
+    os.chdir(scratch.anchor)
+    view.remove(scratch)
+
+
+def _listen(source: IO[bytes], requests: SimpleQueue[object], scratch: Path) -> None:
+    try:
+        while True:
+            requests.put(pickle.load(source))
+    finally:
+        _abandon(scratch)
+
+
+def _abandon(scratch: Path) -> None:
+    try:
+        from refine.workers.offspring import kill_offspring
+
+        # A task that is still running can start programs and write files meanwhile.
+        for _ in range(3):
+            kill_offspring(os.getpid())
+            view.remove(scratch)
+        if hasattr(os, "killpg"):
+            os.killpg(os.getpid(), signal.SIGKILL)
+    finally:
+        os._exit(1)
+
+
+def _serve(scratch: Path, preload: list[str]) -> None:
+    source, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    stdout, stderr = _Capture(1), _Capture(2)
+    requests: SimpleQueue[object] = SimpleQueue()
+    threading.Thread(target=_listen, args=(source, requests, scratch), daemon=True).start()
+    for module in preload:
+        # If the module is really needed, the task that needs it reports the error.
+        with suppress(Exception):
+            importlib.import_module(module)
+    desk = None
+    while True:
+        request = requests.get()
+        if isinstance(request, Briefing):
+            desk = _Desk(request, scratch)
+            continue
+        if desk and isinstance(request, Task):
+            reply = replace(desk.perform(request), stdout=stdout.take(), stderr=stderr.take())
+        else:
+            desk = None
+            _vacate(scratch)
+            reply = Reply(b"")
+        try:
+            pickle.dump(reply, replies)
+            replies.flush()
+        except OSError:
+            _abandon(scratch)
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]), sys.argv[2:])
