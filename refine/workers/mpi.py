@@ -41,8 +41,9 @@ def _load_futures() -> ModuleType:
         from mpi4py import MPI, futures
     except (ImportError, RuntimeError, OSError) as error:
         raise RefineError(
-            "mpi4py finds no MPI library. Load your cluster's MPI module, "
-            "or install one with: pip install mpich"
+            "mpi4py finds no MPI library that fits it. Install one with: pip install mpich "
+            "(or build mpi4py for the one you have: "
+            "pip install --force-reinstall --no-binary mpi4py mpi4py)"
         ) from error
     launched = any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES)
     if launched and MPI.COMM_WORLD.size == 1:

@@ -41,12 +41,14 @@ class LocalPool:
             worker.warm_up()
 
     def submit(self, assignment: Assignment, task: Task) -> Future[Reply]:
-        return self._threads.submit(self._perform, assignment, task)
+        # Taking the worker used last spares the others their start and their view.
+        return self._threads.submit(self._perform, self._idle.popleft(), assignment, task)
 
     def cancel(self) -> None:
         self._cancelled.set()
         self._threads.shutdown(cancel_futures=True)
         self._cancelled.clear()
+        self._idle = deque(self._workers)
         self._threads = ThreadPoolExecutor(self.size)
 
     def close(self, keep: bool) -> None:
@@ -56,9 +58,7 @@ class LocalPool:
         if keep:
             self._reserve.keep(self._workers)
 
-    def _perform(self, assignment: Assignment, task: Task) -> Reply:
-        # Taking the worker used last spares the others their start and their view.
-        worker = self._idle.popleft()
+    def _perform(self, worker: Worker, assignment: Assignment, task: Task) -> Reply:
         try:
             return worker.perform(assignment, task, self._cancelled.is_set)
         finally:

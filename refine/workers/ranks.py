@@ -67,6 +67,7 @@ class RankPool:
 
     def close(self, keep: bool) -> None:
         with self._courier:
+            self.cancel()
             self._own.close(keep)
             self._on_other_ranks(_release)
 

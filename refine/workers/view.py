@@ -79,12 +79,13 @@ def build(directory: Path, shared: frozenset[Path], scratch: Path) -> Path:
         return scratch.joinpath(path.drive.strip("\\").replace(":", ""), *path.parts[1:])
 
     try:
+        directory.stat()  # Another host may not have it.
         scratch.mkdir(mode=0o700)
         kinds = {path: kind for path, kind, _ in _walk(directory, shared.__contains__)}
         targets = {path: _target(path) for path, kind in kinds.items() if kind is _Kind.LINK}
         parents = {path.parent for path in (*kinds, *targets.values())} - kinds.keys()
         above = {folder for parent in parents for folder in (parent, *parent.parents)}
-        above = {folder for folder in above - kinds.keys() if os.access(folder, os.X_OK)}
+        above = {folder for folder in above - kinds.keys() if _is_folder(folder)}
         # A link may lead into a shared folder, where nothing must be created.
         above = {folder for folder in above if shared.isdisjoint((folder, *folder.parents))}
         folders = sorted(path for path, kind in kinds.items() if kind is _Kind.FOLDER)
@@ -167,6 +168,10 @@ def _walk(directory: Path, is_shared: Callable[[Path], bool]) -> Iterator[tuple[
 def _target(link: Path) -> Path:
     # Unlike Path.resolve, this accepts a loop of links.
     return Path(os.path.realpath(link))
+
+
+def _is_folder(path: Path) -> bool:
+    return os.access(path, os.X_OK) and path.is_dir()
 
 
 def _entries(folder: Path) -> list[Path]:
