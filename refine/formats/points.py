@@ -1,0 +1,128 @@
+"""What every reader does last: leave out unusable points, and say what was read."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from refine.base.arrays import Array, Mask
+from refine.base.datasets import EXCLUDED, Curve, Grid, Reading
+from refine.base.errors import RefineError
+
+ROLES = ("x", "y", "dx", "dy")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    """A file's text, short and without control characters, for a message."""
+    text = " ".join(text[:400].split())
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def error_at(path: Path, line: int, message: str) -> RefineError:
+    return RefineError(f"{path}, line {line}: {message}")
+
+
+def read_head(path: Path, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise RefineError(f"cannot read {path}: {error.strerror}.") from error
+
+
+def point_numbers(count: int) -> Array:
+    return np.arange(1.0, count + 1)
+
+
+def curve_reading(
+    path: Path,
+    columns: Mapping[str, Array],
+    sources: Mapping[str, str],
+    *,
+    place: Callable[[int], str] = lambda index: f"point {index + 1}",
+    technique: str = "",
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+) -> Reading:
+    """A curve from columns by role. `sources` says where each came from, `place` where a point."""
+    columns, sources, warnings = dict(columns), dict(sources), list(warnings)
+    if "x" not in columns:
+        columns["x"], sources["x"] = point_numbers(len(columns["y"])), "point number"
+    for role in ("dx", "dy"):
+        if role in columns and not ((columns[role] > 0).any() or (columns[role] < 0).any()):
+            del columns[role]
+            sources[role] = f"none ({sources[role]} is all zero or empty)"
+
+    keep = np.ones(len(columns["y"]), dtype=bool)
+    for column in columns.values():
+        keep &= np.isfinite(column)
+    if not keep.any():
+        raise RefineError(f"{path} has no point with a number in each of: {_listed(sources)}.")
+    warnings += _left_out(path, ~keep, "a missing or non-finite value", place)
+    if "dy" in columns:
+        positive = columns["dy"] > 0
+        if not (keep & positive).any():
+            raise RefineError(
+                f"{path}: dy ({sources['dy']}) has no positive value, so it is not an "
+                "uncertainty. Choose another dy, or none."
+            )
+        warnings += _left_out(path, keep & ~positive, "dy <= 0", place)
+        keep &= positive
+    if "dx" in columns and (negative := keep & (columns["dx"] < 0)).any():
+        warnings.append(
+            f"{path.name}: dx ({sources['dx']}) is negative at {place(int(negative.argmax()))}; "
+            "check that it is an uncertainty."
+        )
+
+    index = slice(None) if keep.all() else keep
+    kept = {role: np.ascontiguousarray(column[index]) for role, column in columns.items()}
+    curve = Curve(kept["x"], kept["y"], kept.get("dx"), kept.get("dy"), path.name, technique)
+    summary = f"{path.name}: {counted(len(curve.x), 'point')}; {_listed(sources)}."
+    return Reading(curve, (summary, *notes), tuple(warnings))
+
+
+def grid_reading(
+    path: Path,
+    x: Array,
+    y: Array,
+    z: Array,
+    source: str,
+    *,
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+) -> Reading:
+    """A grid in which non-finite values are excluded points."""
+    warnings = list(warnings)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise RefineError(f"{path}: the axes of the grid are not finite numbers.")
+    missing = ~np.isfinite(z)
+    if missing.all():
+        raise RefineError(f"{path}: the grid holds no finite value.")
+    if missing.any():
+        i, j = np.unravel_index(missing.argmax(), z.shape)
+        warnings.append(
+            f"{path.name}: excluded {counted(int(missing.sum()), 'point')} with a missing or "
+            f"non-finite value (first: x = {x[i]:g}, y = {y[j]:g})."
+        )
+        z = np.where(missing, EXCLUDED, z)
+    summary = (
+        f"{path.name}: {len(x)} x {len(y)} points, x from {x[0]:g} to {x[-1]:g}, "
+        f"y from {y[0]:g} to {y[-1]:g}; {source}."
+    )
+    grid = Grid(x, y, np.ascontiguousarray(z), path.name)
+    return Reading(grid, (summary, *notes), tuple(warnings))
+
+
+def _listed(sources: Mapping[str, str]) -> str:
+    return ", ".join(f"{role} = {sources[role]}" for role in ROLES if role in sources)
+
+
+def _left_out(path: Path, faulty: Mask, fault: str, place: Callable[[int], str]) -> list[str]:
+    if not faulty.any():
+        return []
+    points = counted(int(faulty.sum()), "point")
+    return [f"{path.name}: left out {points} with {fault} (first: {place(int(faulty.argmax()))})."]

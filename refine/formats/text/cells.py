@@ -1,0 +1,122 @@
+"""Lines into cells, and cells into numbers."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from refine.base.errors import RefineError, suggestion
+
+BLANK = " "
+_SEPARATORS = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "blank": BLANK,
+    "space": BLANK,
+    "colon": ":",
+    "bar": "|",
+}
+_DECIMALS = {"point": ".", "dot": ".", "period": ".", "comma": ","}
+
+# Spreadsheets' error values, FORTRAN's overflow stars and the usual words for "not measured".
+_MISSING = re.compile(
+    r"|-+|[–—?.]|\*+|#{3,}|n/?a|n\.[ad]\.|null|none|missing|-?nan\(\w*\)|-?1[.,]#\w+"
+    r"|#(?:n/a|nv|div/0!|(?:value|wert|num|zahl|ref|null)!|name\?)",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"#(?!N/A|NV\b|DIV/0!|[A-Z]{3,5}[!?]|#{2,}[,;\t]-?\d)")
+_WORD = re.compile(r'"[^"]*"|\S+')
+# FORTRAN drops the E from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})")
+_TO_PYTHON = str.maketrans("dD−", "ee-")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’\s])\d{3}(?:\1\d{3})*(?:,\d*)?"),
+}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str = BLANK
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without their quotes and without a trailing comment."""
+        if "#" in line and (comment := _COMMENT.search(line)):
+            before = line[: comment.start()]
+            if before[-1:].isspace() and before.count('"') % 2 == 0:
+                line = before.rstrip(" ")
+        if self.separator == BLANK or (self.separator == "\t" and "\t" not in line):
+            cells = _WORD.findall(line) if '"' in line else line.split()
+        elif '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            cells = line.split(self.separator)
+        return [cell.strip().strip("\"'").strip() for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        """The value of a cell, which may have its thousands grouped."""
+        if self.decimal == ".":
+            value = parse_number(cell)
+        elif "." in cell or cell.endswith(","):
+            value = None
+        else:
+            value = parse_number(cell.replace(",", "."))
+        if value is None and (grouped := _GROUPED[self.decimal].fullmatch(cell)):
+            return float(cell.replace(grouped[1], "").replace(",", "."))
+        return value
+
+
+def parse_number(text: str) -> float | None:
+    """A number with a decimal point, as C or FORTRAN writes it."""
+    if "_" in text:  # float() reads the label 1_2 as 12
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    if bare := _BARE_EXPONENT.fullmatch(text):
+        return float(f"{bare[1]}e{bare[2]}")
+    try:
+        return float(text.translate(_TO_PYTHON))
+    except ValueError:
+        return None
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip()
+    return text.startswith(("!", "%", "//")) or _COMMENT.match(text) is not None
+
+
+def is_empty(line: str) -> bool:
+    """Spreadsheets write an empty row as its separators."""
+    return not line.strip().strip(' \t,;|"')
+
+
+def separator_character(word: str) -> str:
+    character = _character(word, _SEPARATORS)
+    if len(character) != 1 or character.isalnum() or character in '.+-"#\r\n':
+        raise RefineError(
+            f"'{word}' is not a separator. Use comma, semicolon, tab, blank, colon or bar."
+            + suggestion(word, _SEPARATORS)
+        )
+    return character
+
+
+def decimal_character(word: str) -> str:
+    character = _character(word, _DECIMALS)
+    if character not in (".", ","):
+        raise RefineError(
+            f"'{word}' is not a decimal mark. Use point or comma." + suggestion(word, _DECIMALS)
+        )
+    return character
+
+
+def _character(word: str, names: dict[str, str]) -> str:
+    word = word.strip("\"'")
+    return names.get(word.strip().lower(), word)

@@ -1,0 +1,258 @@
+"""Which columns are x, y, dx and dy: as the user says, else by name, else by position."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from refine.base.errors import RefineError, suggestion
+from refine.formats.points import counted, error_at, quoted
+from refine.formats.text import names
+from refine.formats.text.layout import starts_like_number
+from refine.formats.text.table import Table
+
+Column = int | str | None
+"""A column's number from 1, or its name; 0 for no column; None to let the file decide."""
+
+_MOST_NAMES_COMPARED = 64
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Assignment:
+    columns: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
+
+
+def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
+    given = {role: find_column(table, c) for role, c in wanted.items() if c is not None}
+    if given.get("y", 0) is None:
+        raise RefineError("coly cannot be 0: give the column that holds y.")
+    taken = set(given.values())
+    warnings: list[str] = []
+    x, y = _axes(table, given)
+    free = [c for c in table.numeric if c not in (x, y)]
+    named = _errors_by_name(table, x, y, free)
+
+    errors: dict[str, int] = {}
+    if "x" in given or "y" in given:
+        # As in KUPLOT, whoever chooses the columns chooses the uncertainties too.
+        if "dy" not in given and len(unused := set(named["dy"]) - taken) == 1:
+            column = unused.pop()
+            warnings.append(
+                f"{table.describe(column)} looks like the uncertainty of y but is not used. "
+                f"Give coldy:{column + 1} to use it, or coldy:0."
+            )
+    elif named["dx"] or named["dy"]:
+        errors = _choose_errors(table, y, named, given, warnings)
+    else:
+        errors = _errors_by_position(table, free, given, warnings)
+    if table.misfit_header and "y" not in given:
+        warnings.append(
+            f"{quoted(table.misfit_header)} does not name {counted(len(table.numeric), 'column')}, "
+            "so they are taken by position. Check that, or give colx:, coly: and coldy:."
+        )
+
+    chosen = {"x": x, "y": y} | {r: c for r, c in errors.items() if c not in taken} | given
+    columns = {role: column for role, column in chosen.items() if column is not None}
+    unused_columns = [c for c in table.numeric if c not in columns.values()]
+    notes = [f"Not used: {_listed(table, unused_columns)}."] if unused_columns else []
+    return Assignment(columns, notes, [f"{table.path.name}: {text}" for text in warnings])
+
+
+def find_column(table: Table, column: int | str) -> int | None:
+    """The index of the column that a user asked for."""
+    everything = _listed(table, list(range(len(table.columns))))
+    if isinstance(column, int):
+        if not 0 <= column <= len(table.columns):
+            raise RefineError(f"{table.path} has no column {column}. It has {everything}.")
+        return column - 1 if column else None
+    for form in (str, str.lower, names.stem):
+        for header in table.headers:
+            found = [i for i, name in enumerate(header) if form(name) == form(column) != ""]
+            if len(found) > 1:
+                raise RefineError(
+                    f"{table.path}: '{column}' may be {_listed(table, found)}. Give its number."
+                )
+            if found:
+                return found[0]
+    if column.isdecimal():
+        return find_column(table, int(column))
+    raise RefineError(
+        f"{table.path} has no column named '{column}'. It has {everything}."
+        + suggestion(column, table.headers[0] if table.headers else ())
+    )
+
+
+def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, int]:
+    needed = [role for role in ("x", "y") if role not in given]
+    free = [c for c in table.numeric if c not in given.values()]
+    if len(free) < len(needed):
+        raise _too_few_columns(table)
+    if table.headers:
+        free = _quantities(table, free, len(needed))
+
+    tests = {"x": (names.is_x, names.is_abscissa), "y": (names.is_y, names.is_ordinate)}
+    found: dict[str, int] = {}
+    for role in needed:
+        matches = [c for test in tests[role] for c in free if test(table.name(c))]
+        if matches:
+            found[role] = matches[0]
+    # Time or energy can be measured too, so such a name makes x only beside a name for y.
+    if needed == ["x", "y"] and list(found) == ["x"] and not names.is_x(table.name(found["x"])):
+        found = {}
+    # And an intensity can be what is varied.
+    if needed == ["x", "y"] and list(found) == ["y"] and not names.is_y(table.name(found["y"])):
+        found = {} if found["y"] == free[0] else found
+    for role in needed:
+        if role not in found:
+            found[role] = next(c for c in free if c not in found.values())
+            _check_none_passed_over(table, found[role], given)
+    y = given.get("y")
+    return given["x"] if "x" in given else found["x"], found["y"] if y is None else y
+
+
+def _quantities(table: Table, columns: list[int], needed: int) -> list[int]:
+    """These columns without row numbers and uncertainties, as far as enough are left."""
+    stems = {names.stem(table.name(c)) for c in table.numeric[:_MOST_NAMES_COMPARED]} | {"x", "y"}
+    left = list(columns)
+    for column in reversed(columns[:_MOST_NAMES_COMPARED]):
+        name = table.name(column)
+        if column == table.numeric[0]:
+            # A leading E is an energy and a leading sigma a stress, unless x is named elsewhere.
+            drop = names.is_row_number(name)
+        else:
+            drop = names.is_error(name) or any(names.is_error_of(name, stem) for stem in stems)
+        if drop and len(left) > needed:
+            left.remove(column)
+    return left
+
+
+def _check_none_passed_over(table: Table, chosen: int, given: Mapping[str, int | None]) -> None:
+    """A column of dates or of numbers with units must not let the next one take its place."""
+    for column in range(chosen):
+        if column in table.numeric or column in given.values():
+            continue
+        line, cell = table.first_text.get(column, (0, ""))
+        name = table.name(column)
+        if starts_like_number(cell) or (cell and (names.is_x(name) or names.is_y(name))):
+            raise error_at(
+                table.path,
+                line,
+                f"{quoted(cell)} in {table.describe(column)} is not a number. Write plain numbers "
+                "there, check separator: and decimal:, or choose columns with colx: and coly:.",
+            )
+        if not cell and (name or column > table.numeric[0]):
+            raise RefineError(
+                f"{table.path}: {table.describe(column)} is empty. Choose the columns with "
+                "colx: and coly:."
+            )
+
+
+def _errors_by_name(table: Table, x: int | None, y: int, free: list[int]) -> dict[str, list[int]]:
+    """The columns that each uncertainty may be."""
+    found: dict[str, list[int]] = {"dx": [], "dy": []}
+    if not table.headers:
+        return found
+    of_x = {"x", "" if x is None else names.stem(table.name(x))}
+    of_y = {"y", names.stem(table.name(y))}
+    # Writers mix the generic and the specific: X, Y, dY, dQ.
+    stems = {names.stem(table.name(c)) for c in free[:_MOST_NAMES_COMPARED]}
+    of_x |= {"q"} - stems - of_y
+    of_y |= {"i"} - stems - of_x
+    others = stems - of_x - of_y
+    unspecified = []
+    for column in free:
+        name = table.name(column)
+        # dG(r) belongs to G, although it ends in r.
+        if any(names.is_error_of(name, stem) for stem in of_y):
+            found["dy"].append(column)
+        elif any(names.is_error_of(name, s) for s in of_x) or names.stem(name) == "resolution":
+            found["dx"].append(column)
+        elif names.is_error(name) and not any(names.is_error_of(name, stem) for stem in others):
+            unspecified.append(column)
+    if x is not None and x + 1 in unspecified and (found["dy"] or y + 1 in unspecified):
+        unspecified.remove(x + 1)
+        found["dx"] = found["dx"] or [x + 1]
+    if y + 1 in unspecified and y + 2 not in unspecified:
+        unspecified = [y + 1]
+    found["dy"] = found["dy"] or unspecified
+    return found
+
+
+def _choose_errors(
+    table: Table,
+    y: int,
+    named: Mapping[str, list[int]],
+    given: Mapping[str, int | None],
+    warnings: list[str],
+) -> dict[str, int]:
+    errors = {}
+    for role, candidates in named.items():
+        columns = [c for c in candidates if c not in given.values()]
+        if role in given or not columns:
+            continue
+        if len(columns) > 1:
+            raise RefineError(
+                f"{table.path}: {role} may be {_listed(table, columns)}. Choose with col{role}:."
+            )
+        column = columns[0]
+        name = table.name(column)
+        if names.is_relative(name) and "%" not in table.name(y):
+            warnings.append(
+                f"{table.describe(column)} looks like a relative uncertainty and is not used. "
+                f"If it is an absolute one, give col{role}:{column + 1}."
+            )
+            continue
+        errors[role] = column
+        stems = ("y", "i", names.stem(table.name(y)))
+        says_whose = any(names.is_error_of(name, stem) for stem in stems)
+        if role == "dy" and not says_whose and column - 1 not in (y, *named["dx"]):
+            warnings.append(_confirm(table, column, role, "although it does not follow y"))
+    return errors
+
+
+def _errors_by_position(
+    table: Table, free: list[int], given: Mapping[str, int | None], warnings: list[str]
+) -> dict[str, int]:
+    if table.headers:
+        free = [c for c in free if c > table.numeric[0]]
+    errors = dict(zip(("dy",) if len(free) == 1 else ("dx", "dy"), free, strict=False))
+    if any(names.is_other_quantity(table.name(c)) for c in errors.values()):
+        if "dy" not in given:
+            warnings.append(
+                f"no uncertainty is read: by name, {_listed(table, free)} is something else. "
+                "Choose with coly: and coldy:."
+            )
+        return {}
+    column = errors.get("dy")
+    in_doubt = table.headers or len(free) > 2
+    if column is not None and in_doubt and "dy" not in given and column not in given.values():
+        warnings.append(_confirm(table, column, "dy", "by its position alone"))
+    return errors
+
+
+def _confirm(table: Table, column: int, role: str, reason: str) -> str:
+    return (
+        f"{table.describe(column)} is taken as {role} {reason}. Give col{role}:{column + 1} to "
+        f"confirm that, or col{role}:0 for none."
+    )
+
+
+def _too_few_columns(table: Table) -> RefineError:
+    for column, (line, cell) in table.first_text.items():
+        if column not in table.numeric:
+            return error_at(
+                table.path,
+                line,
+                f"x and y need two columns of numbers, but {table.describe(column)} holds "
+                f"{quoted(cell)}. Write plain numbers there, or check separator: and decimal:.",
+            )
+    return RefineError(
+        f"{table.path} has {counted(len(table.numeric), 'column')} of numbers, too few. Check "
+        "separator: and decimal:, or read a single column as the format xx."
+    )
+
+
+def _listed(table: Table, columns: list[int]) -> str:
+    listed = ", ".join(map(table.describe, columns[:_MOST_LISTED]))
+    return listed + (", ..." if len(columns) > _MOST_LISTED else "")

@@ -1,0 +1,80 @@
+"""The line that names a table's columns."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from refine.formats.text.cells import Dialect, is_empty, parse_number
+from refine.formats.text.layout import holds_only_numbers
+from refine.formats.text.names import is_known
+
+# Units, a rule or a remark may stand between the names and the first row.
+_LINES_SEARCHED = 4
+_LONGEST_LINE = 20_000
+_COMMENT_MARK = re.compile(r"^ *(?:#L\s|[#!%]+|//) *")
+_LABEL = re.compile(r"^\s*[A-Za-z][A-Za-z ]{2,20}[:=]\s+")
+# A name, with the unit that follows it: "Q (1/A)", "I [a. u.]", "t / s".
+_NAME = re.compile(r'"[^"]*"|(?:\([^()]*\)|\[[^\[\]]*\]|\s(?=[(\[])|\s/\s|\S)+')
+_PROSE = {"vs", "vs.", "versus", "against", "of", "per", "as", "for", "and", "over", "at", "="}
+
+
+def find_headers(
+    above: list[str], dialect: Dialect, width: int, filled: Sequence[int]
+) -> tuple[list[tuple[str, ...]], str | None]:
+    """The lines above a table that give each filled column a name, likeliest first.
+
+    With them comes a line that looks like names but has another number of them, if one does.
+    """
+    headers: list[tuple[str, ...]] = []
+    misfit = None
+    for line in _nearest_lines(above):
+        splits = [names for names in _splits(line, dialect) if _PROSE.isdisjoint(names)]
+        aligned = (_aligned(names, width, filled) for names in splits)
+        if header := next(filter(None, aligned), None):
+            headers.insert(0, header)
+        elif any(2 * _known(names) > max(len(names), 2) for names in splits):
+            misfit = misfit or line
+    headers.sort(key=_known, reverse=True)
+    return headers, None if headers and _known(headers[0]) else misfit
+
+
+def _nearest_lines(above: list[str]) -> list[str]:
+    lines: list[str] = []
+    for line in reversed(above):
+        text = _COMMENT_MARK.sub("", line)
+        if len(text) < _LONGEST_LINE and not is_empty(text) and not holds_only_numbers(text):
+            lines.append(line)
+            if len(lines) == _LINES_SEARCHED:
+                break
+    return lines
+
+
+def _splits(line: str, dialect: Dialect) -> Iterator[list[str]]:
+    """Headers are often typed by hand, with another separator than the rows have."""
+    text = _COMMENT_MARK.sub("", line)
+    for names in dict.fromkeys((_LABEL.sub("", text), text)):
+        for separator in dict.fromkeys((dialect.separator, "\t", ";", ",", "|")):
+            if separator != " " and separator in names:
+                yield Dialect(separator).split(names)
+        yield [name.strip('"') for name in _NAME.findall(names)]
+        yield re.split(r"\s{2,}", names.strip())
+        yield names.split()
+
+
+def _aligned(names: list[str], width: int, filled: Sequence[int]) -> tuple[str, ...] | None:
+    given = [name for name in names if name]
+    if not any(c.isalpha() for name in given if parse_number(name) is None for c in name):
+        return None
+    by_position = (names + [""] * width)[:width]
+    # Only a leading column of row numbers goes without a name.
+    if not any(names[width:]) and len(given) >= min(2, len(filled)):
+        unnamed = [i for i in filled if not by_position[i]]
+        if not unnamed or (unnamed == [0] and len(names) >= width):
+            return tuple(by_position)
+    if len(given) != len(filled):
+        return None
+    by_column = dict(zip(filled, given, strict=True))
+    return tuple(by_column.get(i, "") for i in range(width))
+
+
+def _known(names: Sequence[str]) -> int:
+    return sum(map(is_known, names))

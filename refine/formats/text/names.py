@@ -1,0 +1,99 @@
+"""What the name of a column says about it."""
+
+import re
+
+_X_NAME = re.compile(r"x(?:\d|obs|data|axis|values?)?")
+_Y_NAME = re.compile(r"y(?:\d|obs|exp|data|axis|values?)?")
+_ABSCISSA = re.compile(
+    r"q|r|t|time|tau|lag(?:time)?|tof|(?:2|two)?theta|2θ|tth|angle|channel|energy|wavelength"
+    r"|wavenumber|frequency"
+)
+_ORDINATE = re.compile(r"i|iq|iobs|int|intensity|counts?|cts|signal|g|gr|sq|fq|absorbance")
+_ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row|point|unnamed0")
+_OTHER_QUANTITY = re.compile(
+    r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
+    r"|temp|temperature|monitor|flag|mask"
+)
+_ERROR_WORD = (
+    r"errors?|errs?|sigmas?|sig|σ|(?:std?|standard)(?:dev(?:iation)?|err(?:or)?)?|sd|sem|esd|su"
+    r"|unc(?:ert(?:ainty|ainties)?)?|dev|fehler"
+)
+_ERROR = re.compile(rf"(?:{_ERROR_WORD})(?:bars?)?\d?|e|se")
+_ERROR_AFFIX = re.compile(rf"d?(?:{_ERROR_WORD})(?:of|in|on|bars?)?|[desuδ]|delta|res(?:olution)?")
+_RELATIVE = re.compile(r"%|percent|\brel(?:ative)?(?![a-z])|^d(\w+) ?/ ?\1$")
+_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}|(?<!\+)/.*")
+_WORD = re.compile(r"[^\W_]+")
+_LONGEST_NAME = 80
+
+
+def stem(name: str) -> str:
+    """'G(r)', '<G>' and 'g [1/Å²]' are all 'g'."""
+    return _letters(_UNIT.sub("", name[:_LONGEST_NAME]))
+
+
+def is_x(name: str) -> bool:
+    return bool(_X_NAME.fullmatch(stem(name)))
+
+
+def is_y(name: str) -> bool:
+    return bool(_Y_NAME.fullmatch(stem(name)))
+
+
+def is_abscissa(name: str) -> bool:
+    return bool(_ABSCISSA.fullmatch(stem(name)))
+
+
+def is_ordinate(name: str) -> bool:
+    return bool(_ORDINATE.fullmatch(stem(name)))
+
+
+def is_row_number(name: str) -> bool:
+    return bool(_ROW_NUMBER.fullmatch(_letters(name)))
+
+
+def is_relative(name: str) -> bool:
+    return bool(_RELATIVE.search(name.lower()))
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether the name rules out an uncertainty."""
+    return bool(_OTHER_QUANTITY.fullmatch(stem(name))) or is_abscissa(name) or is_ordinate(name)
+
+
+def is_error(name: str) -> bool:
+    """Whether it names an uncertainty, of whatever quantity."""
+    words = _WORD.findall(_UNIT.sub("", name[:_LONGEST_NAME]).lower())
+    return (
+        "±" in name
+        or "+/-" in name
+        or bool(_ERROR.fullmatch("".join(words)))
+        or any(len(word) > 2 and _ERROR.fullmatch(word) for word in words)
+    )
+
+
+def is_error_of(name: str, quantity: str) -> bool:
+    """Whether `name` is like dQ, Qdev, sigma(Q) or 'error in Q', for the stem 'q'."""
+    if not quantity:
+        return False
+    for text in (stem(name), _letters(name), stem(name.replace("(", "", 1))):
+        for affix in (text.removeprefix(quantity), text.removesuffix(quantity)):
+            # A single letter marks an uncertainty only in front: 'Is' and 'Td' are quantities.
+            in_front = text.endswith(quantity)
+            if affix != text and (in_front or len(affix) > 1) and _ERROR_AFFIX.fullmatch(affix):
+                return True
+    return False
+
+
+def is_known(name: str) -> bool:
+    return (
+        is_x(name)
+        or is_y(name)
+        or is_abscissa(name)
+        or is_ordinate(name)
+        or is_error(name)
+        or stem(name) in ("dx", "dy", "dq", "di")
+    )
+
+
+def _letters(name: str) -> str:
+    return "".join(_WORD.findall(name[:_LONGEST_NAME].lower()))

@@ -1,0 +1,95 @@
+"""Reading a table of nothing but plain numbers with NumPy's parser.
+
+Whatever is in doubt is left to the careful reader, so that both give the same table.
+"""
+
+import codecs
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.files import decode
+from refine.formats.points import read_head
+from refine.formats.text.ambiguity import check_thousands
+from refine.formats.text.careful import read_lines
+from refine.formats.text.cells import BLANK, Dialect
+from refine.formats.text.headers import find_headers
+from refine.formats.text.layout import Layout, holds_only_numbers, is_content
+from refine.formats.text.margins import stray_rows
+from refine.formats.text.table import ROWS_KEPT, Table
+
+_HEAD_BYTES = 16_384
+_BLOCK_ROWS = 32_768
+# NumPy would unpack a file with such a name.
+_COMPRESSED = (".gz", ".bz2", ".xz", ".lzma")
+
+
+def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | None) -> Table | None:
+    if decimal == "," or path.suffix in _COMPRESSED or not path.is_file():
+        return None
+    head = read_head(path, _HEAD_BYTES)
+    # NumPy would count lines differently from `decode` after a doubled carriage return.
+    if b"\0" in head or b"\r\r" in head:
+        return None
+    whole_lines = head[: head.rfind(b"\n") + 1]
+    lines = decode(whole_lines).replace("\ufeff", "").split("\n")
+    first = next((i for i in range(skip, len(lines)) if holds_only_numbers(lines[i])), None)
+    if first is None:
+        return None
+    dialect = Dialect(separator or next((s for s in ";\t," if s in lines[first]), BLANK))
+    try:
+        matrix = np.loadtxt(
+            path.absolute(),
+            delimiter=None if dialect.separator == BLANK else dialect.separator,
+            comments=None,
+            skiprows=first,
+            ndmin=2,
+            # Latin-1 passes any header; the rows must be ASCII to count as numbers.
+            encoding="utf-8-sig" if head.startswith(codecs.BOM_UTF8) else "latin-1",
+        )
+    except (ValueError, OSError):
+        return None
+
+    n_rows, width = matrix.shape
+    every_column = list(range(width))
+    layout = Layout(dialect, width, tuple(every_column))
+    above = [line for line in lines[skip:first] if is_content(line)]
+    outweighs_header = n_rows > (4 if width > 1 else 64) * len(above)
+    if not outweighs_header or any(map(layout.is_row, above)):
+        return None
+    numbered = enumerate(islice(lines, first, None), first + 1)
+    rows = list(islice(((line, text) for line, text in numbered if text.strip()), ROWS_KEPT))
+    may_group_thousands = dialect.separator == ";" and not decimal
+    if may_group_thousands and ("." not in lines[first] or check_thousands(path, rows, dialect)):
+        return None
+    headers, misfit = find_headers(lines[:first], dialect, width, every_column)
+
+    def line_of(row: int) -> int:
+        numbered = islice(enumerate(read_lines(path), 1), first, None)
+        return next(islice((line for line, text in numbered if text.strip()), row, None))
+
+    return Table(
+        path,
+        columns=_take_columns(matrix),
+        numeric=every_column,
+        headers=headers,
+        line_of=line_of,
+        first_rows=rows,
+        warnings=tuple(stray_rows(path, lines, range(first - 1, skip - 1, -1), n_rows)),
+        misfit_header=misfit,
+    )
+
+
+def _take_columns(matrix: Array) -> list[Array]:
+    """Contiguous columns. The matrix shrinks as they fill, so the table is never held twice."""
+    n_rows, width = matrix.shape
+    columns = [np.empty(n_rows) for _ in range(width)]
+    for start in reversed(range(0, n_rows, _BLOCK_ROWS)):
+        stop = start + _BLOCK_ROWS
+        for i, column in enumerate(columns):
+            column[start:stop] = matrix[start:stop, i]
+        if matrix.flags.owndata:
+            matrix.resize((start, width), refcheck=False)
+    return columns

@@ -1,0 +1,54 @@
+"""A table of numbers, before its columns are given a meaning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from refine.base.arrays import Array
+from refine.formats.points import error_at, quoted
+
+NumberedLines = list[tuple[int, str]]
+ROWS_KEPT = 50
+"""How many rows a table keeps as text, to show how its numbers are written."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns count from 0. A cell without a number is NaN."""
+
+    path: Path
+    columns: list[Array]
+    numeric: list[int]
+    """The columns that hold numbers rather than labels or nothing."""
+    headers: list[tuple[str, ...]]
+    """Lines that may be the column names, likeliest first."""
+    line_of: Callable[[int], int] = lambda row: row + 1
+    first_text: dict[int, tuple[int, str]] = field(default_factory=dict)
+    """For a column with text in it: the first such line, and the cell."""
+    first_rows: NumberedLines = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    misfit_header: str | None = None
+    """A line that looks like column names, but not as many as there are columns."""
+
+    def name(self, column: int) -> str:
+        return self.headers[0][column] if self.headers else ""
+
+    def describe(self, column: int) -> str:
+        name = self.name(column)
+        return f"column {column + 1} ({quoted(name)[1:-1]})" if name else f"column {column + 1}"
+
+    def place(self, row: int) -> str:
+        return f"line {self.line_of(row)}"
+
+    def numbers(self, column: int) -> Array:
+        """A column for use. Text in it is a mistake, not a missing value."""
+        if column in self.first_text:
+            line, cell = self.first_text[column]
+            raise error_at(
+                self.path,
+                line,
+                f"{quoted(cell)} in {self.describe(column)} is not a number. Correct it, put # "
+                f"before the line, or use skip:{line} if the table starts below it.",
+            )
+        return self.columns[column]
