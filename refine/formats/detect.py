@@ -4,13 +4,14 @@ import re
 from pathlib import Path
 
 from refine.base.files import decode
+from refine.formats import confocor, npy
 from refine.formats.grids import is_ni
 from refine.formats.points import read_head
 from refine.formats.rkh import format_record_index
 from refine.formats.text.layout import find_layout, is_content
 
 _HEAD_BYTES = 65_536
-_SIGNATURES = {b"\x93NUMPY": "npy", b"SIMPLE  =": "ogip"}
+_SIGNATURES = {npy.SIGNATURE: "npy", b"SIMPLE  =": "ogip"}
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # An HDF5 file may begin with a block of its user's own, whose size is a power of two.
 _HDF5_OFFSETS = (0, *(2**power for power in range(9, 16)))
@@ -28,7 +29,7 @@ def detect_format(path: Path) -> str:
         return "hdf5"
 
     text = decode(head).lstrip("\ufeff")
-    if text.lstrip().startswith("Carl Zeiss ConfoCor"):
+    if text.lstrip().startswith(confocor.SIGNATURE):
         return "fcs"
     if text.lstrip().startswith("<") and re.search(r"[<:]SASroot\b", text):
         return "cansas"

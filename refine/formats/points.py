@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def quoted(text: str) -> str:
+def shown(text: str) -> str:
     """A file's text, short and without control characters, for a message."""
-    text = " ".join(text[:400].split())
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    text = "".join(c if c.isprintable() else "?" for c in " ".join(text[:400].split()))
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def quoted(text: str) -> str:
+    return f"'{shown(text)}'"
 
 
 def error_at(path: Path, line: int, message: str) -> RefineError:
@@ -36,6 +41,14 @@ def read_head(path: Path, size: int) -> bytes:
 
 def point_numbers(count: int) -> Array:
     return np.arange(1.0, count + 1)
+
+
+def real_array(stored: Any, what: str) -> Array:
+    """A copy in memory of a stored array, if it is one of real numbers."""
+    if stored.dtype.kind not in "biuf":
+        raise RefineError(f"{what} holds {stored.dtype} values. Only real numbers can be read.")
+    with np.errstate(all="ignore"):
+        return np.array(stored[...], dtype=float)
 
 
 def curve_reading(

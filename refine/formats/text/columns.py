@@ -119,12 +119,21 @@ def _quantities(table: Table, columns: list[int], needed: int) -> list[int]:
         name = table.name(column)
         if column == table.numeric[0]:
             # A leading E is an energy and a leading sigma a stress, unless x is named elsewhere.
-            drop = names.is_row_number(name)
+            named_elsewhere = any(_names_x(table.name(c)) for c in columns[1:])
+            drop = names.is_row_number(name) or (named_elsewhere and _is_error(name, stems))
         else:
-            drop = names.is_error(name) or any(names.is_error_of(name, stem) for stem in stems)
+            drop = _is_error(name, stems)
         if drop and len(left) > needed:
             left.remove(column)
     return left
+
+
+def _names_x(name: str) -> bool:
+    return names.is_x(name) or names.is_abscissa(name)
+
+
+def _is_error(name: str, quantities: set[str]) -> bool:
+    return names.is_error(name) or any(names.is_error_of(name, stem) for stem in quantities)
 
 
 def _check_none_passed_over(table: Table, chosen: int, given: Mapping[str, int | None]) -> None:

@@ -10,7 +10,7 @@ SAMPLE_LINES = 200
 # Where two separators explain a file equally well, the earlier one is meant.
 _SEPARATORS = (";", "\t", ",", "|", BLANK)
 _TOKEN = re.compile(r"[^\s,;|\"']+")
-_NUMBER = re.compile(r"[+\-−]?\.?\d[\d.]*(?:[eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+\-−]?\.?\d++(?:\.\d++)*+\.?(?:[eEdD][+-]?\d+)?")
 _NUMBER_START = re.compile(r"[+\-−]?[.,]?\d")
 
 

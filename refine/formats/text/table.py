@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from refine.base.arrays import Array
-from refine.formats.points import error_at, quoted
+from refine.formats.points import error_at, quoted, shown
 
 NumberedLines = list[tuple[int, str]]
 ROWS_KEPT = 50
@@ -36,7 +36,7 @@ class Table:
 
     def describe(self, column: int) -> str:
         name = self.name(column)
-        return f"column {column + 1} ({quoted(name)[1:-1]})" if name else f"column {column + 1}"
+        return f"column {column + 1} ({shown(name)})" if name else f"column {column + 1}"
 
     def place(self, row: int) -> str:
         return f"line {self.line_of(row)}"

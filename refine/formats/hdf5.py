@@ -1,0 +1,201 @@
+"""Curves and grids in HDF5 files, by data-set path or as NeXus attributes direct."""
+
+from pathlib import Path
+
+from refine.base.arrays import Array, check_size
+from refine.base.datasets import Reading
+from refine.base.errors import RefineError, import_extra, suggestion
+from refine.formats import nexus
+from refine.formats.nexus import Node
+from refine.formats.points import (
+    curve_reading,
+    grid_reading,
+    point_numbers,
+    read_head,
+    real_array,
+)
+
+_MOST_LISTED = 30
+
+
+def read_hdf5(
+    path: Path,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    dx: str | None = None,
+    dy: str | None = None,
+) -> Reading:
+    """A curve `y`, or a grid `z` over `x` and `y`. The signal's path may be that of its group."""
+    h5py = import_extra("h5py", "hdf5")
+    read_head(path, 0)  # says more plainly than HDF5 why a file cannot be opened
+    wanted = {"x": x, "y": y, "z": z, "dx": dx, "dy": dy}
+    try:
+        with h5py.File(path, "r") as file:
+            return _Reader(path, file).read({r: name for r, name in wanted.items() if name})
+    # h5py reports a damaged file through all of these.
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise RefineError(
+            f"cannot read {path} as HDF5: {error}. Check that it is complete and that no other "
+            "program is writing it."
+        ) from error
+
+
+class _Reader:
+    def __init__(self, path: Path, file: Node) -> None:
+        self.path = path
+        self.file = file
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def read(self, wanted: dict[str, str]) -> Reading:
+        name = wanted.pop("z" if (is_grid := "z" in wanted) else "y", "/")
+        signal = self._signal(self._find(name))
+        given = {role: self._dataset(name) for role, name in wanted.items()}
+        values = self._values(signal)
+        dimensions = [i for i, length in enumerate(values.shape) if length > 1]
+        if not (len(dimensions) == 2 or (len(dimensions) == 1 and not is_grid)):
+            raise RefineError(
+                f"{self.path}: {signal.name} has the shape {values.shape}. A curve (y:) needs "
+                "one dimension and a grid (z:) two."
+            )
+        names = nexus.axis_names(signal)
+        axes = [
+            given[role] if role in given else self._named_axis(signal, names[dimension])
+            for role, dimension in zip("xy", dimensions, strict=False)
+        ]
+        if len(axes) == 2:
+            if given.keys() & {"dx", "dy"}:
+                raise RefineError(f"{self.path}: {signal.name} is a grid, which has no dx or dy.")
+            return self._grid(signal, values.squeeze(), axes)
+        return self._curve(signal, values.ravel(), axes[0], given)
+
+    def _curve(self, signal: Node, y: Array, axis: Node | None, given: dict[str, Node]) -> Reading:
+        columns = {"x": self._axis(axis, len(y)), "y": y}
+        sources = {"x": _describe(axis), "y": _describe(signal)}
+        for role, owner in (("dx", axis), ("dy", signal)):
+            errors = given.get(role)
+            if errors is None and owner is not None:
+                errors = nexus.errors_of(owner)
+            if errors is not None:
+                columns[role] = self._vector(errors, (len(y),))
+                sources[role] = _describe(errors)
+        is_sans = nexus.attribute(signal.parent, "canSAS_class") == ["SASdata"]
+        return curve_reading(
+            self.path,
+            columns,
+            sources,
+            technique="sans" if is_sans else "",
+            notes=self.notes,
+            warnings=self.warnings,
+        )
+
+    def _grid(self, signal: Node, z: Array, axes: list[Node | None]) -> Reading:
+        x, y = (self._axis(axis, length) for axis, length in zip(axes, z.shape, strict=True))
+        if (errors := nexus.errors_of(signal)) is not None:
+            self.warnings.append(
+                f"{self.path.name}: {errors.name} is not read with the grid; load it by itself."
+            )
+        source = (
+            f"z = {_describe(signal)}, x = {_describe(axes[0])} along its first index, "
+            f"y = {_describe(axes[1])}"
+        )
+        return grid_reading(self.path, x, y, z, source, notes=self.notes, warnings=self.warnings)
+
+    def _find(self, name: str) -> Node:
+        node = self.file.get(name)
+        if node is None:
+            known = [node.name for node in _descendants(self.file)]
+            raise RefineError(
+                f"{self.path} has no data set {name}.{suggestion(name, map(str, known))} "
+                + self._contents()
+            )
+        return node
+
+    def _dataset(self, name: str) -> Node:
+        node = self._find(name)
+        if not nexus.is_dataset(node):
+            raise RefineError(f"{self.path}: {name} is not a data set. {self._contents()}")
+        return node
+
+    def _signal(self, node: Node) -> Node:
+        if not nexus.is_group(node):
+            return self._dataset(node.name)
+        group = nexus.default_group(node)
+        if (signal := nexus.signal_of(group)) is not None:
+            return signal
+        below = _descendants(group)
+        signals = [nexus.signal_of(each) for each in below if nexus.is_group(each)]
+        candidates = [each for each in signals if each is not None] or _arrays(below)
+        if len(candidates) != 1:
+            raise RefineError(
+                f"{self.path} does not say which data to read. Give x: and y: (and dy:), or z: "
+                f"for a grid. {self._contents()}"
+            )
+        return candidates[0]
+
+    def _named_axis(self, signal: Node, name: str) -> Node | None:
+        if name == ".":
+            return None
+        axis = signal.parent.get(name)
+        if not nexus.is_dataset(axis):
+            raise RefineError(
+                f"{self.path}: the axis '{name}' of {signal.name} is missing. Give its path. "
+                + self._contents()
+            )
+        return axis
+
+    def _axis(self, axis: Node | None, length: int) -> Array:
+        if axis is None:
+            return point_numbers(length)
+        values = self._vector(axis, (length, length + 1))
+        if len(values) == length:
+            return values
+        self.notes.append(f"{axis.name} holds the edges of bins; their centres are used.")
+        return values[:-1] / 2 + values[1:] / 2
+
+    def _vector(self, dataset: Node, lengths: tuple[int, ...]) -> Array:
+        values = self._values(dataset).squeeze()
+        if values.ndim != 1 or len(values) not in lengths:
+            raise RefineError(
+                f"{self.path}: {dataset.name} has the shape {dataset.shape}, where {lengths[0]} "
+                "values are needed. Give the path of another data set."
+            )
+        return values
+
+    def _values(self, dataset: Node) -> Array:
+        what = f"{dataset.name} in {self.path}"
+        if not dataset.size:
+            raise RefineError(f"{what} is empty.")
+        check_size(dataset.size, what)
+        if corrections := nexus.corrections_of(dataset):
+            self.warnings.append(
+                f"{self.path.name}: {dataset.name} is read as stored, without applying "
+                f"{', '.join(corrections)}."
+            )
+        return real_array(dataset, what)
+
+    def _contents(self) -> str:
+        arrays = _arrays(_descendants(self.file))
+        lines = [f"  {array.name} {array.shape}" for array in arrays[:_MOST_LISTED]]
+        if len(arrays) > _MOST_LISTED:
+            lines.append(f"  and {len(arrays) - _MOST_LISTED} more")
+        return "\n".join(["Its arrays are:", *lines]) if lines else "It holds no array of numbers."
+
+
+def _descendants(group: Node) -> list[Node]:
+    nodes: list[Node] = []
+    group.visititems(lambda _, node: nodes.append(node))
+    return nodes
+
+
+def _arrays(nodes: list[Node]) -> list[Node]:
+    return [n for n in nodes if nexus.is_dataset(n) and n.dtype.kind in "iuf" and (n.size or 0) > 1]
+
+
+def _describe(dataset: Node | None) -> str:
+    if dataset is None:
+        return "point number"
+    units = nexus.attribute(dataset, "units")
+    return f"{dataset.name} ({units[0]})" if units else str(dataset.name)
