@@ -1,0 +1,178 @@
+"""Matching the text after a verb to the signature of the function that carries the command out.
+
+Positional parameters are the command's arguments, keyword-only ones its `name:value` options.
+A trailing underscore is dropped from a name, so `lambda_` is typed `lambda:`.
+"""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from refine.base.errors import RefineError, suggestion
+from refine.language.kinds import WHOLE_LINE, Kind, Reader, complete, kind_of
+from refine.language.parser import Span, split_arguments
+from refine.language.templates import count_fields
+
+if TYPE_CHECKING:
+    from refine.language.state import State
+
+# C:\data and C:/data are paths.
+_OPTION = re.compile(r"(?![A-Z]:[\\/]|[a-z]:\\)([A-Za-z_]\w*)\s*:")
+REQUIRED = inspect.Parameter.empty
+
+
+@dataclass(frozen=True)
+class Slot:
+    key: str
+    kind: Kind
+    default: Any = REQUIRED
+    repeats: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.key.rstrip("_")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A command's arguments, ready to be read in any state."""
+
+    arguments: list[tuple[Reader, int]]
+    options: dict[str, tuple[Reader, int]]
+
+    def read(self, state: State) -> tuple[list[Any], dict[str, Any]]:
+        arguments, options, column = [], {}, 0
+        try:
+            for reader, column in self.arguments:  # noqa: B007
+                arguments.append(reader(state))
+            for key, (reader, column) in self.options.items():  # noqa: B007
+                options[key] = reader(state)
+        except RefineError as error:
+            error.column = column if error.column is None else error.column
+            raise
+        return arguments, options
+
+
+@dataclass(frozen=True)
+class Signature:
+    arguments: tuple[Slot, ...]
+    options: Mapping[str, Slot]
+    """By every spelling."""
+    other_options: Kind | None = None
+    """The type of `**options`, if the function takes any further ones."""
+
+    @staticmethod
+    def of(run: Callable[..., Any], synonyms: Mapping[str, str], skip: int = 1) -> Signature:
+        arguments, options, others = [], {}, None
+        for p in list(inspect.signature(run, eval_str=True).parameters.values())[skip:]:
+            slot = Slot(p.name, kind_of(p.annotation), p.default, p.kind is p.VAR_POSITIONAL)
+            if p.kind is p.KEYWORD_ONLY:
+                options[slot.name] = slot
+            elif p.kind is p.VAR_KEYWORD:
+                others = slot.kind
+            else:
+                arguments.append(slot)
+        options |= {other: options[name] for other, name in synonyms.items()}
+        return Signature(tuple(arguments), options, others)
+
+    def with_options_of(self, other: Signature) -> Signature:
+        return Signature(self.arguments, {**self.options, **other.options}, self.other_options)
+
+    def option(self, word: str, column: int, usage: str) -> Slot:
+        if slot := complete(word, self.options, "option"):
+            return slot
+        if self.other_options:
+            return Slot(word, self.other_options)
+        advice = suggestion(word, self.options) or f" Write: {usage}"
+        raise RefineError(f"unknown option '{word}'.{advice}", column)
+
+    def usage(self) -> str:
+        words = []
+        for slot in self.arguments:
+            word = slot.kind.shape or slot.name.upper()
+            optional = slot.repeats or slot.default is not REQUIRED
+            words.append((f"{word}, ..." if slot.repeats else word, optional))
+        for name, slot in self.options.items():
+            if name == slot.name:
+                shape = slot.kind.shape or ("FILE" if slot.kind.offers == "files" else "VALUE")
+                words.append((f"{name}:{shape}", slot.default is not REQUIRED))
+        text = ""
+        for word, optional in words:
+            comma = ", " if text else ""
+            text += f" [{comma}{word}]" if optional else comma + word
+        return text.strip()
+
+    def bind(self, span: Span, usage: str) -> Call:
+        if self.arguments and self.arguments[0].kind is WHOLE_LINE:
+            pieces = [span] if span.text else []
+            options: dict[str, tuple[Reader, int]] = {}
+        else:
+            pieces, options = self._take_options(_join_formats(span), usage)
+        slots = list(self.arguments)
+        if slots and slots[-1].repeats:
+            slots += [slots.pop()] * (len(pieces) - len(slots))
+        if len(pieces) > len(slots):
+            extra = pieces[len(slots)]
+            raise RefineError(
+                f"'{extra.text}' is an argument too many. Write: {usage}", extra.column
+            )
+        missing = [slot.name.upper() for slot in slots[len(pieces) :] if slot.default is REQUIRED]
+        missing += [
+            f"{slot.name}:"
+            for slot in self.options.values()
+            if slot.default is REQUIRED and slot.key not in options
+        ]
+        if missing:
+            end = span.column + len(span.text)
+            raise RefineError(f"{missing[0]} is missing. Write: {usage}", end)
+        return Call([_prepare(*pair) for pair in zip(slots, pieces, strict=False)], options)
+
+    def _take_options(
+        self, pieces: list[Span], usage: str
+    ) -> tuple[list[Span], dict[str, tuple[Reader, int]]]:
+        arguments: list[Span] = []
+        options: dict[str, tuple[Reader, int]] = {}
+        while pieces:
+            piece = pieces.pop(0)
+            if (self.options or self.other_options) and (match := _OPTION.match(piece.text)):
+                word, value = match[1], piece.part(match.end())
+            elif not self.arguments and pieces and piece.text in self.options:
+                word, value = piece.text, pieces.pop(0)  # the guide's `set relax, start,2.0`
+            else:
+                arguments.append(piece)
+                continue
+            slot = self.option(word, piece.column, usage)
+            if slot.key in options:
+                raise RefineError(f"the option {slot.name}: is given twice.", piece.column)
+            options[slot.key] = _prepare(slot, value)
+        return arguments, options
+
+
+def _prepare(slot: Slot, span: Span) -> tuple[Reader, int]:
+    try:
+        if not span.text:
+            raise RefineError(f"a value for {slot.name} is missing here.")
+        return slot.kind.prepare(span), span.column
+    except RefineError as error:
+        error.column = span.column if error.column is None else error.column
+        raise
+
+
+def _join_formats(span: Span) -> list[Span]:
+    """Split at commas, but keep a format together with the values that it takes."""
+    pieces = split_arguments(span)
+    if pieces and not pieces[-1].text:
+        pieces.pop()
+    joined = []
+    while pieces:
+        first = last = pieces.pop(0)
+        if template := re.fullmatch(r'(?:\w+\s*:\s*)?"([^"]*)"', first.text):
+            for _ in range(min(count_fields(template[1]), len(pieces))):
+                last = pieces.pop(0)
+        start, end = first.column - span.column, last.column - span.column + len(last.text)
+        joined.append(span.part(start, end))
+    return joined

@@ -1,0 +1,207 @@
+"""One declaration per command, function, built-in array, section and help topic.
+
+Dispatch, abbreviation, checking, completion, `help` and the reference page all come from these.
+A declaration's docstring is its help; the first line is its summary.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from refine.base.errors import RefineError
+from refine.language.arguments import Signature
+
+COMMON = "common"
+"""The commands that work in every section."""
+FORMATS = "formats"
+"""The file formats that `load`, `data` and the like accept; each returns a `Reading`."""
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    help: str
+    parent: str = ""
+    """For a menu: the section that opens it, where its commands' examples start."""
+    single_command: bool = False
+    """A menu that is left after one command."""
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A page of help that belongs to no command."""
+
+    name: str
+    help: str
+    example: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    sections: tuple[str, ...]
+    name: str
+    run: Callable[..., Any]
+    help: str
+    example: str
+    aliases: tuple[str, ...] = ()
+    synonyms: Mapping[str, str] = field(default_factory=dict)
+    syntax: str = ""
+    reads_data: bool = False
+    source: "Command | None" = None
+    """The file format, in the forms made from a `reads_data` command."""
+
+    @cached_property
+    def signature(self) -> Signature:
+        if self.source is None:
+            return self._own_signature
+        return self.source.signature.with_options_of(self._own_signature)
+
+    @cached_property
+    def own_options(self) -> set[str]:
+        """In a form with a file format: the keys of the options that are not the format's."""
+        return {slot.key for slot in self._own_signature.options.values()}
+
+    @cached_property
+    def _own_signature(self) -> Signature:
+        return Signature.of(self.run, self.synonyms, skip=2 if self.reads_data else 1)
+
+    @property
+    def usage(self) -> str:
+        if self.syntax:
+            return self.syntax
+        if self.reads_data:
+            verb = self.name.split()[0]
+            first = self.source.usage if self.source else "[FORMAT,] FILE"
+            options = self._own_signature.usage()
+            return f"{verb} {first} {options.replace('[', '[, ', 1)}".strip()
+        arguments = self.signature.usage()
+        keyword = " " in self.name or FORMATS in self.sections
+        joint = ", " if keyword and not arguments.startswith("[") else " "
+        if keyword and arguments.startswith("["):
+            arguments = f"[, {arguments[1:]}"
+        return f"{self.name}{joint}{arguments}" if arguments else self.name
+
+
+def command(
+    section: str | Sequence[str],
+    name: str,
+    *,
+    example: str,
+    aliases: Sequence[str] = (),
+    synonyms: Mapping[str, str] | None = None,
+    syntax: str = "",
+    reads_data: bool = False,
+) -> Callable[[Callable[..., Any]], Command]:
+    """Declare `function(state, arguments..., *, options...)` as a command.
+
+    The annotations type the arguments (see `arguments.py`). `name` may have several words
+    ("set conv"). `aliases` are further spellings of its last word; as exact matches they win over
+    any abbreviation. `synonyms` maps further spellings to options. `syntax` replaces the
+    generated usage line. With `reads_data` the function's second argument is a `Loaded`, and the
+    command gets one form per file format.
+    """
+
+    def declare(run: Callable[..., Any]) -> Command:
+        sections = (section,) if isinstance(section, str) else tuple(section)
+        text = inspect.cleandoc(run.__doc__ or "")
+        return Command(
+            sections, name, run, text, example, tuple(aliases), synonyms or {}, syntax, reads_data
+        )
+
+    return declare
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    name: str
+    compute: Callable[..., Any]
+    help: str
+    example: str
+    group: str
+    differentiable: bool = False
+    scoped: bool = False
+    random: bool = False
+    takes_text: bool = False
+    words: tuple[str, ...] = ()
+    reserved: bool = False
+
+    @cached_property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.compute).parameters.values())[self.scoped :]
+
+    @cached_property
+    def _counts(self) -> range:
+        named = [p for p in self._parameters if p.kind is not p.VAR_POSITIONAL]
+        most = len(named) if len(named) == len(self._parameters) else 10_000
+        return range(sum(p.default is p.empty for p in named), most + 1)
+
+    @property
+    def usage(self) -> str:
+        words = [
+            "..."
+            if p.kind is p.VAR_POSITIONAL
+            else p.name
+            if p.default is p.empty
+            else f"[{p.name}]"
+            for p in self._parameters
+        ]
+        return f"{self.name}({', '.join(words)})".replace(", [", " [, ")
+
+    def check_count(self, count: int) -> None:
+        if count not in self._counts:
+            raise RefineError(f"{self.name} does not take {count} argument(s). Write {self.usage}.")
+
+
+def function(
+    name: str,
+    *,
+    example: str,
+    group: str,
+    help: str = "",
+    differentiable: bool = False,
+    scoped: bool = False,
+    random: bool = False,
+    takes_text: bool = False,
+    words: Sequence[str] = (),
+    reserved: bool = False,
+) -> Callable[[Callable[..., Any]], Function]:
+    """Declare a function of expressions. Its arguments are NumPy scalars or arrays.
+
+    `differentiable`: it accepts `Dual`s; otherwise a parameter that enters it gets a stencil.
+    `scoped`: its first argument is the `Scope`. `random`: equal calls are not merged.
+    `words`: keywords that may stand unquoted as its last argument. `reserved`: no variable may
+    have its name; only REFINE's own are, so that adding a function breaks nobody's macro.
+    """
+
+    def declare(compute: Callable[..., Any]) -> Function:
+        text = help or inspect.cleandoc(compute.__doc__ or "")
+        flags = differentiable, scoped, random, takes_text
+        return Function(name, compute, text, example, group, *flags, tuple(words), reserved)
+
+    return declare
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltinArray:
+    """Something read by index, such as np[k]: `get(state, *index)`, `set(state, value, *index)`.
+
+    Where two share a name and a number of indices, the innermost open section decides.
+    """
+
+    section: str
+    name: str
+    indices: tuple[str, ...]
+    help: str
+    get: Callable[..., Any]
+    set: Callable[..., None] | None = None
+    pointwise: bool = False
+    """It exists only inside a formula, and `get` takes the `Scope` in place of the state."""
+
+    @property
+    def usage(self) -> str:
+        return f"{self.name}[{','.join(self.indices)}]"
+
+
+Declaration = Section | Topic | Command | Function | BuiltinArray

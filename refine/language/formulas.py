@@ -1,0 +1,55 @@
+"""An expression computed at many points at once, as `func` needs it."""
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.dual import Dual, Real, peek
+from refine.base.errors import DomainError
+from refine.language.expressions import Expression
+from refine.language.scope import Points, Scope
+from refine.language.state import State
+from refine.language.values import as_real
+
+# Short enough for a formula's intermediate arrays to stay in the processor's cache.
+BLOCK = 16_000
+
+
+def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
+    """The formula's values with r[0] (and r[1]) running over these flat arrays.
+
+    Inside a fit the result may be a `Dual`; pass it through `linear_map` or `plain`.
+    """
+    total = len(coordinates[0])
+    values = np.empty(total)
+    partials: dict[int, Array] = {}
+    trace = None
+    for start in range(0, total, BLOCK):
+        block = slice(start, min(start + BLOCK, total))
+        points = Points(tuple(axis[block] for axis in coordinates), block, total)
+        result = as_real(formula.evaluate(Scope(state, points)))
+        values[block] = peek(result)
+        if type(result) is Dual:
+            trace = result.trace
+            for key, partial in result.partials.items():
+                if key not in partials:
+                    partials[key] = np.zeros(total)
+                partials[key][block] = partial
+    check_finite(state, values, formula.text, *coordinates, column=formula.span.column)
+    return values if trace is None else Dual(values, partials, trace)
+
+
+def check_finite(
+    state: State, values: Array, what: str, *coordinates: Array, column: int | None = None
+) -> None:
+    """Refuse NaN and overflow. In a slave macro they matter only if they reach a fitted point."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return
+    first = int(np.argmin(finite))
+    where = ", ".join(f"{n} = {axis[first]:g}" for n, axis in zip("xy", coordinates, strict=False))
+    problem = "is undefined (NaN)" if np.isnan(values[first]) else "overflows or divides by zero"
+    error = DomainError(f"{what} {problem}, first at {where}.", column)
+    if state.slave is None:
+        raise error
+    if state.slave.fault is None:
+        state.slave.fault = state.locate(error)

@@ -1,0 +1,243 @@
+"""Running statements, and macros within macros."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refine.base.errors import Place, RefineError
+from refine.base.files import read_text
+from refine.language.arguments import Call
+from refine.language.declarations import Command
+from refine.language.expressions import Expression
+from refine.language.parser import Span, split_arguments
+from refine.language.program import (
+    Assignment,
+    Block,
+    Break,
+    CommandLine,
+    If,
+    Loop,
+    MacroCall,
+    Statement,
+    parse_program,
+)
+from refine.language.state import Frame, State
+from refine.language.targets import prepare_target
+from refine.language.templates import count_fields, spell
+from refine.language.values import as_real, as_text, nearest_integer
+
+MAX_MACRO_DEPTH = 100
+
+
+class ProgramEnd(Exception):
+    """The last section was left."""
+
+
+class MacroEnd(Exception):
+    """`finished`: the macro that is running ends here."""
+
+
+class MacrosAbandoned(Exception):
+    """All running macros end here, without an error."""
+
+
+class _LeaveBlocks(Exception):
+    def __init__(self, levels: int) -> None:
+        self.levels = levels
+
+
+@dataclass(frozen=True)
+class Macro:
+    name: str
+    program: Block
+    folder: Path | None = None
+    """Where its file is. Typed commands have none, and are not echoed."""
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What a format gave to a command that reads data, and the words that would read it again."""
+
+    reading: Any
+    format: str
+    arguments: list[Any]
+    options: dict[str, Any]
+
+
+def load_macro(state: State, path: Path, arguments: Sequence[str] = ()) -> Macro:
+    name, text = state.shown(path), read_text(path)
+    if "\0" in text:
+        raise RefineError(f"{name} is not a text file, so it cannot be a macro.")
+    try:
+        return Macro(name, parse_program(name, text, tuple(arguments)), path.parent)
+    except RefineError as error:
+        error.places += [frame.place for frame in reversed(state.frames)]
+        raise
+
+
+def run_macro(state: State, macro: Macro) -> bool:
+    """Run it; True if it ended with `finished`."""
+    if len(state.frames) > MAX_MACRO_DEPTH:
+        raise RefineError(
+            f"macros are nested more than {MAX_MACRO_DEPTH} deep. Does one call itself without end?"
+        )
+    state.frames.append(Frame(Place(macro.name, 1, ""), macro.folder))
+    try:
+        with np.errstate(all="ignore"):
+            _run_block(state, macro.program, 0, echo=macro.folder is not None and not state.slave)
+    except MacroEnd:
+        # A slave macro may leave its `finished` to a macro that it calls.
+        if state.slave and len(state.frames) > state.slave.frames + 1:
+            raise
+        return True
+    finally:
+        state.frames.pop()
+    return False
+
+
+def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
+    frame = state.frames[-1]
+    for statement in block:
+        frame.place = statement.place
+        if echo and state.echo:
+            state.console.detail(f"{state.section}> {statement.place.text.strip()}")
+        try:
+            _check(statement)
+            if type(statement) is CommandLine:
+                _run_command(state, statement)
+            elif type(statement) is Assignment:
+                _assign(state, statement, statement.target, statement.value.value(state))
+            elif type(statement) is MacroCall:
+                _call_macro(state, statement.text)
+            elif type(statement) is Break:
+                _break(state, statement, depth)
+            else:
+                _run_nested(state, statement, depth + 1, echo)
+        except (RefineError, RecursionError, MemoryError) as raised:
+            error = state.locate(_as_refine_error(raised))
+            # A slave macro that carried on after an error would give the fit a wrong curve.
+            if state.on_error != "live" or state.slave or len(state.frames) > MAX_MACRO_DEPTH // 2:
+                raise error from raised.__cause__
+            state.console.error(str(error))
+            state.errors_survived += 1
+            state.variables.tables["res"].set((0,), -1)
+
+
+def _as_refine_error(error: Exception) -> RefineError:
+    if isinstance(error, RefineError):
+        return error
+    if isinstance(error, MemoryError):
+        return RefineError("there is not enough memory for this. Use fewer points.")
+    return RefineError("macros and blocks are nested too deep. Does a macro call itself?")
+
+
+def _check(statement: Statement) -> None:
+    if statement.fault:
+        raise RefineError(statement.fault.message, statement.fault.column)
+
+
+def _assign(state: State, statement: Statement, target: Span, value: Any) -> None:
+    if "target" not in statement.prepared:
+        statement.prepared["target"] = prepare_target(target)
+    statement.prepared["target"](state, value)
+
+
+def _run_command(state: State, line: CommandLine) -> None:
+    section, depth = state.section, len(state.sections)
+    if section not in line.prepared:
+        command, rest = state.registry.resolve(section, line.verb, line.rest)
+        line.prepared[section] = command, command.signature.bind(rest, command.usage)
+    _invoke(state, *line.prepared[section])
+    if state.registry.sections[section].single_command:
+        own = section in line.prepared[section][0].sections
+        if own and len(state.sections) == depth:
+            state.sections.pop()
+
+
+def _invoke(state: State, command: Command, call: Call) -> None:
+    arguments, options = call.read(state)
+    if source := command.source:
+        own = {key: options.pop(key) for key in list(options) if key not in command.own_options}
+        arguments = [Loaded(source.run(state, *arguments, **own), source.name, arguments, own)]
+    command.run(state, *arguments, **options)
+
+
+def _call_macro(state: State, text: Span) -> None:
+    if match := re.match(r'"([^"]*)"', text.text):
+        pieces = split_arguments(text)
+        taken = 1 + count_fields(match[1])
+        name = as_text(Expression(", ".join(p.text for p in pieces[:taken])).value(state))
+        pieces = pieces[taken:]
+    else:
+        match = re.match(r"(?:'([^']*)'|([^\s,]*))\s*,?", text.text)
+        assert match
+        name, pieces = match[1] or match[2], split_arguments(text.part(match.end()))
+    arguments = [_macro_argument(state, piece) for piece in pieces]
+    run_macro(state, load_macro(state, state.input_path(name, ".mac"), arguments))
+
+
+def _macro_argument(state: State, piece: Span) -> str:
+    if match := re.fullmatch(r"value\s*\((.*)\)", piece.text):
+        return spell(Expression(piece.part(*match.span(1))).value(state))
+    return piece.text
+
+
+def _break(state: State, statement: Break, depth: int) -> None:
+    levels = nearest_integer(statement.levels.value(state))
+    if not 1 <= levels <= depth:
+        raise RefineError(f"cannot leave {levels} block(s): {depth} are open here.")
+    raise _LeaveBlocks(levels)
+
+
+def _run_nested(state: State, statement: Statement, depth: int, echo: bool) -> None:
+    try:
+        if isinstance(statement, If):
+            branches = (statement, *statement.alternatives)
+            chosen = next((b.body for b in branches if _holds(state, b)), statement.otherwise)
+            _run_block(state, chosen, depth, echo)
+        elif isinstance(statement, Loop):
+            for _ in _count(state, statement) if statement.counter else repeat(None):
+                if statement.condition and not _holds(state, statement):
+                    break
+                _run_block(state, statement.body, depth, echo=False)
+                if statement.until and _holds(state, statement.until):
+                    break
+    except _LeaveBlocks as leave:
+        leave.levels -= 1
+        if leave.levels:
+            raise
+
+
+def _holds(state: State, test: If | Loop) -> bool:
+    assert test.condition
+    state.frames[-1].place = test.place
+    _check(test)
+    truth = test.condition.value(state)
+    if type(truth) is not bool:
+        raise RefineError(
+            "a comparison is needed here, such as i[1] > 0.", test.condition.span.column
+        )
+    return truth
+
+
+def _count(state: State, loop: Loop) -> Iterator[None]:
+    assert loop.counter
+    target, text = loop.counter
+    if "limits" not in loop.prepared:
+        loop.prepared["limits"] = [Expression(piece) for piece in split_arguments(text)]
+    if len(loop.prepared["limits"]) not in (2, 3):
+        raise RefineError("write: do VARIABLE = FIRST, LAST [, STEP]", text.column)
+    limits = [limit.value(state) for limit in loop.prepared["limits"]]
+    first, last, step = [v if type(v) is int else float(as_real(v)) for v in [*limits, 1][:3]]
+    if step == 0 or not math.isfinite((last - first) / step):
+        raise RefineError(f"a step of {step:g} never reaches the loop's end.", text.column)
+    for turn in range(math.floor((last - first) / step + 1e-9) + 1):
+        state.frames[-1].place = loop.place
+        _assign(state, loop, target, first + turn * step)
+        yield

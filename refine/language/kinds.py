@@ -1,0 +1,192 @@
+"""The types that a command's arguments can have, and how each is read from its text.
+
+Use them as annotations: `float`, `int`, `bool` (yes|no|on|off), `str` (a word, quoted text, or a
+format with its values), `Literal[...]` (keywords, which may be shortened), and those named below.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+
+from refine.base.errors import RefineError, suggestion
+from refine.language.expressions import Expression
+from refine.language.parser import Span, split_arguments
+from refine.language.values import Chars, Value, as_text, nearest_integer
+from refine.language.variables import NAME
+
+if TYPE_CHECKING:
+    from refine.language.state import State
+
+Reader = Callable[["State"], Any]
+
+
+@dataclass(frozen=True)
+class Kind:
+    prepare: Callable[[Span], Reader]
+    """Does once what needs no state, and returns what does the rest on every execution."""
+    words: tuple[str, ...] = ()
+    offers: Literal["", "files", "names"] = ""
+    """What completion proposes besides `words`."""
+    shape: str = ""
+    """How usage lines show it, if not by the argument's name."""
+
+
+def complete(word: str, spellings: Mapping[str, Any], what: str) -> Any:
+    """What a word, perhaps shortened, stands for; None if nothing."""
+    if word in spellings:
+        return spellings[word]
+    matches = {name: meant for name, meant in spellings.items() if word and name.startswith(word)}
+    first = next(iter(matches.values()), None)
+    if any(meant != first for meant in matches.values()):
+        raise RefineError(f"the {what} '{word}' is ambiguous: {', '.join(sorted(matches))}.")
+    return first
+
+
+def choose(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    chosen = complete(word, {choice: choice for choice in choices}, "keyword")
+    if chosen is None:
+        raise RefineError(
+            f"'{word}' is not one of: {', '.join(choices)}.{suggestion(word, choices)}"
+        )
+    return chosen
+
+
+def _constant(value: Any) -> Reader:
+    return lambda state: value
+
+
+def _number(span: Span) -> Reader:
+    expression = Expression(span)
+    return lambda state: float(expression.real(state))
+
+
+def _integer(span: Span) -> Reader:
+    expression = Expression(span)
+
+    def read(state: State) -> int:
+        number = float(expression.real(state))
+        whole = nearest_integer(number)
+        if abs(number - whole) > 1e-6 or abs(whole) > 2**53:
+            raise RefineError(f"a whole number is needed here, not {number:g}.")
+        return whole
+
+    return read
+
+
+def _text(span: Span) -> Reader:
+    if re.fullmatch(r"'[^']*'", span.text):
+        return _constant(span.text[1:-1])
+    if span.text.startswith('"'):
+        expression = Expression(span)
+        return lambda state: as_text(expression.value(state))
+    return _constant(span.text)
+
+
+def _path(resolve: Callable[[State, str], Path]) -> Kind:
+    def prepare(span: Span) -> Reader:
+        text = _text(span)
+
+        def read(state: State) -> Path:
+            name = text(state)
+            held = state.variables.scalars.get(span.text)
+            return resolve(state, str(held) if type(held) is Chars else name)
+
+        return read
+
+    return Kind(prepare, offers="files")
+
+
+def _name(span: Span) -> Reader:
+    if not span.text.startswith('"') and not NAME.fullmatch(span.text):
+        raise RefineError(f"'{span.text}' is not a name. Is a comma missing?")
+    return _text(span)
+
+
+def _keywords(meanings: Mapping[str, Any], shape: str = "") -> Kind:
+    return Kind(
+        lambda span: _constant(meanings[choose(span.text.strip("'\""), meanings)]),
+        words=tuple(meanings),
+        shape=shape or "|".join(meanings),
+    )
+
+
+def _bracketed(span: Span, form: str) -> list[Span]:
+    if not (span.text.startswith("[") and span.text.endswith("]")):
+        raise RefineError(f"square brackets are needed here: {form}.")
+    return split_arguments(span.part(1, -1))
+
+
+def _range(span: Span) -> Reader:
+    ends = _bracketed(span, "[LOW,HIGH]")
+    if len(ends) != 2:
+        raise RefineError("write [LOW,HIGH]; leave an open end empty, as in [0,].")
+    low, high = (
+        _number(end) if end.text else _constant(float(side))
+        for end, side in zip(ends, ("-inf", "inf"), strict=True)
+    )
+    return lambda state: (low(state), high(state))
+
+
+def _numbers(span: Span) -> Reader:
+    readers = [_number(item) for item in _bracketed(span, "[A,B,...]")]
+    return lambda state: tuple(read(state) for read in readers)
+
+
+Traced = Annotated[Value, Kind(lambda span: Expression(span).real, offers="names")]
+"""A number that keeps its derivatives, for a command that passes them on."""
+AnyValue = Annotated[Value, Kind(lambda span: Expression(span).value, offers="names")]
+"""A number or text."""
+Formula = Annotated[Expression, Kind(lambda span: _constant(Expression(span)), offers="names")]
+"""An expression that the command evaluates itself."""
+Name = Annotated[str, Kind(_name, offers="names")]
+InputFile = Annotated[Path, _path(lambda state, name: state.input_path(name))]
+MacroFile = Annotated[Path, _path(lambda state, name: state.input_path(name, ".mac"))]
+OutputFile = Annotated[Path, _path(lambda state, name: state.output_path(name))]
+Range = Annotated[tuple[float, float], Kind(_range, offers="names", shape="[LOW,HIGH]")]
+"""An empty end is infinite."""
+Numbers = Annotated[tuple[float, ...], Kind(_numbers, offers="names", shape="[A,B,...]")]
+Raw = Annotated[Span, Kind(_constant, offers="names")]
+"""The argument's text, for a command whose forms differ in type; see `read_as`."""
+
+
+def _line(span: Span) -> Reader:
+    if re.fullmatch(r'"[^"]*"\s*(,.*)?', span.text):
+        return _text(span)
+    return _constant(span.text)
+
+
+WHOLE_LINE = Kind(_line, offers="files")
+Line = Annotated[str, WHOLE_LINE]
+"""All the rest of the line, commas too; or a format with its values."""
+
+_PLAIN = {
+    float: Kind(_number, offers="names"),
+    int: Kind(_integer, offers="names"),
+    str: Kind(_text),
+    bool: _keywords({"yes": True, "no": False, "on": True, "off": False}, "yes|no"),
+}
+
+
+def kind_of(annotation: Any) -> Kind:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return parts[1]
+    if origin is Literal:
+        return _keywords({word: word for word in parts})
+    if type(None) in parts:
+        return kind_of(parts[0])
+    return _PLAIN[annotation]
+
+
+def read_as(annotation: Any, span: Span, state: State) -> Any:
+    """Read a `Raw` argument once the command knows which type it must have."""
+    try:
+        return kind_of(annotation).prepare(span)(state)
+    except RefineError as error:
+        error.column = span.column if error.column is None else error.column
+        raise

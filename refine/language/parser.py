@@ -1,0 +1,138 @@
+"""Lark's view of a line, with syntax errors turned into plain words."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate
+from pathlib import Path
+
+from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
+
+from refine.base.errors import RefineError
+
+MAX_NESTING = 200
+
+_QUOTATION = r"""(?<!\w)'[^']*'|"[^"]*\""""
+_COMMENT = re.compile(rf"{_QUOTATION}|(!)")
+_BRACKET = re.compile(rf"{_QUOTATION}|([()\[\]])")
+_LINE_FORMS = (
+    (r"(else\s*)?if\b", "write: if (CONDITION) then"),
+    (r"do\b", "write: do VARIABLE = FIRST, LAST [, STEP], or: do while (CONDITION)"),
+    (r"end\s*do\b", "write: enddo, or: enddo until (CONDITION)"),
+    (r"(else|end\s*if)\b", "nothing may follow this word"),
+    (r"@", "write: @FILE [ARGUMENT, ...]"),
+    (r"[^=]+=\s*$", "a value must follow the ="),
+    (r"", "a line begins with a command or with VARIABLE ="),
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A piece of a line, and the column at which it starts."""
+
+    text: str
+    column: int = 0
+
+    def part(self, start: int, end: int | None = None) -> "Span":
+        """text[start:end] without the blanks around it."""
+        piece = self.text[start:end]
+        return Span(piece.strip(), self.column + start + len(piece) - len(piece.lstrip()))
+
+
+@cache
+def _lark() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    starts = ["line", "arguments", "expressions"]
+    return Lark(grammar, parser="lalr", start=starts, cache=_table_file() or False)
+
+
+def _table_file() -> str | None:
+    # Lark's default is a pickle in the shared temporary folder, which other users could plant.
+    from platformdirs import user_cache_path
+
+    try:
+        return str(user_cache_path("refine", ensure_exists=True) / "grammar.cache")
+    except OSError:
+        return None
+
+
+def without_comment(line: str) -> str:
+    if line.lstrip().startswith("#"):
+        return ""
+    if "!" in line:
+        for match in _COMMENT.finditer(line):
+            if match[1]:
+                return line[: match.start()].rstrip()
+    return line.rstrip()
+
+
+def span_of(token: Token) -> Span:
+    return Span(str(token), token.start_pos or 0)
+
+
+def parse_line(line: str) -> tuple[str, list[Span]]:
+    """The kind of statement, as the grammar names it, and its pieces."""
+    try:
+        tree = _lark().parse(line, start="line")
+    except UnexpectedInput as error:
+        form = next(form for pattern, form in _LINE_FORMS if re.match(pattern, line.strip()))
+        raise RefineError(f"cannot read this line: {form}.", _position(error, line)) from None
+    return str(tree.data), [span_of(child) for child in tree.children if isinstance(child, Token)]
+
+
+def split_arguments(span: Span) -> list[Span]:
+    if not span.text.strip():
+        return []
+    commas = [c.start_pos or 0 for c in _parse(span, "arguments").children if isinstance(c, Token)]
+    starts, ends = [0, *(comma + 1 for comma in commas)], [*commas, len(span.text)]
+    return [span.part(start, end) for start, end in zip(starts, ends, strict=True)]
+
+
+def parse_expressions(span: Span) -> Tree:
+    return _parse(span, "expressions")
+
+
+def _parse(span: Span, start: str) -> Tree:
+    brackets = [match for match in _BRACKET.finditer(span.text) if match[1]]
+    if (
+        max(accumulate(1 if match[1] in "([" else -1 for match in brackets), default=0)
+        > MAX_NESTING
+    ):
+        raise RefineError(
+            f"brackets are nested more than {MAX_NESTING} deep. Put parts into variables.",
+            span.column,
+        )
+    try:
+        return _lark().parse(span.text, start=start)
+    except UnexpectedInput as error:
+        cause, position = _unmatched(brackets) or _unexpected(error, span.text)
+        raise RefineError(cause, span.column + position) from None
+
+
+def _position(error: UnexpectedInput, text: str) -> int:
+    ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+    return len(text) if ended else error.pos_in_stream or 0
+
+
+def _unmatched(brackets: list[re.Match[str]]) -> tuple[str, int] | None:
+    opened: list[re.Match[str]] = []
+    for bracket in brackets:
+        if bracket[1] in "([":
+            opened.append(bracket)
+        elif not opened or opened.pop()[1] + bracket[1] not in ("()", "[]"):
+            return f"this '{bracket[1]}' has no opening bracket to match it.", bracket.start()
+    return (f"this '{opened[-1][1]}' is never closed.", opened[-1].start()) if opened else None
+
+
+def _unexpected(error: UnexpectedInput, text: str) -> tuple[str, int]:
+    position = _position(error, text)
+    found = text[position : position + 1]
+    if not found:
+        return "a value is missing here.", position
+    if found in "'\"":
+        hint = " Is a closing quote or a comma missing?"
+    elif found.isalnum() or found == "(":
+        hint = " Is an operator or a comma missing before it?"
+    else:
+        hint = {"^": " A power is written **.", "=": " Compare with ==."}.get(found, "")
+    return f"syntax error: {found!r} cannot stand here.{hint}", position

@@ -1,0 +1,188 @@
+"""All declarations, arranged for look-up."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from refine.base.errors import RefineError, suggestion
+from refine.language.declarations import (
+    COMMON,
+    FORMATS,
+    BuiltinArray,
+    Command,
+    Declaration,
+    Function,
+    Section,
+    Topic,
+)
+from refine.language.kinds import complete
+from refine.language.parser import Span
+
+if TYPE_CHECKING:
+    from refine.language.scope import Scope
+
+_KEYWORD = re.compile(r"([A-Za-z_]\w*)(?:\s*,|\s+(?![-+*/:])|\s*$|\s+(?=[-+][\d.]))")
+
+
+@dataclass(eq=False)
+class Branch:
+    """A verb or keyword: the command that it is by itself, and the keywords that may follow."""
+
+    name: str = ""
+    command: Command | None = None
+    children: dict[str, Branch] = field(default_factory=dict)
+
+    def add(self, command: Command) -> None:
+        *path, last = command.name.split()
+        parent = self
+        for word in path:
+            parent = parent._child(word)
+        branch = parent._child(last)
+        branch.command = command
+        parent.children.update(dict.fromkeys(command.aliases, branch))
+
+    def _child(self, word: str) -> Branch:
+        return self.children.setdefault(word, Branch(f"{self.name} {word}".strip()))
+
+    def keywords(self) -> list[str]:
+        """The words that may follow, without their aliases."""
+        return sorted({child.name.split()[-1] for child in self.children.values()})
+
+    def follow(self, word: str) -> Branch | None:
+        # Where the verb also takes arguments, a letter or two is likelier one of those.
+        takes_arguments = self.command and self.command.signature.arguments
+        if takes_arguments and len(word) < 3:
+            return self.children.get(word)
+        return complete(word, self.children, "keyword" if self.name else "command")
+
+
+class Registry:
+    def __init__(self, collect: Callable[[], Iterable[Declaration]]) -> None:
+        self._collect = collect
+        self.commands: list[Command] = []
+        self.sections: dict[str, Section] = {}
+        self.topics: dict[str, Topic] = {}
+        self.functions: dict[str, Function] = {}
+        self.arrays: dict[str, list[BuiltinArray]] = {}
+        self._trees: dict[str, Branch] = {}
+        for declared in collect():
+            match declared:
+                case Command():
+                    self.commands.append(declared)
+                case Section():
+                    self.sections[declared.name] = declared
+                case Topic():
+                    self.topics[declared.name] = declared
+                case Function():
+                    self.functions[declared.name] = declared
+                case BuiltinArray():
+                    self.arrays.setdefault(declared.name, []).append(declared)
+        self.random_functions = frozenset(f.name for f in self.functions.values() if f.random)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Registry, (self._collect,)
+
+    def commands_of(self, section: str) -> list[Command]:
+        return [command for command in self.commands if section in command.sections]
+
+    def tree(self, section: str) -> Branch:
+        """The verbs that work in a section; its own take the place of common ones."""
+        if section not in self._trees:
+            root = self._trees[section] = Branch()
+            for command in self.commands_of(COMMON) + self.commands_of(section):
+                for form in self._forms(command):
+                    root.add(form)
+        return self._trees[section]
+
+    def _forms(self, command: Command) -> list[Command]:
+        if not command.reads_data:
+            return [command]
+        return [
+            replace(
+                command,
+                name=f"{command.name} {source.name}".strip(),
+                aliases=source.aliases if source.name else command.aliases,
+                source=source,
+            )
+            for source in self.commands_of(FORMATS)
+        ]
+
+    def resolve(self, section: str, verb: Span, rest: Span) -> tuple[Command, Span]:
+        """The command that a line names, and the text of its arguments."""
+        try:
+            branch = self.tree(section).follow(verb.text)
+            if branch is None:
+                raise self._unknown_command(section, verb.text, rest.text)
+        except RefineError as error:
+            error.column = verb.column
+            raise
+        if rest.text.startswith(","):
+            rest = rest.part(1)
+        while branch.children and (match := _KEYWORD.match(rest.text)):
+            if (child := branch.follow(match[1])) is None:
+                break
+            branch, rest = child, rest.part(match.end())
+        if branch.command is None or _is_stray_keyword(branch, rest):
+            word = re.split(r"[\s,]", rest.text)[0]
+            raise RefineError(
+                (f"'{branch.name} {word}' is unknown or unsupported." if word else "incomplete.")
+                + (suggestion(word, branch.children) if word else "")
+                + f" After '{branch.name}' comes one of: {', '.join(branch.keywords())}.",
+                rest.column,
+            )
+        return branch.command, rest
+
+    def _unknown_command(self, section: str, verb: str, rest: str) -> RefineError:
+        homes = [
+            name
+            for name in self.sections
+            if any(
+                word == verb or (len(verb) > 3 and word.startswith(verb))
+                for word in self.tree(name).children
+            )
+        ]
+        if homes:
+            return RefineError(
+                f"'{verb}' is not a command of {section}, but of {' and '.join(homes)}. "
+                f"Enter that section first, or leave this one with 'exit'."
+            )
+        known = [*self.tree(section).children, "if", "else", "elseif", "endif", "do", "enddo"]
+        advice = suggestion(verb, known) or " Type 'help' for a list."
+        if "=" in rest and rest.lstrip().startswith(("[", "(")):
+            advice = " In an assignment, leave no blank before the bracket."
+        return RefineError(f"the command '{verb}' is unknown or unsupported in {section}.{advice}")
+
+    def find_array(self, name: str, indices: int, scope: Scope) -> BuiltinArray:
+        if name not in self.arrays:
+            variables = scope.state.variables
+            if name in variables.scalars:
+                raise RefineError(f"{name} is not an array, so it takes no index.")
+            raise RefineError(
+                f"unknown array '{name}'.{suggestion(name, [*self.arrays, *variables.tables])}"
+            )
+        fitting = [
+            array
+            for array in self.arrays[name]
+            if len(array.indices) == indices and (scope.points or not array.pointwise)
+        ]
+        if not fitting:
+            forms = " or ".join(array.usage for array in self.arrays[name] if not array.pointwise)
+            raise RefineError(f"{name}[] does not take {indices} index(es) here. Write {forms}.")
+        order = [*reversed(scope.state.sections), "kuplot"]
+        return min(
+            fitting,
+            key=lambda a: (not a.pointwise, order.index(a.section) if a.section in order else 99),
+        )
+
+
+def _is_stray_keyword(branch: Branch, rest: Span) -> bool:
+    """Whether the first argument can only be a misspelt keyword, as in `data xz, FILE`."""
+    if not branch.children or not rest.text or branch.command is None:
+        return False
+    signature = branch.command.signature
+    if branch.command.source is not None:
+        return bool(re.match(r"\w+\s*,\s*[^\s:,]+\s*(,|$)", rest.text))
+    return not signature.arguments and not signature.options

@@ -1,0 +1,126 @@
+"""What the names in an expression mean: variables, built-in arrays and functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.dual import peek, plain
+from refine.base.errors import DomainError, RefineError, suggestion
+from refine.language.templates import fill_templates, spell
+from refine.language.values import Chars, Value, as_real, as_text, is_array, nearest_integer
+
+if TYPE_CHECKING:
+    from refine.language.state import State
+
+
+@dataclass(frozen=True)
+class Points:
+    """The points at which a formula is being computed: one block of a longer run of them."""
+
+    coordinates: tuple[Array, ...]
+    """r[0], and r[1] on a grid."""
+    block: slice
+    total: int
+
+
+class Scope:
+    __slots__ = ("overrides", "points", "state")
+
+    def __init__(
+        self,
+        state: State,
+        points: Points | None = None,
+        overrides: Mapping[str, Value] | None = None,
+    ) -> None:
+        self.state = state
+        self.points = points
+        self.overrides = overrides
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """How many random numbers one call of a random function must give."""
+        return self.points.coordinates[0].shape if self.points else None
+
+    def variable(self, name: str) -> Value:
+        if self.overrides and name in self.overrides:
+            return self.overrides[name]
+        return self.state.variables.get(name)
+
+    def variable_or_word(self, function: str, name: str) -> Value:
+        """The last argument of a function may be one of its keywords, as in gran(2.0, f)."""
+        declared = self.state.registry.functions.get(function)
+        return Chars(name) if declared and name in declared.words else self.variable(name)
+
+    def element(self, name: str, *indices: Value) -> Value:
+        if self.points:
+            if name == "r" and len(indices) == 1 and type(first := indices[0]) is int:  # noqa: SIM102
+                if 0 <= first < len(self.points.coordinates):
+                    return self.points.coordinates[first]
+            if any(map(is_array, indices)):
+                outside = Scope(self.state)
+                each = np.vectorize(lambda *at: float(as_real(outside.element(name, *at))))
+                return each(*map(plain, indices))
+        index = tuple(map(nearest_integer, indices))
+        if table := self.state.variables.tables.get(name):
+            return table.get(index)
+        declared = self.state.registry.find_array(name, len(index), self)
+        return declared.get(self if declared.pointwise else self.state, *index)
+
+    def set_element(self, name: str, indices: list[Value], value: Value) -> None:
+        index = tuple(map(nearest_integer, indices))
+        if table := self.state.variables.tables.get(name):
+            table.set(index, value)
+            self.state.variables.assigned.add(f"{name}[]")
+            return
+        declared = self.state.registry.find_array(name, len(index), self)
+        if declared.set is None:
+            raise RefineError(f"{name}[] can be read but not set.")
+        declared.set(self.state, float(as_real(value)), *index)
+
+    def substring(self, name: str, first: Value, last: Value) -> Value:
+        text = as_text(self.variable(name))
+        return Chars(text[character_range(text, first, last)])
+
+    def call(self, name: str, *arguments: Value) -> Value:
+        functions = self.state.registry.functions
+        if (function := functions.get(name)) is None:
+            if name in self.state.variables.tables or name in self.state.registry.arrays:
+                raise RefineError(f"{name} takes its index in square brackets: {name}[...].")
+            advice = " The natural logarithm is ln." if name == "log" else ""
+            raise RefineError(f"unknown function '{name}'.{advice or suggestion(name, functions)}")
+        if function.takes_text or function.words:
+            values = [plain(value) for value in fill_templates(arguments)]
+        elif function.differentiable:
+            values = [_operand(value) for value in arguments]
+        else:
+            values = [_operand(plain(value)) for value in arguments]
+        function.check_count(len(values))
+        result = function.compute(self, *values) if function.scoped else function.compute(*values)
+        if isinstance(result, str | bool):
+            return Chars(result) if isinstance(result, str) else result
+        if not is_array(result) and not math.isfinite(peek(result)):
+            shown = ", ".join(spell(peek(value)) for value in values if not is_array(value))
+            problem = "is undefined" if math.isnan(peek(result)) else "overflows or is infinite"
+            raise DomainError(f"{name}({shown}) {problem}.")
+        return as_real(result)
+
+
+def _operand(value: Value) -> Value:
+    # NumPy's scalars give inf and NaN where Python's raise or turn complex.
+    value = as_real(value)
+    return np.float64(value) if type(value) is float else value
+
+
+def character_range(text: str, first: Value, last: Value) -> slice:
+    """FORTRAN's (first:last), from 1 and inclusive; either end may be None."""
+    start = 1 if first is None else nearest_integer(first)
+    end = max(len(text), start - 1) if last is None else nearest_integer(last)
+    if not 1 <= start <= end + 1 <= 1_000_000:
+        raise RefineError(f"({start}:{end}) is no range of characters; they count from 1.")
+    return slice(start - 1, end)

@@ -1,0 +1,175 @@
+"""The variables of a session. All are global."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from refine.base.arrays import check_size
+from refine.base.dual import peek
+from refine.base.errors import DomainError, RefineError, suggestion
+from refine.language.values import (
+    LARGEST_INTEGER,
+    Chars,
+    Value,
+    as_real,
+    as_text,
+    nearest_integer,
+)
+
+Kind = Literal["integer", "real", "character"]
+
+NAME = re.compile(r"[A-Za-z_]\w*")
+KEYWORDS = ("if", "then", "else", "elseif", "endif", "do", "while", "until", "enddo", "break")
+REGISTERS: dict[str, Kind] = {"i": "integer", "r": "real", "res": "real"}
+REGISTER_LENGTH = 1_000_001
+
+_BLANK: dict[Kind, Value] = {"integer": 0, "real": 0.0, "character": Chars("")}
+
+
+def _convert(kind: Kind, value: Value) -> Value:
+    if kind == "real":
+        return as_real(value)
+    if kind == "character":
+        return Chars(as_text(value))
+    if abs(whole := nearest_integer(value)) >= LARGEST_INTEGER:
+        raise DomainError(f"overflow: {float(whole):g} is too large for an integer.")
+    return whole
+
+
+@dataclass
+class Table:
+    """An array variable. Only the cells that were set are stored."""
+
+    name: str
+    kind: Kind
+    shape: tuple[int, ...]
+    blank: Value
+    first: int = 1
+    cells: dict[tuple[int, ...], Value] = field(default_factory=dict)
+
+    def get(self, index: tuple[int, ...]) -> Value:
+        self._check(index)
+        return self.cells.get(index, self.blank)
+
+    def set(self, index: tuple[int, ...], value: Value) -> None:
+        self._check(index)
+        if self.name == "i" and self.first == 0 and type(value) is not int:
+            value = math.trunc(float(as_real(value)))  # i[n] truncates; named integers round
+        self.cells[index] = _convert(self.kind, value)
+
+    def _check(self, index: tuple[int, ...]) -> None:
+        if len(index) != len(self.shape):
+            raise RefineError(f"{self.name}[] takes {len(self.shape)} index(es), not {len(index)}.")
+        for position, length in zip(index, self.shape, strict=True):
+            if not 0 <= position - self.first < length:
+                last = self.first + length - 1
+                raise RefineError(
+                    f"the index {position} is outside {self.name}[{self.first}] "
+                    f"to {self.name}[{last}]."
+                )
+
+
+class Variables:
+    def __init__(self) -> None:
+        self.scalars: dict[str, Value] = {"PI": math.pi}
+        self.kinds: dict[str, Kind] = {"PI": "real"}
+        self.tables = {
+            name: Table(name, kind, (REGISTER_LENGTH,), _BLANK[kind], first=0)
+            for name, kind in REGISTERS.items()
+        }
+        self.assigned: set[str] = set()
+        """What was set since this was cleared; arrays appear as "name[]"."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.scalars or name in self.tables
+
+    def names(self) -> list[str]:
+        """The variables that were declared, in that order."""
+        return [name for name in self.scalars if name != "PI"] + [
+            name for name in self.tables if name not in REGISTERS
+        ]
+
+    def declare(
+        self, name: str, kind: Kind, start: Value = None, shape: tuple[int, ...] = ()
+    ) -> None:
+        """Make a variable. One that exists keeps its value unless `start` is given."""
+        if not NAME.fullmatch(name) or name in KEYWORDS or name == "PI":
+            raise RefineError(
+                f"'{name}' cannot name a variable. Use letters, digits and _, begin with a "
+                "letter, and avoid PI and words such as 'do' and 'if'."
+            )
+        value = _BLANK[kind] if start is None else _convert(kind, start)
+        old = self.tables.get(name)
+        if old and name in REGISTERS and not shape:
+            old = None  # the scalar i and the register i[n] never meet
+        was = (
+            (old.kind, old.shape) if old else (self.kinds[name], ()) if name in self.kinds else None
+        )
+        if was and was != (kind, shape):
+            size = f" with dim:{list(was[1])}" if was[1] else ""
+            raise RefineError(
+                f"{name} is already declared as {was[0]}{size}. Choose another name, "
+                f"or first type: variable delete, {name}"
+            )
+        if was and start is None:
+            return
+        if shape:
+            check_size(math.prod(map(float, shape)), f"the variable {name}")
+            self.tables[name] = Table(name, kind, shape, peek(value) if start is None else value)
+        else:
+            self.scalars[name], self.kinds[name] = value, kind
+        self.assigned.add(f"{name}[]" if shape else name)
+
+    def delete(self, name: str) -> None:
+        if name not in self.names():
+            raise self.unknown(name)
+        if name in self.scalars:
+            del self.scalars[name], self.kinds[name]
+        else:
+            del self.tables[name]
+
+    def get(self, name: str) -> Value:
+        try:
+            return self.scalars[name]
+        except KeyError:
+            raise self.unknown(name) from None
+
+    def set(self, name: str, value: Value) -> None:
+        if name == "PI":
+            raise RefineError("PI cannot be changed.")
+        if name not in self.kinds:
+            raise self.unknown(name)
+        self.scalars[name] = _convert(self.kinds[name], value)
+        self.assigned.add(name)
+
+    def define(self, name: str, value: Value) -> None:
+        """Set a variable, declaring it by the value's type if it is new."""
+        if name not in self.kinds:
+            self.declare(
+                name,
+                "character"
+                if isinstance(value, str)
+                else "integer"
+                if type(value) is int
+                else "real",
+            )
+        self.set(name, value)
+
+    def set_results(self, *results: Value) -> None:
+        """What a command returns: res[1], res[2], ..., and their number in res[0]."""
+        for index, value in enumerate((len(results), *results)):
+            self.tables["res"].set((index,), value)
+        self.assigned.add("res[]")
+
+    def drop_derivatives(self) -> None:
+        for table in self.tables.values():
+            table.blank = peek(table.blank)
+            table.cells = {index: peek(value) for index, value in table.cells.items()}
+        self.scalars = {name: peek(value) for name, value in self.scalars.items()}
+
+    def unknown(self, name: str) -> RefineError:
+        if name in self.tables:
+            return RefineError(f"{name} is an array: give an index, as in {name}[1].")
+        advice = suggestion(name, self.scalars) or f" Declare it first: variable real, {name}"
+        return RefineError(f"unknown variable '{name}'.{advice}")
