@@ -1,0 +1,76 @@
+"""How well a model curve agrees with the data: the R values, and each data set's share."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.fitting.job import Observations
+from refine.fitting.problem import Point, Problem
+from refine.fitting.result import DataSetResult
+from refine.fitting.statistics import CashWithBackground, ChiSquare
+
+
+class Agreement:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        # For counts, R values are weighted by 1/max(y, 1).
+        self._squares = ChiSquare(problem.sample, problem.statistic.sigma)
+        signal = self._squares.measure(np.zeros(1)).residuals
+        self._signals = [float(signal[part] @ signal[part]) for part in problem.sample.parts]
+        self.rexp = _root_ratio(problem.degrees_of_freedom, sum(self._signals))
+
+    def _expected(self, point: Point) -> Array:
+        statistic = self.problem.statistic
+        if isinstance(statistic, CashWithBackground):
+            return point.model + statistic.rate(point.model)
+        return point.model
+
+    def wr(self, point: Point) -> float:
+        if isinstance(self.problem.statistic, ChiSquare):
+            return _root_ratio(point.value, sum(self._signals))
+        return _root_ratio(self._squares.measure(self._expected(point)).value, sum(self._signals))
+
+    def datasets(self, point: Point) -> tuple[DataSetResult, ...]:
+        statistic, sample = self.problem.statistic, self.problem.sample
+        expected = self._expected(point)
+        terms = squares = statistic.terms(point.model)
+        if not isinstance(statistic, ChiSquare):
+            squares = self._squares.terms(expected)
+        results, start = [], 0
+        for each, part, signal in zip(
+            sample.observations, sample.parts, self._signals, strict=True
+        ):
+            shape, size = each.data.values.shape, each.data.values.size
+            placed = partial(_placed, each)
+            sizes = np.sqrt(np.maximum(terms[part], 0.0) / each.weight)
+            sigma = statistic.sigma
+            results.append(
+                DataSetResult(
+                    data=each.data,
+                    model=placed(expected[part], point.curve[start : start + size]),
+                    sigma=None if sigma is None else placed(sigma[part]),
+                    residuals=placed(np.copysign(sizes, sample.y[part] - expected[part])),
+                    used=None if each.used is None else each.used.reshape(shape),
+                    n_data=part.stop - part.start,
+                    value=float(terms[part].sum()),
+                    wr=_root_ratio(float(squares[part].sum()), signal),
+                    weight=each.weight,
+                )
+            )
+            start += size
+        return tuple(results)
+
+
+def _placed(each: Observations, fitted: Array, elsewhere: Array | float = math.nan) -> Array:
+    """Values at the fitted points, laid out like the data."""
+    if each.used is not None:
+        everywhere = np.full(len(each.used), elsewhere)
+        everywhere[each.used] = fitted
+        fitted = everywhere
+    return fitted.reshape(each.data.values.shape)
+
+
+def _root_ratio(top: float, bottom: float) -> float:
+    return math.sqrt(top / bottom) if bottom > 0 else math.nan

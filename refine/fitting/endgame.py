@@ -1,0 +1,149 @@
+"""What to do where ordinary steps end: polish a minimum, leave a saddle, walk a staircase."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.fitting.linearisation import Linearisation
+from refine.fitting.objective import NEGLIGIBLE, Objective
+from refine.fitting.problem import Point
+from refine.fitting.quadratic import Step
+
+
+def polish(objective: Objective, local: Linearisation) -> tuple[Point, Linearisation]:
+    """Go beyond what the statistic resolves, with undamped steps judged by their shrinking size.
+
+    Where residuals are large these steps shrink slowly, so Anderson's mixing of the last few
+    extrapolates them. An expensive model gets one step and no new Jacobian.
+    """
+    exact = not any(column.step for column in local.columns)
+    precision = 1e-12 if exact else 1e-8
+    history: list[tuple[Array, Array]] = []
+    for _ in range(30):
+        free, step = local.point.free, local.undamped
+        distance = math.sqrt(max(local.gain, 0.0) / (objective.fine_variance(local) or 1.0))
+        size = min(
+            distance, float(np.nan_to_num(abs(step.delta / free), posinf=1.0).max(initial=0))
+        )
+        if size <= (precision if objective.problem.cheap else 1e-6):
+            break
+        history = [*history[-3:], (free, step.delta)]
+        point = objective.take(local, Step(_mixed(history, local), 0.0, step.onto))
+        if point is None or point.value > local.point.value + 10 * local.resolution:
+            break
+        if not objective.problem.cheap:
+            return point, local
+        better = objective.linearise(point)
+        if not better.gain < local.gain:
+            break
+        local = better
+    return local.point, local
+
+
+def _mixed(history: list[tuple[Array, Array]], local: Linearisation) -> Array:
+    delta = history[-1][1]
+    if len(history) == 1:
+        return delta
+    moves, changes = (np.diff([each[k] for each in history], axis=0) for k in (0, 1))
+    shares = np.linalg.lstsq(local.triangle @ changes.T, local.triangle @ delta, rcond=1e-6)[0]
+    return delta - shares @ (moves + changes)
+
+
+@dataclass(frozen=True)
+class Lookout:
+    """What lies along the directions in which the Jacobian is blind."""
+
+    better: Point | None
+    flat_here_only: list[int]
+    """Coordinates without effect at this point that do have one elsewhere."""
+
+
+def look_around(objective: Objective, local: Linearisation) -> Lookout:
+    """A zero slope may be a saddle (two equal lifetimes) or a plateau (a peak off the data)."""
+    point, scale = local.point, local.solver.scale
+    sizes = np.where(point.free == 0, 1.0, abs(point.free))
+    moves: list[tuple[int | None, Array]] = []
+    for blind in local.blind_directions:
+        direction = np.where(local.dead, 0.0, blind / scale)
+        if abs(direction * scale).max() > 0.1:
+            direction /= abs(direction / sizes).max()
+            moves += [(None, share * direction) for share in (0.1, -0.1)]
+    for j in np.flatnonzero(local.dead).tolist():
+        # Only a formula is safe to call with a parameter a thousand times too large.
+        shares = [0.1, -0.5, 1.0, -0.9, -0.999] + [10.0, 1e3] * (not local.columns[j].step)
+        signed = math.copysign(sizes[j], point.free[j]) * np.eye(len(sizes))[j]
+        moves += [(j, share * signed) for share in shares]
+    if local.dead.sum() > 1:
+        moves += [(None, share * sizes * local.dead) for share in (0.01, -0.01, 1.0)]
+    flat, worth = set(), objective.settled_gain(local)
+    for coordinate, delta in moves:
+        if (seen := objective.take(local, Step(delta, 0.0))) is None:
+            continue
+        if point.value - seen.value > 100 * worth:
+            return Lookout(seen, [])
+        if coordinate is not None and point.norm(seen.model - point.model) ** 2 > 100 * worth:
+            flat.add(coordinate)
+    return Lookout(None, sorted(flat))
+
+
+@dataclass(frozen=True)
+class Tread:
+    """The range over which a stepwise coordinate leaves the curve as it is."""
+
+    low: float
+    high: float
+
+
+def walk_steps(objective: Objective, local: Linearisation) -> tuple[Point | None, dict[int, Tread]]:
+    """Try the neighbouring treads of each stepwise coordinate: a better point, or the treads."""
+    treads = {}
+    for j in objective.stepwise:
+        seen: list[Point] = []
+        edges = [_edge(objective, local, j, side, seen) for side in (-1.0, 1.0)]
+        treads[j] = Tread(*edges)
+        if better := _best_neighbour(objective, local, seen):
+            return better, {}
+    return None, treads
+
+
+def _edge(
+    objective: Objective, local: Linearisation, j: int, side: float, seen: list[Point]
+) -> float:
+    """Where the curve first changes on one side, by bisection; `seen` collects the other treads."""
+    point, h = local.point, local.columns[j].step or 0.01 * abs(local.point.free[j])
+
+    def same(offset: float) -> bool:
+        free = point.free.copy()
+        free[j] += side * offset
+        there = objective.visit(free)
+        if there and point.norm(there.model - point.model) <= 1e-12 * local.size:
+            return True
+        seen.extend([there] if there else [])
+        return False
+
+    reach = {offset: same(offset) for offset in (h, 2 * h, 4 * h)}
+    outside = min((offset for offset, equal in reach.items() if not equal), default=8 * h)
+    inside = max((offset for offset in reach if offset < outside), default=0.0)
+    for _ in range(6):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if same(middle) else (inside, middle)
+    return float(point.free[j] + side * inside)
+
+
+def _best_neighbour(objective: Objective, local: Linearisation, seen: list[Point]) -> Point | None:
+    """The best of these points once the smooth parameters have followed, if it beats this one."""
+    outlooks = []
+    for point in seen:
+        limits = objective.space.limits(point.full, objective.space.tangent(point.full))
+        there = Linearisation(point, local.columns, limits)
+        step = there.scaled_by(there.norms, objective.stepwise).step(0.0)
+        outlooks.append((point.value - there.gain_of(step.delta), point, there, step))
+    goal = local.point.value - NEGLIGIBLE**2 * objective.fine_variance(local) - local.resolution
+    for expected, point, there, step in sorted(outlooks, key=lambda each: each[0])[:2]:
+        followed = objective.take(there, step) if expected < goal else None
+        best = min(point, followed or point, key=lambda each: each.value)
+        if best.value < goal:
+            return best
+    return None

@@ -1,0 +1,158 @@
+"""Profile intervals: where the statistic, minimised over the other parameters, has risen enough.
+
+The root of the rise is nearly linear in the parameter, so secants on it need three or four fits
+for each end.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from refine.base.errors import DomainError, RefineError, suggestion
+from refine.fitting.job import Job, Serial, Spread
+from refine.fitting.minimiser import Minimiser, Stop
+from refine.fitting.problem import Problem
+from refine.fitting.result import FitResult, Profile
+from refine.fitting.solution import Solution
+
+_TOLERANCE = 2e-4
+
+
+@dataclass(frozen=True)
+class _Task:
+    index: int
+    side: float
+    level: float
+    sigma: float
+    minimum: float
+    variance: float
+
+
+@dataclass
+class _End:
+    value: float | None = None
+    cut_off: bool = False
+    points: list[tuple[float, float]] = field(default_factory=list)
+    unconverged: bool = False
+    better: tuple[float, Mapping[str, float]] | None = None
+
+
+def with_intervals(
+    solution: Solution, names: Sequence[str], level: float, spread: Spread | None = None
+) -> FitResult:
+    """The result with these parameters profiled (all free ones if none is named)."""
+    result, job = solution.result, solution.job
+    if solution.covariance is None:
+        raise RefineError("the last fit was cut short, so it has no minimum to start from.")
+    if not level > 0:
+        raise RefineError("sigma: must be positive.")
+    names = list(dict.fromkeys(names)) or list(result.correlated)
+    tasks = []
+    for name in names:
+        if name not in result.correlated:
+            known = result.parameters.get(name)
+            why = (
+                f"it is {known.status}."
+                if known
+                else f"the fit has no such parameter.{suggestion(name, result.correlated)}"
+            )
+            raise RefineError(f"{name} cannot be profiled: {why}")
+        found, index = result.parameters[name], list(result.parameters).index(name)
+        sigma = min(found.sigma or math.inf, found.range[1] - found.range[0])
+        sigma = sigma if math.isfinite(sigma) else 0.1 * abs(found.value) or 0.1
+        variance = solution.covariance.variance or 1e-300
+        tasks += [_Task(index, side, level, sigma, result.value, variance) for side in (-1.0, 1.0)]
+    settings = replace(job.settings, cycles=1000, run_all_cycles=False, rules=None, relaxation=None)
+    seconds = 2 * result.evaluations * solution.seconds_each
+    ends = (spread or Serial()).map(_find_end, replace(job, settings=settings), tasks, seconds)
+    parameters, warnings = dict(result.parameters), list(result.warnings)
+    for name, low, high in zip(names, ends[::2], ends[1::2], strict=True):
+        points = tuple(sorted([*low.points, (parameters[name].value, 0.0), *high.points]))
+        profile = Profile((low.value, high.value), level, points, (low.cut_off, high.cut_off))
+        parameters[name] = replace(parameters[name], profile=profile)
+        warnings += _remarks(name, "lower", low, result) + _remarks(name, "upper", high, result)
+    return replace(result, parameters=parameters, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:
+    remarks = []
+    if end.better:
+        value, values = end.better
+        where = ", ".join(f"{each} = {values[each]:.6g}" for each in result.correlated)
+        remarks.append(
+            f"profiling {name} found a better minimum ({value:.7g} against {result.value:.7g}) "
+            f"at {where}. Fit again from there; this fit's values and intervals do not hold."
+        )
+    elif end.cut_off:
+        remarks.append(f"the {side} end of the interval of {name} is cut off by a bound.")
+    elif end.value is None:
+        remarks.append(f"the interval of {name} has no {side} end: the data set no limit there.")
+    if end.unconverged:
+        remarks.append(
+            f"a refit for the {side} end of {name} did not converge: that end is in doubt."
+        )
+    return remarks
+
+
+def _refit(job: Job, index: int, value: float) -> tuple[Job, float, bool] | None:
+    """With one parameter held: the job at its minimum, the statistic, and whether it converged."""
+    parameters = list(job.parameters)
+    parameters[index] = replace(parameters[index], value=value, fixed=True)
+    try:
+        minimiser = Minimiser(
+            Problem(replace(job, parameters=parameters), Serial()), polished=False
+        )
+    except DomainError:
+        return None
+    converged = minimiser.run() is Stop.MINIMUM or bool(minimiser.local.dead.any())
+    best = zip(parameters, minimiser.best.full.tolist(), strict=True)
+    fitted = replace(job, parameters=[replace(p, value=v) for p, v in best])
+    return fitted, minimiser.best.value, converged
+
+
+@np.errstate(all="ignore")
+def _find_end(job: Job, task: _Task) -> _End:
+    parameter, end = job.parameters[task.index], _End()
+    best = parameter.value
+    room = parameter.high - best if task.side > 0 else best - parameter.low
+    # Distances from the best value, with the root of the rise minus the level.
+    inner, outer = (0.0, -task.level), None
+    blocked, distance, stuck = math.inf, task.level * task.sigma, 0
+    for _ in range(60):
+        distance = min(distance, room)
+        value = min(max(best + task.side * distance, parameter.low), parameter.high)
+        if (refit := _refit(job, task.index, value)) is None:
+            blocked = distance  # another parameter's range, or the model's own domain
+        else:
+            fitted, statistic, converged = refit
+            rise = (statistic - task.minimum) / task.variance
+            end.points.append((value, rise))
+            if rise < -0.01:
+                end.better = statistic, {p.name: p.value for p in fitted.parameters}
+                return end
+            miss = math.sqrt(max(rise, 0.0)) - task.level
+            end.unconverged = not converged and miss > -0.1 * task.level
+            if abs(miss) < _TOLERANCE * task.level or (miss < 0 and distance == room):
+                end.value, end.cut_off = value, miss < -_TOLERANCE * task.level
+                return end
+            stuck = stuck + 1 if outer else 0
+            if miss < 0:
+                inner, job = (distance, miss), fitted
+            else:
+                outer = distance, miss
+        ceiling = min(blocked, outer[0] if outer else math.inf)
+        if ceiling - inner[0] < _TOLERANCE * max(inner[0], 1e-3 * task.sigma):
+            end.value, end.cut_off = best + task.side * inner[0], ceiling == blocked
+            return end
+        if outer and outer[0] == ceiling and stuck % 3 != 2:
+            distance = inner[0] + (outer[0] - inner[0]) * inner[1] / (inner[1] - outer[1])
+        elif math.isfinite(ceiling):
+            distance = (inner[0] + ceiling) / 2
+        elif inner[0] > 1e4 * task.level * task.sigma:
+            break
+        else:
+            reached = max(inner[1] + task.level, task.level / 4)
+            distance = inner[0] * max(task.level / reached, 1.0 + 0.01 * len(end.points) ** 2)
+    return end

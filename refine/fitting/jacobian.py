@@ -1,0 +1,102 @@
+"""The Jacobian by the free coordinates: exact columns where the model has them, else stencils."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.errors import DomainError, RefineError
+from refine.fitting.problem import Point, Problem
+from refine.fitting.stencils import Column, Path, Search, Stencil
+
+
+class Differentiator:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self._stencils = [Stencil(p) for p in self.space.parameters]
+        exact = problem.job.settings.exact_derivatives
+        self._traceable = {
+            i
+            for i, p in enumerate(self.space.parameters)
+            if exact and p.shift is None and p.points is None
+        }
+
+    def exact(
+        self, full: Array, coordinates: Sequence[int]
+    ) -> tuple[Array | None, dict[int, Column]]:
+        """The curve, if the model was called, and those columns that it gave exactly."""
+        tangent = self.space.tangent(full)
+        moved = {j: np.flatnonzero(tangent[:, j]).tolist() for j in coordinates}
+        moved = {j: each for j, each in moved.items() if self._traceable.issuperset(each)}
+        wanted = sorted({i for each in moved.values() for i in each})
+        answer = self.problem.traced(full, wanted) if wanted else None
+        curve, partials = answer or (None, {})
+        # What the model could not follow once is not asked for again: that would cost a call.
+        self._traceable -= set(wanted) - partials.keys()
+        columns = {}
+        for j, each in moved.items():
+            if all(i in partials for i in each):
+                total = partials[each[0]]
+                if len(each) > 1:
+                    total = sum((tangent[i, j] * partials[i] for i in each), np.zeros(1))
+                total = self.problem.sample.pick(total)
+                if np.isfinite(total.sum()):
+                    columns[j] = Column(total)
+        return curve, columns
+
+    def numeric(self, point: Point, coordinates: Sequence[int]) -> dict[int, Column]:
+        searches = [self._coordinate(point, j) for j in coordinates]
+        return dict(zip(coordinates, map(_found, self.run(searches)), strict=True))
+
+    def along(self, point: Point, direction: Array) -> Path:
+        return lambda offset: self.space.expand(point.free + offset * direction)
+
+    def run(self, searches: Sequence[Search]) -> list[Column | None]:
+        """Advance all searches together, a batch of model calls at a time."""
+        found: list[Column | None] = [None] * len(searches)
+        answers: dict[int, list[Array | None] | None] = dict.fromkeys(range(len(searches)))
+        while answers:
+            requests = {}
+            for k, answer in answers.items():
+                try:
+                    requests[k] = searches[k].send(answer)  # type: ignore[arg-type]
+                except StopIteration as stop:
+                    found[k] = stop.value
+            fulls = [full for request in requests.values() for full in request]
+            curves = iter(self.problem.models(fulls) if fulls else ())
+            answers = {k: [next(curves) for _ in request] for k, request in requests.items()}
+        return found
+
+    def _coordinate(self, point: Point, j: int) -> Search:
+        own = self.space.free[j]
+        path = self.along(point, np.eye(len(point.free))[j])
+        if column := (yield from self._stencils[own].search(point, path, point.free[j])):
+            return column
+        # In a corner of the ranges the coordinate cannot move either way, but each of the
+        # parameters that it drags along can by itself.
+        slopes = self.space.tangent(point.full)[:, j]
+        total, step = np.zeros(len(point.model)), np.inf
+        for i in np.flatnonzero(slopes).tolist():
+            alone = partial(self._alone, point.full, i)
+            part = yield from self._stencils[i].search(point, alone, point.full[i])
+            if part is None:
+                raise RefineError(
+                    f"the model fails on both sides of {self.space.names[i]} = "
+                    f"{point.full[i]:g}, so it has no derivative there. Start elsewhere."
+                )
+            total, step = total + slopes[i] * part.values, min(step, part.step / abs(slopes[i]))
+        return Column(total, step, change=1.0)
+
+    def _alone(self, full: Array, i: int, offset: float) -> Array:
+        moved = full.copy()
+        moved[i] += offset
+        if not self.space.low[i] <= moved[i] <= self.space.high[i]:
+            raise DomainError("outside the range")
+        return moved
+
+
+def _found(column: Column | None) -> Column:
+    assert column
+    return column

@@ -1,0 +1,156 @@
+"""What a fit is asked to do: model, observations, parameters, constraints and settings."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from refine.base.arrays import Array, Mask
+from refine.base.datasets import DataSet
+from refine.base.dual import Real
+from refine.base.errors import DomainError, RefineError
+
+
+class Model(ABC):
+    """`p` holds every parameter's value, fixed and tied ones too, in the job's order."""
+
+    @abstractmethod
+    def values(self, p: Array) -> Array:
+        """The curve at all points of all data sets, end to end. May raise `DomainError`."""
+
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]] | None:
+        """The curve and its exact derivatives by those of p[wanted] that the model can give."""
+        return None
+
+    def fault(self) -> DomainError | None:
+        """Why the last curve holds NaN or infinity, if the model knows."""
+        return None
+
+
+@dataclass(frozen=True)
+class Relation:
+    """A function of parameters by name: a tie, a constraint's left side, a derived quantity."""
+
+    text: str
+    names: frozenset[str]
+    compute: Callable[[Mapping[str, Real]], Real]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    relation: Relation
+    value: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: float
+    low: float = -math.inf
+    high: float = math.inf
+    fixed: bool = False
+    shift: float | None = None
+    """The stencil's step: relative if positive, absolute if negative."""
+    points: int | None = None
+    linear: bool = False
+    damp: float = 1.0
+    tie: Relation | None = None
+
+    def __post_init__(self) -> None:
+        problem = None
+        if not self.low < self.high:
+            problem = f"its range [{self.low:g}, {self.high:g}] needs LOW < HIGH"
+        elif not math.isfinite(self.value):
+            problem = f"its value is {self.value}"
+        elif self.tie is None and not self.low <= self.value <= self.high:
+            problem = (
+                f"its value {self.value:g} is outside its range [{self.low:g}, {self.high:g}]. "
+                "Start it inside, or widen the range"
+            )
+        elif self.shift == 0:
+            problem = "a shift of 0 gives no derivative. Leave it out to have it chosen"
+        elif self.points not in (None, 3, 5):
+            problem = f"points must be 3 or 5, not {self.points}"
+        elif not 0 < self.damp <= 1:
+            problem = f"damp must be above 0 and at most 1, not {self.damp:g}"
+        elif self.tie and (self.fixed or self.linear):
+            problem = "a tied parameter can be neither fixed nor linear"
+        elif self.linear and self.damp != 1:
+            problem = "a linear parameter is solved for directly, so it cannot be damped"
+        if problem:
+            raise RefineError(f"parameter {self.name}: {problem}.")
+
+    @property
+    def status(self) -> str:
+        return "tied" if self.tie else "fixed" if self.fixed else "free"
+
+    @property
+    def bounded(self) -> bool:
+        return self.low > -math.inf or self.high < math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One data set. `sigma` and `used` are flat, like `data.values.ravel()`."""
+
+    data: DataSet
+    sigma: Array | None = None
+    used: Mask | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The guide's convergence rules: (dchi AND pshift AND conf) OR chisq OR lambda."""
+
+    dchi: float = 0.5
+    pshift: float = 0.005
+    conf: float = 0.01
+    chisq: float | None = None
+    max_lambda: float = math.inf
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The guide's schedule for λ."""
+
+    start: float = 0.02
+    success: float = 0.5
+    fail: float = 16.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    cycles: int = 1000
+    run_all_cycles: bool = False
+    rules: Rules | None = None
+    relaxation: Relaxation | None = None
+    statistic: Literal["chi2", "cstat", "wstat"] = "chi2"
+    weights: Literal["data", "unit", "poisson", "model"] = "data"
+    errors: Literal["auto", "absolute", "scaled"] = "auto"
+    exact_derivatives: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    model: Model
+    observations: Sequence[Observations]
+    parameters: Sequence[Parameter]
+    constraints: Sequence[Constraint] = ()
+    settings: Settings = field(default_factory=Settings)
+
+
+class Spread(Protocol):
+    """Computes [work(resident, item) for item in items], perhaps in other processes."""
+
+    def map(
+        self, work: Callable[[Any, Any], Any], resident: Any, items: Any, seconds_each: float
+    ) -> list[Any]: ...
+
+
+class Serial:
+    def map(
+        self, work: Callable[[Any, Any], Any], resident: Any, items: Any, seconds_each: float
+    ) -> list[Any]:
+        return [work(resident, item) for item in items]

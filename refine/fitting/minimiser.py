@@ -1,0 +1,174 @@
+"""Levenberg-Marquardt: the cycles, and the decision to stop.
+
+The undamped step's predicted gain is the squared distance to the minimum in standard deviations.
+A fit has converged when that distance is too small to matter, never because steps became small.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from refine.fitting.control import Control, Schedule, TrustRegion
+from refine.fitting.endgame import Tread, look_around, polish, walk_steps
+from refine.fitting.linearisation import Linearisation
+from refine.fitting.objective import NEGLIGIBLE, Objective
+from refine.fitting.problem import Point, Problem
+from refine.fitting.statistics import confidence
+
+
+class Stop(Enum):
+    MINIMUM = "minimum reached"
+    RULES = "dchi, pshift and conf rules met"
+    CHISQ = "chisq rule met"
+    LAMBDA = "lambda limit"
+    CYCLES = "cycle limit"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    number: int
+    """From 0."""
+    problem: Problem
+    point: Point
+    before: Linearisation
+    damping: float
+
+    @property
+    def improved(self) -> bool:
+        return self.point is not self.before.point
+
+    @property
+    def reduced(self) -> float:
+        return self.point.value / self.problem.degrees_of_freedom
+
+    @property
+    def confidence(self) -> float:
+        return confidence(self.point.value, self.problem.degrees_of_freedom)
+
+    def largest_shift(self) -> tuple[float, int]:
+        """The largest change in standard deviations, and that coordinate."""
+        moved = self.point.free - self.before.point.free
+        shifts = self.before.shifts(moved, self.problem.variance(self.point))
+        return float(shifts.max()), int(shifts.argmax())
+
+
+class Minimiser:
+    """After `run`, or an exception from it, `best` is the best point seen."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        observe: Callable[[Cycle], None] | None = None,
+        polished: bool = True,
+    ) -> None:
+        self.polished = polished
+        self.problem = problem
+        self.settings = problem.job.settings
+        self.objective = Objective(problem)
+        relaxation = self.settings.relaxation
+        self.control: Control = (
+            Schedule(self.objective, relaxation) if relaxation else TrustRegion(self.objective)
+        )
+        self.observe = observe
+        self.cycles = 0
+        self.treads: dict[int, Tread] = {}
+        self.flat: list[int] = []
+        self.best = self.objective.start()
+        self.local: Linearisation
+
+    def run(self) -> Stop:
+        if not len(self.best.free):
+            self.local = self.objective.linearise(self.best)
+            return Stop.MINIMUM
+        self._move_to(self.best)
+        while True:
+            if self._is_settled() or self.control.exhausted:
+                if (stop := self._conclude()) is not None:
+                    return self._finish(stop)
+            elif self.cycles >= self.settings.cycles:
+                return self._finish(Stop.CYCLES)
+            elif stop := self._end_cycle(self.control.advance(self.local)):
+                return self._finish(stop)
+
+    def _move_to(self, point: Point) -> None:
+        self.best = point
+        self.local = self.objective.linearise(point)
+        self.best = self.local.point
+
+    def _is_settled(self) -> bool:
+        return self.local.gain <= self.objective.settled_gain(self.local)
+
+    def _end_cycle(self, better: Point | None) -> Stop | None:
+        self.best = better or self.best
+        cycle = Cycle(self.cycles, self.problem, self.best, self.local, self.control.damping)
+        self.cycles += 1
+        if self.observe:
+            self.observe(cycle)
+        stop = self._rule_met(cycle)
+        if better:
+            del cycle, self.local  # one Jacobian at a time: it is most of a large fit's memory
+            self._move_to(better)
+        return None if self._is_settled() else stop
+
+    def _rule_met(self, cycle: Cycle) -> Stop | None:
+        rules = self.settings.rules
+        if rules is None or self.settings.run_all_cycles:
+            return None
+        if rules.chisq is not None and cycle.reduced < rules.chisq:
+            return Stop.CHISQ
+        drop = cycle.before.point.value / self.problem.degrees_of_freedom - cycle.reduced
+        small = cycle.improved and drop < rules.dchi and cycle.largest_shift()[0] < rules.pshift
+        if small and cycle.confidence > rules.conf:
+            return Stop.RULES
+        return Stop.LAMBDA if cycle.damping > rules.max_lambda else None
+
+    def _conclude(self) -> Stop | None:
+        """Steps have ended. Either find a way on by other means, or say what this point is."""
+        lookout = look_around(self.objective, self.local)
+        better, self.flat = lookout.better, lookout.flat_here_only
+        if better is None:
+            better, self.treads = walk_steps(self.objective, self.local)
+        if better is None:
+            blind = self.flat or self.local.dead.all()
+            return Stop.MINIMUM if not blind and self.is_near_minimum() else Stop.STALLED
+        if self.cycles >= self.settings.cycles:
+            return Stop.CYCLES
+        self.control.restart()
+        return self._end_cycle(better)
+
+    def is_near_minimum(self) -> bool:
+        """Whether what the undamped step promises is negligible, or is the model's own noise."""
+        local, variance = self.local, self.problem.variance(self.local.point)
+        gain = local.gain
+        if self.treads:
+            gain = local.gain_of(local.scaled_by(local.norms, list(self.treads)).step(0.0).delta)
+        if gain <= max(NEGLIGIBLE**2 * variance, 100 * local.resolution):
+            return True
+        # Perfect data, and a model with few digits: the scatter that sets σ is that rounding.
+        rounding = math.sqrt(abs(local.point.value)) < 1e-4 * local.size
+        return self.problem.scaled and rounding and gain < 4 * (len(local.norms) + 1) * variance
+
+    def _finish(self, stop: Stop) -> Stop:
+        if self.objective.projection.linear:
+            self.objective.projection.check_at(self.local)
+        settled = stop is Stop.MINIMUM and self._is_settled() and not self.treads
+        if settled and self.polished and self.settings.cycles:
+            self.best, self.local = polish(self.objective, self.local)
+        while self.settings.run_all_cycles and self.cycles < self.settings.cycles:
+            if self.observe:
+                self.observe(
+                    Cycle(self.cycles, self.problem, self.best, self.local, self.control.damping)
+                )
+            self.cycles += 1
+        if self.treads:
+            free = self.best.free.copy()
+            free[list(self.treads)] = [np.mean([t.low, t.high]) for t in self.treads.values()]
+            centred = self.objective.visit(free)
+            self.best = centred if centred and centred.value <= self.best.value else self.best
+        return stop

@@ -1,0 +1,135 @@
+"""The statistic as the minimiser meets it: visit a point, or linearise there.
+
+Linear parameters are solved for at every point visited (variable projection). The outer step
+treats them as undamped coordinates, which is Kaufman's form of the projected Jacobian.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from refine.base.arrays import EPSILON, Array
+from refine.base.errors import DomainError
+from refine.fitting.jacobian import Differentiator
+from refine.fitting.linearisation import Linearisation
+from refine.fitting.problem import Point, Problem
+from refine.fitting.projection import Projection
+from refine.fitting.quadratic import Step
+from refine.fitting.stencils import Column, sample
+
+SETTLED = 1e-3
+"""Within so many standard deviations of the minimum, a fit has converged."""
+NEGLIGIBLE = 0.1
+"""So many standard deviations change no conclusion."""
+
+
+class Objective:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.differentiator = Differentiator(problem)
+        self.projection = Projection(problem, self.differentiator)
+        self.stepwise: list[int] = []
+        """The coordinates that change the curve in steps."""
+        self._probed: set[int] = set()
+        self._proven = math.inf
+
+    def start(self) -> Point:
+        try:
+            if self.projection.linear:
+                return self.projection.first_point()
+            return self.problem.point(self.space.start)
+        except DomainError as error:
+            error.message = f"at the starting values, {error.message}"
+            raise
+
+    def visit(self, free: Array) -> Point | None:
+        """The point at these coordinates; None where the model cannot be computed."""
+        try:
+            return (self.projection if self.projection.linear else self.problem).point(free)
+        except DomainError:
+            return None
+
+    def take(self, local: Linearisation, step: Step) -> Point | None:
+        try:
+            moved = self.space.move(local.point.free, step.delta, step.onto, local.solver.scale)
+        except DomainError:
+            return None
+        return self.visit(moved)
+
+    def linearise(self, point: Point) -> Linearisation:
+        everything = range(len(point.free))
+        curve, columns = self.differentiator.exact(point.full, everything)
+        if self.projection.linear:
+            # A projected curve was put together from its parts; stencils need the real one.
+            columns = self.projection.basis_at(point) | columns
+            if curve is None:
+                point = self.problem.point(point.free)
+            else:
+                point = self.problem.point_with(point.free, point.full, curve)
+        if missing := [j for j in everything if j not in columns]:
+            columns |= self.differentiator.numeric(point, missing)
+        limits = self.space.limits(point.full, self.space.tangent(point.full))
+        local = Linearisation(point, [columns[j] for j in everything], limits)
+        self._find_stepwise(point, local.columns)
+        self._forget_false_directions(local)
+        return local
+
+    def fine_variance(self, local: Linearisation) -> float:
+        """As `Problem.variance`, but too large sigmas are no excuse for stopping early."""
+        scatter = abs(local.point.value) / self.problem.degrees_of_freedom
+        return scatter if self.problem.scaled else min(scatter, 1.0)
+
+    def settled_gain(self, local: Linearisation) -> float:
+        """A gain that is too small to go after."""
+        return max(SETTLED**2 * self.fine_variance(local), local.resolution)
+
+    def _find_stepwise(self, point: Point, columns: Sequence[Column]) -> None:
+        """A ragged stencil, and no change at all close by: the curve moves in steps."""
+        for j, column in enumerate(columns):
+            if column.bend > 0.05 and j not in self._probed:
+                self._probed.add(j)
+                path = self.differentiator.along(point, np.eye(len(columns))[j])
+                (near,) = self.differentiator.run([sample(point, path, 1e-4 * column.step, 2)])
+                if near and near.unchanged:
+                    self.stepwise.append(j)
+
+    def _forget_false_directions(self, local: Linearisation) -> None:
+        """Test the directions that are no stronger than the Jacobian's own errors.
+
+        Two parameters that cannot be told apart still have slightly different stencils, and an
+        exact column may be pure rounding. Either would pass for information and get a false σ.
+        """
+        solver, free = local.solver, local.point.free
+        effects = local.norms * abs(free)
+        rounding = np.where(effects > 0, 100 * EPSILON * local.size / effects, 0.0)
+        if rounding.max(initial=0.0) < 0.1 and not any(column.step for column in local.columns):
+            return
+        errors = np.array([column.error for column in local.columns]) + 2.0 * (rounding >= 0.1)
+        faint = np.flatnonzero(rounding >= 0.1).tolist()
+        doubts = [np.eye(len(free))[j] for j in faint]
+        errors[faint] = 0.0
+        weak = solver.kept & (solver.singular < abs(solver.right) @ errors)
+        weakest = solver.singular[weak].min(initial=math.inf)
+        if weakest < self._proven / 10:
+            doubts += list(solver.right[weak])
+        false = [direction for direction in doubts if not self._is_real(local, direction)]
+        if not false:
+            self._proven = min(self._proven, weakest)
+        for direction in false:
+            local.forget(direction)
+
+    def _is_real(self, local: Linearisation, direction: Array) -> bool:
+        """Whether moving along a scaled direction changes the curve as the Jacobian says."""
+        point, scale = local.point, local.solver.scale
+        steps = np.array([column.step for column in local.columns])
+        reach = np.where(steps > 0, steps * scale / 3, 1e-6 * local.size) / abs(direction)
+        path = self.differentiator.along(point, direction / scale)
+        (seen,) = self.differentiator.run([sample(point, path, float(reach.min()), 3)])
+        if seen is None:
+            return False
+        pairs = zip(direction / scale, local.columns, strict=True)
+        said = sum((share * column.values for share, column in pairs), np.zeros(1))
+        weights = 1.0 if point.misfit.weights is None else point.misfit.weights**2
+        return bool(0.5 < (said * weights) @ seen.values / point.norm(said) ** 2 < 2)

@@ -1,0 +1,159 @@
+"""The linear least-squares problem of one cycle, and its damped solutions within the limits.
+
+JᵀJ is never formed. J = QR reduces min |r - Jδ| to the small min |b - Rδ| with b = Qᵀr. The SVD
+of R, its columns scaled by D, then gives the step for every λ in min |b - Rδ|² + λ|Dδ|², and the
+covariance too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.fitting.space import Limits
+
+RANK_TOLERANCE = 1e-13
+_BLOCK_VALUES = 8_000
+"""So many numbers are factored at once: they stay in the first-level cache."""
+
+
+def triangular_factor(columns: Sequence[Array], weights: Array | None, residuals: Array) -> Array:
+    """[R | b], from row blocks of the weighted Jacobian."""
+    count, width = len(residuals), len(columns) + 1
+    rows = max(_BLOCK_VALUES // width, 16 * width)
+    factors = []
+    for start in range(0, count, 16 * rows):
+        part = slice(start, min(start + 16 * rows, count))
+        length = part.stop - start
+        blocks = -(-length // rows)
+        table = np.zeros((width, max(length, width) if blocks == 1 else blocks * rows))
+        for row, column in zip(table, columns, strict=False):
+            row[:length] = column[part]
+        if weights is not None:
+            table[:-1, :length] *= weights[part]
+        table[-1, :length] = residuals[part]
+        stack = table.reshape(width, blocks, -1).transpose(1, 2, 0)
+        factors.append(_triangles(stack).reshape(-1, width))
+    stacked = np.concatenate(factors)
+    return (stacked if len(stacked) == width else _triangles(stacked))[:-1]
+
+
+def _triangles(matrices: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+def column_norms(matrix: Array) -> Array:
+    return np.hypot.reduce(matrix, axis=0, initial=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    delta: Array
+    damping: float
+    onto: dict[int, float] = field(default_factory=dict)
+    """The parameters that it holds on a bound: +1 the upper, -1 the lower."""
+
+
+class Solver:
+    """Steps for one scaling D of the coordinates."""
+
+    def __init__(self, triangle: Array, target: Array, scale: Array, limits: Limits) -> None:
+        self.scale = scale
+        self.limits = limits
+        self._matrix, self._target = triangle / scale, target
+        left, self.singular, self.right = np.linalg.svd(self._matrix)
+        self._projection = target @ left
+        self.kept = self.singular > RANK_TOLERANCE * max(self.singular.max(initial=0.0), 1.0)
+
+    def length(self, delta: Array) -> float:
+        return math.hypot(*(delta * self.scale).tolist())
+
+    def step(self, damping: float) -> Step:
+        scaled = _filtered(self.singular, self._projection, damping) @ self.right
+        limits = self.limits
+        if len(limits.low):
+            reach = limits.rows @ (scaled / self.scale)
+            if ((reach < limits.low) | (reach > limits.high)).any():
+                return self._limited_step(damping)
+        return Step(scaled / self.scale, damping)
+
+    def step_within(self, radius: float) -> Step:
+        """The damped step of about this scaled length."""
+        step = self.step(self._damping_for(radius))
+        # Held parameters take no part, so the others can be damped less.
+        for _ in range(25):
+            if not (step.onto and step.damping and self.length(step.delta) < radius / 2):
+                break
+            looser = self.step(step.damping / 4)
+            if self.length(looser.delta) > radius:
+                break
+            step = looser
+        return step
+
+    def _damping_for(self, radius: float) -> float:
+        """Newton's method on 1/length(λ), which is nearly linear (Hebden; Moré)."""
+        pairs = zip(self.singular.tolist(), self._projection.tolist(), self.kept, strict=True)
+        terms = [(s * s, s * c / radius) for s, c, kept in pairs if kept]
+        damping = 0.0
+        for _ in range(50):
+            parts = [(term / (square + damping), square + damping) for square, term in terms]
+            length = math.hypot(*(part for part, _ in parts))
+            if not 1.05 < length < math.inf:
+                break
+            slope = sum((part / length) ** 2 / total for part, total in parts)
+            damping += (length - 1) / slope
+        return damping
+
+    def solve_gradient(self, gradient: Array, damping: float) -> Array:
+        """The step for other residuals e, given only Jᵀe."""
+        along = self.right @ (gradient / self.scale)
+        along = np.where(self.kept, along / (self.singular**2 + damping), 0.0)
+        return along @ self.right / self.scale
+
+    def _limited_step(self, damping: float) -> Step:
+        """An active-set method: hold what reaches a limit, solve the rest again, release."""
+        rows = self.limits.rows / self.scale
+        sizes = column_norms(rows.T)
+        rows, low, high = rows / sizes[:, None], self.limits.low / sizes, self.limits.high / sizes
+        at = np.zeros(len(self.scale))
+        held: dict[int, float] = {}
+        for _ in range(10 + 5 * len(rows)):
+            towards = self._best_move(at, rows[list(held)], damping)
+            speed, position = rows @ towards, rows @ at
+            moving = abs(speed) > 1e-13 * (abs(rows) @ abs(towards))
+            moving[list(held)] = False
+            share = np.where(moving, (np.where(speed > 0, high, low) - position) / speed, np.inf)
+            if share[first := int(np.argmin(share))] < 1:
+                at = at + max(share[first], 0.0) * towards
+                held[first] = math.copysign(1.0, speed[first])
+                continue
+            at = at + towards
+            downhill = (self._target - self._matrix @ at) @ self._matrix - damping * at
+            pushes = np.linalg.lstsq(rows[list(held)].T, downhill)[0] * list(held.values())
+            pushes[[low[k] == high[k] for k in held]] = 0.0
+            if not held or pushes.min() >= -1e-12 * abs(downhill).max():
+                break
+            del held[list(held)[int(np.argmin(pushes))]]
+        onto = {self.limits.parameters[k]: side for k, side in held.items()}
+        return Step(at / self.scale, damping, onto)
+
+    def _best_move(self, at: Array, held: Array, damping: float) -> Array:
+        basis = np.eye(len(at))
+        if len(held):
+            # Coordinates that no held row touches stay unmixed: their scales may differ hugely.
+            touched = held.any(axis=0)
+            _, singular, right = np.linalg.svd(held[:, touched])
+            inner = right[(singular > 1e-13).sum() :].T
+            basis = np.hstack([basis[:, ~touched], basis[:, touched] @ inner])
+        left, singular, right = np.linalg.svd(self._matrix @ basis, full_matrices=False)
+        # The damping pulls towards no step at all, not towards `at`.
+        inside = basis.T @ at
+        target = (self._target - self._matrix @ (at - basis @ inside)) @ left
+        return basis @ (_filtered(singular, target, damping) @ right - inside)
+
+
+def _filtered(singular: Array, projection: Array, damping: float) -> Array:
+    kept = singular > RANK_TOLERANCE * max(singular.max(initial=0.0), 1.0)
+    return np.where(kept, singular * projection / (singular * singular + damping), 0.0)
