@@ -1,1 +1,35 @@
-"""Least-squares refinement driven by REFINE's command language."""
+"""Least-squares refinement driven by REFINE's command language.
+
+`Session` runs commands and macros; `fit` fits a Python function. Both give a `FitResult`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from refine.base.version import __version__
+
+if TYPE_CHECKING:
+    from refine.api import fit
+    from refine.base.errors import RefineError
+    from refine.fitting.result import FitResult
+    from refine.session import Session
+
+__all__ = ["FitResult", "RefineError", "Session", "__version__", "fit"]
+
+# Imported on first use, so that `refine --help` and a starting worker do not wait for NumPy.
+_HOMES = {
+    "fit": "api",
+    "Session": "session",
+    "FitResult": "fitting.result",
+    "RefineError": "base.errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'refine' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"refine.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,80 @@
+"""The command line."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from refine.base.errors import RefineError
+from refine.base.version import __version__
+
+
+def _positive(text: str) -> int:
+    if text == "all":
+        from refine.workers.crew import usable_cores
+
+        return usable_cores()
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of workers (1 or more, or all)")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="refine",
+        description="Least-squares refinement. With no macro it opens the refine> prompt, or runs "
+        "the commands that are piped in. Type 'help' at the prompt.",
+        epilog="Exit status: 0; 1 after an error; 2 for wrong usage; 130 after Ctrl-C; "
+        "with --strict, 3 if a fit did not converge.",
+    )
+    add = parser.add_argument
+    add("words", nargs="*", metavar="MAIN.mac [ARG ...]", help="a macro, or a .pfc or .rfc file")
+    add("-macro", action="store_true", help="accepted before the macro, as in DISCUS SUITE")
+    add("--json", metavar="FILE", help="write the results of all fits")
+    add("--plot", metavar="FILE", help="draw the last fit (.png, .pdf or .svg)")
+    add("--report", metavar="FILE.html", help="write a self-contained report")
+    add("--quiet", action="store_true", help="drop the command echo and the cycle table")
+    add("--strict", action="store_true", help="exit with 3 if a fit did not converge")
+    add("--jobs", type=_positive, metavar="N", help="worker processes (default: when they gain)")
+    add("--mpi", action="store_true", help="use the ranks of mpiexec as workers")
+    add("--examples", action="store_true", help="list the examples")
+    add("--example", metavar="NAME", help="copy an example into a new folder here, and run it")
+    add("--version", action="version", version=f"refine {__version__}")
+    return parser
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _parser()
+    # argparse would take -1e-3 or -2*PI for an option; a leading blank prevents that.
+    words = [f" {w}" if w[:1] == "-" and w[1:2] in tuple("0123456789.(") else w for w in words]
+    options = parser.parse_intermixed_args(words)
+    options.words = [word.strip() for word in options.words]
+    if options.macro and not options.words:
+        parser.error("-macro needs a file")
+    if options.mpi and options.jobs:
+        parser.error("--mpi takes its workers from mpiexec, so --jobs does not apply")
+    return options
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    options = _parse(sys.argv[1:] if words is None else words)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # σ and χ must not crash an ASCII terminal
+    try:
+        from refine.terminal.program import run_program
+
+        if options.mpi:
+            from refine.workers.mpi import run_on_root
+
+            return run_on_root(lambda: run_program(options))
+        return run_program(options)
+    except RefineError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

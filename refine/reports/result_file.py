@@ -1,0 +1,54 @@
+"""The result file, format 1: strict JSON at full precision. Keys are only ever added."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from refine.base.files import write_text
+from refine.base.version import __version__
+from refine.fitting.result import FitResult, ParameterResult
+
+FORMAT = 1
+
+_AS_THEY_ARE = (
+    *("converged", "stop", "warnings", "notes", "statistic", "value", "reduced", "confidence"),
+    *("significance", "wr", "rexp", "n_data", "n_free", "cycles", "evaluations", "errors"),
+)
+
+
+def entry(result: FitResult) -> dict[str, Any]:
+    fit = {key: getattr(result, key) for key in _AS_THEY_ARE}
+    fit["parameters"] = {name: _parameter(p) for name, p in result.parameters.items()}
+    fit["derived"] = {name: asdict(each) for name, each in result.derived.items()}
+    fit["correlation"] = {"names": result.correlated, "matrix": result.correlation.tolist()}
+    fit["datasets"] = [
+        {"name": d.data.name, "n_data": d.n_data, "value": d.value, "wr": d.wr, "weight": d.weight}
+        for d in result.datasets
+    ]
+    if result.minima:
+        fit["minima"] = [asdict(each) for each in result.minima]
+    return _strict(fit)
+
+
+def _parameter(p: ParameterResult) -> dict[str, Any]:
+    keys = ("value", "sigma", "status", "at_bound", "range", "derivative")
+    found = {key: getattr(p, key) for key in keys}
+    if p.profile:
+        found |= {"interval": p.profile.interval, "interval_sigma": p.profile.level}
+    return found
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_results(path: Path, results: Sequence[FitResult]) -> None:
+    content = {"format": FORMAT, "version": __version__, "fits": [entry(r) for r in results]}
+    write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")

@@ -1,0 +1,161 @@
+"""The cycle table and the report, in the shape of the original's, which users' scripts read."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from refine.fitting.agreement import Agreement
+from refine.fitting.minimiser import Cycle
+from refine.fitting.result import Estimate, FitResult
+from refine.reports.numbers import fortran_g
+
+CYCLE_HEADER = "Cyc Chi^2/(N-P)   MAX(dP/sig) Par   Conf          Lambda       wRvalue      Rexp"
+STATISTIC_NAMES = {"chi2": "Chi^2", "cstat": "C", "wstat": "W"}
+
+
+def cycle_row(cycle: Cycle, agreement: Agreement) -> str:
+    shift, coordinate = cycle.largest_shift()
+    space = cycle.problem.space
+    number = 1 + sum(p.status == "free" for p in space.parameters[: space.free[coordinate]])
+
+    def g(value: float) -> str:
+        return " " + fortran_g(value, 12, 5)
+
+    return (
+        f"{cycle.number:3d}{g(cycle.reduced)}{g(shift)}{number:4d}{g(cycle.confidence)}"
+        f"{g(cycle.damping)}{g(agreement.wr(cycle.point))}{g(agreement.rexp)}"
+    ).rstrip()
+
+
+def _g(value: float) -> str:
+    return fortran_g(value, 13, 6)
+
+
+def estimate_line(name: str, estimate: Estimate, fixed: bool = False) -> str:
+    value, sigma = estimate.value, estimate.sigma
+    # Six digits, or as many as it takes for rounding to stay well within the uncertainty.
+    digits = 6
+    if value and sigma:
+        digits = min(
+            max(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 2), 15
+        )
+    line = f"   {name:<16} : {fortran_g(value, digits + 8, digits)}"
+    if fixed:
+        return line.rstrip()
+    return f"{line}  +- {' not determined' if sigma is None else fortran_g(sigma, 15, 6)}"
+
+
+def report(result: FitResult, heading: Sequence[str] = ()) -> str:
+    verdict = "Convergence reached" if result.converged else "NOT converged"
+    effort = f"cycles: {result.cycles}, model calls: {result.evaluations}"
+    lines = [
+        "",
+        f" {verdict}: {result.stop} ({effort})",
+        "",
+        *(f" {line}" for line in heading),
+        *_statistics(result),
+        *_correlations(result),
+        *_parameters(result),
+    ]
+    if profiled := [name for name, p in result.parameters.items() if p.profile]:
+        lines += ["", *interval_lines(result, profiled)]
+    lines += [*_minima(result), "", *(f" {note}" for note in (*_methods(result), *result.notes))]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _statistics(result: FitResult) -> Iterator[str]:
+    name = STATISTIC_NAMES[result.statistic]
+    yield ""
+    yield " Information about the fit :"
+    yield f"   {name:<11}: {_g(result.value)} {name + '/N':>12} : {_g(result.value / result.n_data)}"
+    yield f"   Conf. level: {_g(result.confidence)} {name + '/(N-P)':>12} : {_g(result.reduced)}"
+    yield f"   No.Data    : {result.n_data:9d}     {'No.Params':>13}: {result.n_free:9d}"
+    yield f"   MRQ final  : {_g(result.damping)}"
+    yield f"   wR value   : {_g(result.wr)} {'R exp':>12} : {_g(result.rexp)}"
+    if result.errors == "absolute":
+        yield f"   Significance of imperfect model : {result.significance:.2f} %"
+    for number, each in enumerate(result.datasets if len(result.datasets) > 1 else (), start=1):
+        yield (
+            f"   Data set {number:<2}: {name} {each.value:.6g}, wR {each.wr:.6g}, "
+            f"{each.n_data} points, weight {each.weight:g} ({each.data.name})"
+        )
+
+
+def _correlations(result: FitResult) -> Iterator[str]:
+    names, matrix = result.correlated, result.correlation
+    strong = [(i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > 0.8]
+    yield ""
+    yield " Correlations larger than 0.8 :"
+    for i, j in strong:
+        yield f"   {names[j]:<16} - {names[i]:<16} : {matrix[i, j]:6.3f}"
+    if not strong:
+        yield "   ** none **"
+
+
+def _parameters(result: FitResult) -> Iterator[str]:
+    for status, title in (("free", "Refined"), ("tied", "Tied"), ("fixed", "Fixed")):
+        chosen = {name: p for name, p in result.parameters.items() if p.status == status}
+        if chosen:
+            yield ""
+            yield f" {title} parameters"
+        for name, p in chosen.items():
+            line = estimate_line(name, p, fixed=status == "fixed")
+            if status != "fixed" and any(map(math.isfinite, p.range)):
+                low, high = (_g(end) if math.isfinite(end) else " " * 13 for end in p.range)
+                line += f"  [{low},{high}]" + "  at bound" * p.at_bound
+            yield line
+    if result.derived:
+        yield ""
+        yield " Derived quantities"
+        yield from (estimate_line(name, each) for name, each in result.derived.items())
+
+
+def _methods(result: FitResult) -> Iterator[str]:
+    for method in ("exact", "numeric"):
+        if names := [name for name, p in result.parameters.items() if p.derivative == method]:
+            yield f"Derivatives, {method}: {', '.join(names)}"
+
+
+def _minima(result: FitResult) -> Iterator[str]:
+    if result.minima:
+        starts = sum(each.count for each in result.minima)
+        yield ""
+        yield f" Distinct minima from {starts} starts: {len(result.minima)}"
+    for each in result.minima[:20]:
+        values = ", ".join(f"{name} = {value:.6g}" for name, value in each.parameters.items())
+        name, doubt = (
+            STATISTIC_NAMES[result.statistic],
+            "" if each.converged else " (not converged)",
+        )
+        yield f"   {name} {each.value:<12.7g} {each.count:3d} times{doubt}: {values}"
+    if len(result.minima) > 20:
+        yield f"   ... and {len(result.minima) - 20} higher ones, listed in the JSON file"
+
+
+def interval_lines(result: FitResult, names: Sequence[str]) -> Iterator[str]:
+    yield " Profile intervals"
+    for name in names:
+        p = result.parameters[name]
+        assert p.profile
+        ends = [
+            ("no limit", "")
+            if end is None
+            else (f"{end:.8g}{' (bound)' * cut}", f"{end - p.value:+.4g}")
+            for end, cut in zip(p.profile.interval, p.profile.cut_off, strict=True)
+        ]
+        yield (
+            f"   {name:<16} : {p.value:<12.7g} {ends[0][1]:>10} {ends[1][1]:>10}   "
+            f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level:g} sigma"
+        )
+
+
+def correlation_matrix(result: FitResult) -> str:
+    width = max(8, *(len(name) + 1 for name in result.correlated))
+    lines = [
+        " Correlation matrix",
+        " " * (width + 2) + "".join(n.rjust(width) for n in result.correlated),
+    ]
+    for name, row in zip(result.correlated, result.correlation, strict=True):
+        cells = ("-" if math.isnan(value) else f"{value:.3f}" for value in row)
+        lines.append(f"  {name:<{width}}" + "".join(cell.rjust(width) for cell in cells))
+    return "\n".join(lines)

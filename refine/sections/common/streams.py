@@ -1,0 +1,180 @@
+"""Numbered text files, read and written a line at a time."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from refine.base.errors import RefineError
+from refine.base.files import read_text, write_text
+from refine.language.declarations import COMMON, command
+from refine.language.kinds import AnyValue, OutputFile, Raw, read_as
+from refine.language.state import State
+from refine.language.targets import prepare_target
+from refine.language.templates import spell
+from refine.language.values import Chars, as_real, nearest_integer
+
+
+@dataclass
+class Stream:
+    """No handle is kept open: every line written is on disk at once, and a worker can go on."""
+
+    source: Path
+    target: Path
+    started: bool
+    """Whether a write adds to the file rather than replacing it."""
+    lines: list[str] | None = None
+    position: int = 0
+    end_is_error: bool = True
+
+
+class Streams(dict[int, Stream]):
+    def __missing__(self, number: int) -> Stream:
+        raise RefineError(f"file {number} is not open. Open it first: fopen {number}, FILE")
+
+
+@command(COMMON, "fopen", example="fopen 1, table.txt\nfput 1, 1, 2.5\nfclose 1")
+def open_file(
+    state: State,
+    number: int,
+    file: OutputFile,
+    mode: Literal["append", "overwrite"] = "overwrite",
+    *,
+    status: Literal["append", "unknown"] = "unknown",
+    log: Literal["screen", "off"] = "off",
+) -> None:
+    """Open a file under a number, for `fget` or `fput`.
+
+    The first `fput` replaces the file's content, unless it was opened with `append`.
+    """
+    streams = state.store(Streams)
+    if number in streams and state.slave is None:
+        raise RefineError(f"file {number} is already open. Close it first: fclose {number}")
+    source = state.find_input(state.shown(file)) or file
+    streams[number] = Stream(source, file, started="append" in (mode, status))
+    if log == "screen":
+        state.note(f" Opened {state.shown(file)}")
+
+
+@command(COMMON, "fclose", syntax="fclose NUMBER|all", example="fopen 1, table.txt\nfclose 1")
+def close_file(state: State, number: Raw) -> None:
+    """Close a file, or all of them."""
+    streams = state.store(Streams)
+    if number.text == "all":
+        streams.clear()
+    else:
+        key = read_as(int, number, state)
+        streams[key]  # refuses a number that is not open
+        del streams[key]
+
+
+@command(
+    COMMON,
+    "fput",
+    example="fopen 1, table.txt\nfput 1, 'mean', 2.5\nfput 1, \"%3d %8.3f\", 1, PI\nfclose 1",
+)
+def put_line(state: State, number: int, *values: AnyValue, form: str = "") -> None:
+    """Write one line: the values, separated by blanks, with all their digits.
+
+    For fixed columns give a format in double quotes, or FORTRAN's: `form:'i3,f8.4,a10'`.
+    """
+    stream = state.store(Streams)[number]
+    line = _fortran_line(form, values) if form else " ".join(map(spell, values))
+    path = state.output_path(stream.target)
+    if not stream.started:
+        write_text(path, f"{line}\n")
+    else:
+        try:
+            with path.open("a", encoding="utf-8", errors="replace") as file:
+                file.write(f"{line}\n")
+        except OSError as error:
+            raise RefineError(f"cannot write {path}: {error.strerror}.") from error
+    stream.started = True
+
+
+def _descriptors(form: str, count: int) -> list[tuple[str, int, int]]:
+    found = [
+        re.fullmatch(r"\s*([aief])(\d{1,3})(?:\.(\d\d?))?\s*", p) for p in form.lower().split(",")
+    ]
+    fields = [(match[1], int(match[2]), int(match[3] or 0)) for match in found if match]
+    if not len(fields) == len(found) == count:
+        raise RefineError(f"form:'{form}' must give one of iW, fW.D, eW.D or aW for each value.")
+    return fields
+
+
+def _fortran_line(form: str, values: tuple[AnyValue, ...]) -> str:
+    def field(value: AnyValue, letter: str, width: int, digits: int) -> str:
+        if letter == "a":
+            return spell(value).ljust(width)[:width]
+        if letter == "i":
+            return f"{nearest_integer(value):{width}d}"
+        return f"{float(as_real(value)):{width}.{digits}{letter}}"
+
+    layout = _descriptors(form, len(values))
+    return "".join(field(value, *each) for value, each in zip(values, layout, strict=True))
+
+
+@command(
+    COMMON,
+    "fget",
+    example="fopen 1, table.txt\nfput 1, 1, 2.5\nfclose 1\nfopen 1, table.txt\nfget 1, i[1], r[1]",
+)
+def get_line(state: State, number: int, *variables: Raw, form: str = "") -> None:
+    """Read one line into variables; with none, skip it.
+
+    Blanks or commas separate the values, unless `form:'i3,f8,a10'` gives their widths.
+    res[0] becomes 0, or -1 at the end of the file (see `fend`).
+    """
+    stream = state.store(Streams)[number]
+    if stream.lines is None:
+        text = read_text(state.input_path(state.shown(state.output_path(stream.source))))
+        stream.lines = text.removesuffix("\n").split("\n") if text else []
+    if stream.position >= len(stream.lines):
+        if stream.end_is_error:
+            raise RefineError(
+                f"{stream.source.name} has no more lines. To go on at its end, "
+                f"type: fend {number}, continue"
+            )
+        state.variables.tables["res"].set((0,), -1)
+        return
+    line = stream.lines[stream.position]
+    stream.position += 1
+    words = _words(line, form, len(variables))
+    where = f"{stream.source.name}, line {stream.position}"
+    if len(words) < len(variables):
+        raise RefineError(f"{where} has {len(words)} value(s), but {len(variables)} are asked for.")
+    state.variables.set_results()
+    for variable, word in zip(variables, words, strict=False):
+        name = re.split(r"[\[(]", variable.text)[0]
+        table = state.variables.tables.get(name) if "[" in variable.text else None
+        textual = (table.kind if table else state.variables.kinds.get(name)) == "character"
+        if not textual and not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d\d?\d?)?", word):
+            raise RefineError(f"{where}: '{word}' is not a number.", variable.column)
+        value = Chars(word) if textual else float(word.lower().replace("d", "e"))
+        prepare_target(variable)(state, value)
+
+
+def _words(line: str, form: str, count: int) -> list[str]:
+    if not form:
+        return line.replace(",", " ").split()
+    words = []
+    for _, width, _ in _descriptors(form, count):
+        words.append(line[:width].strip())
+        line = line[width:]
+    return words
+
+
+@command(COMMON, "fend", example="fopen 1, table.txt\nfend 1, continue")
+def at_end(state: State, number: int, action: Literal["continue", "error"]) -> None:
+    """Choose what `fget` does at the end of a file: set res[0] to -1, or fail (the default)."""
+    state.store(Streams)[number].end_is_error = action == "error"
+
+
+@command(COMMON, "fexist", example="fexist table.txt\nevaluate res[1]")
+def file_exists(state: State, file: OutputFile) -> None:
+    """Set res[1] to 1 if a file or folder exists, and to 0 if not."""
+    name = state.shown(file)
+    found = bool(state.find_input(name)) or os.path.isdir(file)  # noqa: PTH112
+    state.variables.set_results(int(found))
+    state.note(f" File {name} {'exists' if found else 'does not exist'}")

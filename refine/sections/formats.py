@@ -1,0 +1,169 @@
+"""The file formats that `load`, `data`, `sigma` and `background` accept."""
+
+from dataclasses import replace
+from typing import Literal
+
+from refine.base.datasets import Reading
+from refine.base.errors import RefineError
+from refine.language.declarations import FORMATS, command
+from refine.language.kinds import InputFile, Raw, read_as
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+
+
+def _column(state: State, column: Raw | None) -> int | str | None:
+    """A number, an integer variable or expression, or else a name from the header."""
+    if column is None:
+        return None
+    counted = column.text[0].isdigit() or column.text.startswith("i[")
+    if counted or state.variables.kinds.get(column.text) == "integer":
+        return read_as(int, column, state)
+    return read_as(str, column, state)
+
+
+@command(
+    FORMATS,
+    "xy",
+    syntax="xy, FILE [, CX, CY [, CDX, CDY]] [, HEADER_LINES] [, OPTION:VALUE, ...]",
+    example="load xy, example.xy\nload xy, example.xy, 1, 2\nload xy, example.xy, coldy:0",
+)
+def table(
+    state: State,
+    file: InputFile,
+    *numbers: int,
+    skip: int | None = None,
+    colx: Raw | None = None,
+    coly: Raw | None = None,
+    coldx: Raw | None = None,
+    coldy: Raw | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """A text table, as editors and spreadsheets save it.
+
+    Two columns are x, y; three are x, y, dy; four are x, y, dx, dy. Column names in a header
+    outrank that rule, and the assignment is always printed.
+
+    colx:, coly:, coldx:, coldy:  a column's number or name; 0 for none.
+    skip:       the number of lines above the table, if it cannot be found.
+    separator:  comma, semicolon, tab or blank.
+    decimal:    point or comma.
+    """
+    from refine.formats.tables import read_table
+
+    if len(numbers) > 5:
+        raise RefineError("after the file give CX, CY or CX, CY, CDX, CDY, then the header lines.")
+    if len(numbers) % 2:
+        skip, numbers = numbers[-1], numbers[:-1]
+    by_position = (*numbers, 0, 0)[:4] if numbers else (None,) * 4
+    by_option = [_column(state, column) for column in (colx, coly, coldx, coldy)]
+    x, y, dx, dy = (a if b is None else b for a, b in zip(by_position, by_option, strict=True))
+    return read_table(
+        file, colx=x, coly=y, coldx=dx, coldy=dy, skip=skip, separator=separator, decimal=decimal
+    )
+
+
+CSV = replace(
+    table,
+    name="csv",
+    syntax=table.syntax.replace("xy", "csv"),
+    help="The same as `xy`: separators are detected, whatever the file is called.",
+    example="load csv, example.xy, colx:1, coly:2, coldy:3",
+)
+
+
+@command(FORMATS, "xx", example="load xx, example.xy")
+def single_column(state: State, file: InputFile, *, skip: int | None = None) -> Reading:
+    """One column of y values; x is the point's number, from 1."""
+    from refine.formats.tables import read_xx
+
+    return read_xx(file, skip=skip)
+
+
+_SAVED_GRID = "func r[0]*r[1], 0, 2, 1, 0, 3, 1\nksav n[1]\noutfile grid.ni\nrun\n"
+
+
+@command(FORMATS, "ni", example=f"{_SAVED_GRID}load ni, grid.ni")
+def grid(state: State, file: InputFile) -> Reading:
+    """A grid: `nx ny`, then `xmin xmax ymin ymax`, then z with x running fastest.
+
+    z = -9999 marks an excluded point.
+    """
+    from refine.formats.grids import read_ni
+
+    return read_ni(file)
+
+
+@command(
+    FORMATS,
+    "zz",
+    syntax="zz, FILE [, XSTEP, YSTEP [, XMIN, XMAX, YMIN, YMAX]]",
+    example="load zz, example.xy, 2, 2",
+)
+def triplets(state: State, file: InputFile, *grid: float) -> Reading:
+    """Rows of x, y, z, averaged onto a grid: the file's own, or one with these steps and limits."""
+    from refine.formats.grids import read_zz
+
+    match grid:
+        case ():
+            return read_zz(file)
+        case (dx, dy):
+            return read_zz(file, (dx, dy))
+        case (dx, dy, xmin, xmax, ymin, ymax):
+            return read_zz(file, (dx, dy), (xmin, xmax, ymin, ymax))
+    raise RefineError("after the file give XSTEP, YSTEP, and perhaps XMIN, XMAX, YMIN, YMAX.")
+
+
+@command(FORMATS, "npy", example="load npy, example.npy")
+def numpy_array(
+    state: State, file: InputFile, *, layout: Literal["columns", "rows", "grid"] | None = None
+) -> Reading:
+    """A NumPy array: y alone, x, y, ... as its columns or rows, or a grid."""
+    from refine.formats.npy import read_npy
+
+    return read_npy(file, layout=layout)
+
+
+@command(
+    FORMATS, "hdf5", aliases=["h5", "nexus"], example="load hdf5, example.h5, x:/scan/x, y:/scan/y"
+)
+def hdf5(
+    state: State,
+    file: InputFile,
+    path: str | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    dx: str | None = None,
+    dy: str | None = None,
+) -> Reading:
+    """An HDF5 or NeXus file, by the paths of its data sets; needs the extra `hdf5`.
+
+    PATH names the signal or its group. With no path, NeXus attributes say what to read.
+    """
+    from refine.formats.hdf5 import read_hdf5
+
+    return read_hdf5(file, x=x, y=y or path, z=z, dx=dx, dy=dy)
+
+
+@command(FORMATS, "kuplot", example="func r[0], 0, 5, 1\nload kuplot, 1")
+def existing_set(state: State, set_: int) -> Reading:
+    """A data set that KUPLOT holds already."""
+    return Reading(state.store(DataSets).get(set_))
+
+
+@command(FORMATS, "", syntax="FILE [, OPTION:VALUE, ...]", example="load example.xy")
+def detected(state: State, file: InputFile, **options: Raw) -> Reading:
+    """Any file: its content tells the format, whose options it then takes."""
+    from refine.formats.detect import detect_format
+
+    name = detect_format(file)
+    source = next((each for each in state.registry.commands_of(FORMATS) if each.name == name), None)
+    if source is None:
+        raise RefineError(f"{file.name} is a control file, not data. Run it with: pals {file.name}")
+    values = {}
+    for word, text in options.items():
+        slot = source.signature.option(word, text.column, source.usage)
+        values[slot.key] = slot.kind.prepare(text)(state)
+    return source.run(state, file, **values)

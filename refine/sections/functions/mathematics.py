@@ -1,0 +1,99 @@
+"""Elementary and special functions."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from refine.base.dual import Real
+from refine.language.declarations import Function, function
+
+_DEGREE = math.pi / 180
+
+
+def _smooth(name: str, compute: Callable[..., Real], meaning: str, sample: str) -> Function:
+    """One of REFINE's own functions, with a derivative."""
+    return function(
+        name,
+        help=meaning,
+        example=f"evaluate {name}({sample})",
+        group="Mathematics",
+        differentiable=True,
+        reserved=True,
+    )(compute)
+
+
+def _stepwise(name: str, compute: Callable[..., Real], meaning: str, sample: str) -> Function:
+    """No derivative is carried: it would be zero between the steps, and hide them."""
+    example = f"evaluate {name}({sample})"
+    declare = function(
+        name, help=meaning, example=example, group="Rounding", reserved=name != "step"
+    )
+    return declare(compute)
+
+
+def _special(name: str, meaning: str) -> Function:
+    def compute(x: Real) -> Real:
+        from scipy import special
+
+        return getattr(special, name)(x)
+
+    example = f"evaluate {name}(0.5)"
+    declare = function(name, help=meaning, example=example, group="Special", differentiable=True)
+    return declare(compute)
+
+
+def _atan(y: Real, x: Real = None) -> Real:
+    return np.arctan(y) if x is None else np.arctan2(y, x)
+
+
+ELEMENTARY = [
+    _smooth("sin", lambda x: np.sin(x), "Sine of an angle in radians.", "PI/6"),
+    _smooth("cos", lambda x: np.cos(x), "Cosine of an angle in radians.", "PI/3"),
+    _smooth("tan", lambda x: np.tan(x), "Tangent of an angle in radians.", "PI/4"),
+    _smooth("asin", lambda x: np.arcsin(x), "Arc sine, in radians.", "0.5"),
+    _smooth("acos", lambda x: np.arccos(x), "Arc cosine, in radians.", "0.5"),
+    _smooth(
+        "atan", _atan, "Arc tangent of y, or the angle of the point (x, y), in radians.", "1, 2"
+    ),
+    _smooth("sind", lambda x: np.sin(x * _DEGREE), "Sine of an angle in degrees.", "30"),
+    _smooth("cosd", lambda x: np.cos(x * _DEGREE), "Cosine of an angle in degrees.", "60"),
+    _smooth("tand", lambda x: np.tan(x * _DEGREE), "Tangent of an angle in degrees.", "45"),
+    _smooth("asind", lambda x: np.arcsin(x) / _DEGREE, "Arc sine, in degrees.", "0.5"),
+    _smooth("acosd", lambda x: np.arccos(x) / _DEGREE, "Arc cosine, in degrees.", "0.5"),
+    _smooth("atand", lambda y, x=None: _atan(y, x) / _DEGREE, "As atan, in degrees.", "1, 1"),
+    _smooth("sinh", lambda x: np.sinh(x), "Hyperbolic sine.", "1"),
+    _smooth("cosh", lambda x: np.cosh(x), "Hyperbolic cosine.", "1"),
+    _smooth("tanh", lambda x: np.tanh(x), "Hyperbolic tangent.", "1"),
+    _smooth("sqrt", lambda x: np.sqrt(x), "Square root.", "2"),
+    _smooth("exp", lambda x: np.exp(x), "e to the power x.", "1"),
+    _smooth("ln", lambda x: np.log(x), "Natural logarithm.", "10"),
+    _smooth("abs", lambda x: abs(x), "Absolute value.", "-3"),
+    _smooth("min", lambda a, b, *c: reduce(np.minimum, (a, b, *c)), "The smallest value.", "3, 1"),
+    _smooth("max", lambda a, b, *c: reduce(np.maximum, (a, b, *c)), "The largest value.", "3, 1"),
+    _stepwise("mod", lambda a, b: np.fmod(a, b), "Remainder of a/b, with the sign of a.", "-7, 3"),
+    _stepwise("int", lambda x: np.trunc(x), "The whole part, towards zero.", "-2.7"),
+    _stepwise(
+        "nint",
+        lambda x: np.trunc(x + np.copysign(0.5, x)),
+        "The nearest whole number; halves go away from zero.",
+        "-2.5",
+    ),
+    _stepwise(
+        "frac", lambda x: x - np.trunc(x), "The fractional part, with the sign of x.", "-2.7"
+    ),
+    _stepwise("step", lambda x: np.heaviside(x, 1.0), "0 for x < 0, otherwise 1.", "0.2"),
+    _special("erf", "The error function."),
+    _special("erfc", "1 - erf(x)."),
+    _special("erfcx", "exp(x**2)*erfc(x), without overflow."),
+    _special("gamma", "The gamma function."),
+    _special("j0", "The Bessel function of the first kind and order 0."),
+    _special("j1", "The Bessel function of the first kind and order 1."),
+]
+
+
+@function("log10", example="evaluate log10(1000)", group="Mathematics", differentiable=True)
+def log10(x: Real) -> Real:
+    """Logarithm to base 10."""
+    return np.log10(x)

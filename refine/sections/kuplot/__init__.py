@@ -1,0 +1,1 @@
+"""KUPLOT: numbered data sets."""

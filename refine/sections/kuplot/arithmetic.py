@@ -1,0 +1,163 @@
+"""Making data sets from formulas and from each other. Derivatives pass through these commands."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from refine.base.arrays import Array, check_size, regular_axis
+from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
+from refine.base.dual import Real, chain, linear_map, peek, plain
+from refine.base.errors import RefineError
+from refine.language.declarations import command
+from refine.language.formulas import check_finite, evaluate_at
+from refine.language.kinds import Formula, Traced
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+
+
+def coordinates(data: DataSet) -> list[Array]:
+    """x, and y for a grid, at every point, in the order of the flattened values."""
+    if isinstance(data, Curve):
+        return [data.x]
+    return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
+
+
+@command(
+    "kuplot",
+    "func",
+    aliases=["function"],
+    syntax="func EXPRESSION, SET\nfunc EXPRESSION, XMIN, XMAX, STEP [, YMIN, YMAX, STEP]",
+    example="func exp(-r[0]**2), -3, 3, 0.1\nfunc 2*y[1] + r[0], 1",
+)
+def formula_set(state: State, expression: Formula, *where: float) -> None:
+    """Add a data set computed from a formula, in which r[0] is x and, on a grid, r[1] is y.
+
+    With SET it has that set's own points, evenly spaced or not. In the formula, y[k] is the value
+    of set k at the same point, and a comparison counts as 1 or 0.
+    """
+    sets, name = state.store(DataSets), expression.text
+    data: DataSet
+    if len(where) == 1 and where[0] % 1 == 0:
+        like = sets.layout(int(where[0]))
+        data = (
+            Curve(like.x, like.y, name=name)
+            if isinstance(like, Curve)
+            else replace(like, name=name)
+        )
+    elif len(where) == 3:
+        x = regular_axis(*where)
+        data = Curve(x, x, name=name)
+    elif len(where) == 6:
+        x, y = regular_axis(*where[:3]), regular_axis(*where[3:])
+        check_size(len(x) * len(y), "this grid")
+        data = Grid(x, y, np.broadcast_to(0.0, (len(x), len(y))), name)
+    else:
+        raise RefineError(
+            "after the formula give a data set's number, or XMIN, XMAX, STEP, "
+            "or XMIN, XMAX, STEP, YMIN, YMAX, STEP."
+        )
+    values = evaluate_at(state, expression, *coordinates(data))
+    if isinstance(data, Grid):
+        values = linear_map(lambda flat: flat.reshape(data.values.shape), values)
+    sets.add(data, values)
+
+
+_OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
+    "inv": lambda a, _: 1.0 / a,
+    "log": lambda a, _: np.log(a),
+    "exp": lambda a, _: np.exp(a),
+    "sqr": lambda a, _: np.sqrt(a),
+    "squ": lambda a, _: a**2,
+    "abs": lambda a, _: abs(a),
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "div": lambda a, b: a / b,
+}
+
+
+def _checked(state: State, what: str, result: Real, *operands: DataSet) -> Real:
+    """The result, with the excluded points of grids still excluded, and no NaN."""
+    for data in operands:
+        if isinstance(data, Grid) and (excluded := data.z == EXCLUDED).any():
+            result = chain(np.where(excluded, EXCLUDED, peek(result)), (result, 1.0 * ~excluded))
+    if not np.isfinite(peek(result)).all():
+        check_finite(state, peek(result).ravel(), what, *coordinates(operands[0]))
+    return result
+
+
+@command("kuplot", "ccal", example="func r[0], 1, 5, 1\nccal mul, wy, 1, 2.5")
+def change_column(
+    state: State,
+    operation: Literal["inv", "log", "exp", "sqr", "squ", "abs", "add", "mul"],
+    column: Literal["wx", "wy", "wz", "dx", "dy"],
+    set_: int,
+    value: Traced = None,
+) -> None:
+    """Change one column of a data set: x, y, a grid's z, or an uncertainty.
+
+    `inv` is 1/v, `log` the natural logarithm, `sqr` the root, `squ` the square; `add` and `mul`
+    take VALUE. The other columns stay as they are: after scaling wy, scale dy yourself.
+    """
+    if (value is None) == (operation in ("add", "mul")):
+        raise RefineError(f"'ccal {operation}' {'needs a' if value is None else 'takes no'} VALUE.")
+    sets, field, what = state.store(DataSets), column.removeprefix("w"), f"'ccal {operation}'"
+    data, operate = sets.layout(set_), _OPERATIONS[operation]
+    if not hasattr(data, field):
+        shape = "curve" if isinstance(data, Curve) else "grid"
+        raise RefineError(f"data set {set_} is a {shape}, which has no {column}.")
+    if field == ("y" if isinstance(data, Curve) else "z"):
+        sets.put(set_, data, _checked(state, what, operate(sets.values(set_), value), data))
+        return
+    old = getattr(data, field)
+    new = operate(np.zeros_like(data.x) if old is None else old, plain(value))
+    check_finite(state, new, what, data.x if old is None or len(old) == len(data.x) else old)
+    sets.put(set_, replace(data, **{field: new}), sets.values(set_))
+
+
+@command(
+    "kuplot",
+    "kcal",
+    aliases=["kccal"],
+    example="func r[0], 1, 5, 1\nfunc r[0]**2, 1\nkcal sub, 2, 1",
+)
+def combine_sets(
+    state: State,
+    operation: Literal["add", "sub", "mul", "div"],
+    a: int,
+    b: int,
+    over: Literal["overwrite"] | None = None,
+) -> None:
+    """Combine two data sets point by point into a new one; with `over`, into set A.
+
+    Uncertainties are propagated as those of independent values.
+    """
+    sets = state.store(DataSets)
+    first, second = sets.layout(a), sets.layout(b)
+    if first.values.shape != second.values.shape:
+        sizes = [" by ".join(map(str, data.values.shape)) for data in (first, second)]
+        raise RefineError(f"set {a} has {sizes[0]} points but set {b} has {sizes[1]}.")
+    if first.x is not second.x and not np.allclose(first.x, second.x, 0, 1e-4 * np.ptp(first.x)):
+        state.warn(f"sets {a} and {b} differ in x; their points are paired by order.")
+    values = _OPERATIONS[operation](sets.values(a), sets.values(b))
+    values = _checked(state, f"'kcal {operation}'", values, first, second)
+    result = replace(first, name=f"{operation} {a}, {b}")
+    if isinstance(result, Curve) and isinstance(second, Curve):
+        result = replace(result, dy=_propagated(operation, result, second))
+    if over:
+        sets.put(a, result, values)
+    else:
+        sets.add(result, values)
+
+
+def _propagated(operation: str, a: Curve, b: Curve) -> Array | None:
+    if a.dy is None and b.dy is None:
+        return None
+    da, db = (0.0 if curve.dy is None else curve.dy for curve in (a, b))
+    if operation == "mul":
+        return np.hypot(da * b.y, db * a.y)
+    if operation == "div":
+        return np.hypot(da / b.y, db * a.y / b.y**2)
+    return np.hypot(da, db)

@@ -1,0 +1,117 @@
+"""Loading, saving, listing and clearing data sets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.errors import RefineError
+from refine.language.declarations import Section, command
+from refine.language.interpreter import Loaded
+from refine.language.kinds import OutputFile
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+
+KUPLOT = Section("kuplot", "Numbered data sets: load, compute, combine, save and plot them.")
+KSAV = Section(
+    "ksav", "The menu that saves one data set; `run` writes the file and leaves.", "kuplot"
+)
+
+
+def announce(state: State, loaded: Loaded) -> DataSet:
+    """Tell the user how a file was read, and return its data."""
+    for note in loaded.reading.notes:
+        state.note(f" {note}")
+    for warning in loaded.reading.warnings:
+        state.warn(warning)
+    return loaded.reading.data
+
+
+@command("kuplot", "load", reads_data=True, example="load xy, example.xy")
+def load(state: State, loaded: Loaded) -> None:
+    """Read a file into a new data set. Without a format, the file's content decides."""
+    state.store(DataSets).add(announce(state, loaded))
+
+
+@command("kuplot", "reset", aliases=["rese"], example="func r[0], 0, 1, 0.1\nreset")
+def reset(state: State) -> None:
+    """Remove all data sets. A fit keeps its own copy of the observations."""
+    state.store(DataSets).restore([])
+
+
+def describe(data: DataSet) -> str:
+    size = " by ".join(map(str, data.values.shape))
+    spans = [f"{n} {axis.min():g} to {axis.max():g}" for n, axis in (("x", data.x), ("y", data.y))]
+    return f"{data.name}: {size} points, {', '.join(spans)}"
+
+
+@command("kuplot", "show", example="func r[0], 0, 1, 0.1\nshow")
+def show(state: State) -> None:
+    """List the data sets."""
+    sets = state.store(DataSets)
+    for number in range(1, len(sets) + 1):
+        state.console.say(f" {number:3d}  {describe(sets.layout(number))}")
+    if not sets:
+        state.console.say(" KUPLOT holds no data sets.")
+
+
+@command("kuplot", "show data", example="func r[0], 0, 1, 0.1\nshow data, 1")
+def show_data(state: State, set_: int | None = None) -> None:
+    """Describe one data set, or all."""
+    if set_ is None:
+        show.run(state)
+    else:
+        state.console.say(f" {set_:3d}  {describe(state.store(DataSets).layout(set_))}")
+
+
+@dataclass
+class SaveRequest:
+    number: int = 0
+    form: str = ""
+    file: Path | None = None
+
+
+_SAVING = "func r[0], 0, 1, 0.1\nksav 1\n  form xy\n  outfile line.xy\n  run"
+
+
+@command("kuplot", "ksav", aliases=["ksave"], example=_SAVING)
+def open_save_menu(state: State, set_: int) -> None:
+    """Open the menu that saves a data set: give `outfile`, then `run`."""
+    data = state.store(DataSets).layout(set_)
+    request = state.store(SaveRequest)
+    request.number, request.form = set_, "xy" if isinstance(data, Curve) else "ni"
+    request.file = None
+    state.sections.append("ksav")
+
+
+@command("ksav", "form", aliases=["format"], example=_SAVING)
+def choose_form(state: State, form: Literal["xy", "ni"]) -> None:
+    """Choose the format: `xy` (x, y, dx, dy) for a curve, `ni` for a grid, as by default."""
+    state.store(SaveRequest).form = form
+
+
+@command("ksav", "outfile", aliases=["outf"], example=_SAVING)
+def choose_file(state: State, file: OutputFile) -> None:
+    """Name the file to write."""
+    state.store(SaveRequest).file = file
+
+
+@command("ksav", "run", example=_SAVING)
+def save(state: State) -> None:
+    """Write the file, with all digits, and leave the menu."""
+    from refine.formats.grids import write_ni
+    from refine.formats.tables import write_table
+
+    request = state.store(SaveRequest)
+    data = state.store(DataSets).get(request.number)
+    if request.file is None:
+        raise RefineError("no file is named. Type 'outfile FILE' first.")
+    if state.slave and state.slave.fault:
+        raise state.slave.fault  # reading the file back would drop those points
+    if isinstance(data, Curve) and request.form == "xy":
+        write_table(request.file, data)
+    elif isinstance(data, Grid) and request.form == "ni":
+        write_ni(request.file, data)
+    else:
+        raise RefineError("a curve is saved with 'form xy' and a grid with 'form ni'.")
+    state.sections.pop()

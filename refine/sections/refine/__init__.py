@@ -1,0 +1,1 @@
+"""REFINE: data, parameters and the fit."""

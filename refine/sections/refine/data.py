@@ -1,0 +1,144 @@
+"""The commands that say what is fitted: data, sigma, background and exclude."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.errors import RefineError
+from refine.language.declarations import command
+from refine.language.interpreter import Loaded
+from refine.language.kinds import Range
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.kuplot.storage import announce
+from refine.sections.refine.macros import source_text
+from refine.sections.refine.observations import cropped, data_variable, set_data_variables
+from refine.sections.refine.setup import Extras, FitSetup, Observed, within
+
+
+def _check_number(dataset: int) -> None:
+    if dataset < 1:
+        raise RefineError("data sets count from 1.")
+
+
+@command(
+    "refine",
+    "data",
+    reads_data=True,
+    example="data xy, example.xy, range:[1,8]\ndata xy, example.xy, dataset:2, weight:0.5",
+)
+def data(
+    state: State,
+    loaded: Loaded,
+    *,
+    range_: Range | None = None,
+    dataset: int = 1,
+    weight: float = 1,
+) -> None:
+    """Name the observations: a file (`help files`), or `data kuplot, SET`.
+
+    The fit keeps its own copy. KUPLOT gets one too, as set F_DATA, and F_XMIN, F_XMAX, F_XSTP,
+    F_YMIN, F_YMAX and F_YSTP describe it. `range:` drops the points whose x is outside it, from
+    both copies.
+
+    `dataset:K` adds further data to the same fit, with F_DATA_2, F_XMIN_2 and so on; the slave
+    macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
+    clear the `sigma`, `background` and `exclude` of the data that they replace.
+    """
+    _check_number(dataset)
+    if not 0 < weight < np.inf:
+        raise RefineError("weight: must be positive.")
+    setup, sets = state.store(FitSetup), state.store(DataSets)
+    observed = cropped(announce(state, loaded), range_)
+    unweighted = loaded.reading.unweighted and cropped(loaded.reading.unweighted, range_)
+    assert not isinstance(unweighted, Grid)
+    if range_:
+        state.note(f" {observed.values.size} points are in the range.")
+    if loaded.format == "kuplot":
+        number = loaded.arguments[0]
+        sets.put(number, observed)
+    else:
+        number = sets.add(observed)
+    extras = setup.early.pop(dataset, Extras())
+    source = source_text(state, loaded)
+    setup.observed[dataset] = Observed(observed, unweighted, range_, weight, number, source, extras)
+    setup.as_last_fitted = False
+    set_data_variables(state, dataset, number, observed)
+
+
+def _extras(state: State, dataset: int) -> Iterator[Extras]:
+    """Where an extra goes: to the present data, and after a fit also to the data that come next."""
+    _check_number(dataset)
+    setup = state.store(FitSetup)
+    setup.as_last_fitted = False
+    observed = setup.observed.get(dataset)
+    if observed:
+        yield observed.extras
+    if observed is None or observed.fitted:
+        yield setup.early.setdefault(dataset, Extras())
+
+
+@command(
+    "refine",
+    "sigma",
+    reads_data=True,
+    example="data xy, example.xy\nkuplot\nfunc 0.02*abs(y[1]) + 0.1, 1\nexit\nsigma kuplot, 2",
+)
+def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
+    """Take the uncertainties from the y (or z) values of a file, or of `sigma kuplot, SET`.
+
+    They replace the data's own dy column, and must be given at the data's points. F_SIGMA is
+    their KUPLOT set.
+    """
+    values: DataSet = announce(state, loaded)
+    for extras in _extras(state, dataset):
+        extras.sigma, extras.sigma_source = values, source_text(state, loaded)
+    in_kuplot = loaded.format == "kuplot"
+    number = loaded.arguments[0] if in_kuplot else state.store(DataSets).add(values)
+    state.variables.define(data_variable("SIGMA", dataset), number)
+
+
+@command(
+    "refine",
+    "background",
+    reads_data=True,
+    example="data xy, example.xy\nbackground xy, example.xy, scale:4\nset statistic, wstat",
+)
+def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int = 1) -> None:
+    """Give measured background counts at the data's points, for `set statistic, wstat`.
+
+    `scale:` is how many times as long as the source the background was exposed.
+    """
+    counts = announce(state, loaded)
+    if not isinstance(counts, Curve):
+        raise RefineError("a background must be a curve, not a grid.")
+    if not 0 < scale < np.inf:
+        raise RefineError("scale: must be positive.")
+    for extras in _extras(state, dataset):
+        extras.background = loaded.reading.unweighted or counts, scale
+
+
+@command("refine", "exclude", example="data xy, example.xy\nexclude 2.5, 3.5")
+def exclude(state: State, low: float, high: float, *, dataset: int = 1) -> None:
+    """Leave the points with LOW <= x <= HIGH out of the statistic. It can be repeated.
+
+    They stay in KUPLOT's copy and in plots, and the model is still computed there.
+    """
+    if low > high:
+        raise RefineError(f"LOW ({low:g}) is above HIGH ({high:g}).")
+    for extras in _extras(state, dataset):
+        extras.excluded.append((low, high))
+    if observed := state.store(FitSetup).observed.get(dataset):
+        count = int(within(observed.data.x, (low, high)).sum())
+        tell = state.note if count else state.warn
+        tell(f" {count} x value(s) of data set {dataset} lie from {low:g} to {high:g}.")
+
+
+@command("refine", "exclude reset", example="data xy, example.xy\nexclude 2, 3\nexclude reset")
+def exclude_nothing(state: State) -> None:
+    """Fit all points again."""
+    setup = state.store(FitSetup)
+    for extras in (*setup.early.values(), *(each.extras for each in setup.observed.values())):
+        extras.excluded.clear()
+    setup.as_last_fitted = False

@@ -1,0 +1,138 @@
+"""From what `data` and its companions recorded to the observations of a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
+from refine.base.errors import RefineError
+from refine.fitting.job import Observations, Settings
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.setup import FitSetup, Observed, within
+
+
+def cropped(data: DataSet, limits: tuple[float, float] | None) -> DataSet:
+    if limits is None:
+        return data
+    keep = within(data.x, limits)
+    if not keep.any():
+        raise RefineError(
+            f"no point lies in the range [{limits[0]:g}, {limits[1]:g}]: "
+            f"x runs from {data.x.min():g} to {data.x.max():g}."
+        )
+    return (
+        data.select(keep)
+        if isinstance(data, Curve)
+        else Grid(data.x[keep], data.y, data.z[keep], data.name)
+    )
+
+
+def data_variable(name: str, dataset: int) -> str:
+    return f"F_{name}" if dataset == 1 else f"F_{name}_{dataset}"
+
+
+def set_data_variables(state: State, dataset: int, number: int, data: DataSet) -> None:
+    values: dict[str, float] = {"DATA": number}
+    for letter, axis in (("X", data.x), ("Y", data.y)):
+        low, high = float(axis.min()), float(axis.max())
+        step = (high - low) / max(len(axis) - 1, 1)
+        values |= {f"{letter}MIN": low, f"{letter}MAX": high, f"{letter}STP": step}
+    for name, value in values.items():
+        state.variables.define(data_variable(name, dataset), value)
+
+
+def gather_observations(state: State) -> tuple[list[Observations], list[str]]:
+    """The observations in order, and warnings about the points that had to be left out."""
+    setup = state.store(FitSetup)
+    if not setup.observed:
+        raise RefineError("there are no data to fit. Name them first: data xy, FILE")
+    observations, warnings = [], []
+    for dataset in range(1, max(setup.observed) + 1):
+        if dataset not in setup.observed:
+            raise RefineError(
+                f"data set {dataset} is missing. Add: data xy, FILE, dataset:{dataset}"
+            )
+        observed = setup.observed[dataset]
+        data = _data_for(state, dataset, observed, setup.settings)
+        each, warning = _observations(data, observed, setup.settings)
+        observations.append(each)
+        warnings += [f"{data.name}: {text}" for text in warning]
+    return observations, warnings
+
+
+def _uses_sigma(settings: Settings) -> bool:
+    return settings.statistic == "chi2" and settings.weights == "data"
+
+
+def _data_for(state: State, dataset: int, observed: Observed, settings: Settings) -> DataSet:
+    """The data for this fit, with KUPLOT's copy put right if it is gone or has other points."""
+    data = observed.data
+    if observed.unweighted and (observed.extras.sigma or not _uses_sigma(settings)):
+        data = observed.unweighted
+        extra = len(data.x) - len(observed.data.x)
+        state.note(
+            f" This fit does not use the dy column, so its {extra} point(s) with dy <= 0 count."
+        )
+    sets = state.store(DataSets)
+    copy = sets.layout(observed.number) if observed.number <= len(sets) else None
+    if copy is None or copy.name != data.name:
+        observed.number = sets.add(data)
+    elif observed.unweighted and len(copy.x) != len(data.x):
+        sets.put(observed.number, data)
+    else:
+        return data
+    set_data_variables(state, dataset, observed.number, data)
+    return data
+
+
+def _observations(
+    data: DataSet, observed: Observed, settings: Settings
+) -> tuple[Observations, list[str]]:
+    extras, warnings = observed.extras, []
+    used = np.ones(data.values.shape, bool) if isinstance(data, Curve) else data.z != EXCLUDED
+    if not (finite := np.isfinite(data.values)).all():
+        first = data.x[np.argwhere(~finite)[0][0]]
+        warnings.append(f"left out {(~finite).sum()} point(s) that are NaN (first: x = {first:g}).")
+        used &= finite
+    for limits in extras.excluded:
+        used[within(data.x, limits)] = False
+    sigma = data.dy if isinstance(data, Curve) else None
+    if extras.sigma:
+        sigma = _at_points_of(data, extras.sigma, observed, "the sigmas")
+    if sigma is not None and not sigma.any():
+        sigma = None
+    if sigma is not None and _uses_sigma(settings):
+        unusable = used & ~(sigma > 0)
+        if wrong := int((unusable & (sigma != EXCLUDED)).sum()):
+            first = data.x[np.argwhere(unusable)[0][0]]
+            warnings.append(f"left out {wrong} point(s) with sigma <= 0 (first: x = {first:g}).")
+        used &= ~unusable
+    if not used.any():
+        raise RefineError(f"no point of {data.name} is left to fit.")
+    if extras.background and isinstance(data, Curve):
+        counts, scale = extras.background
+        if settings.statistic == "wstat":
+            values = _at_points_of(data, counts, observed, "the background")
+            data = replace(data, background=values, background_scale=np.full(len(values), scale))
+        else:
+            warnings.append("the background is ignored: only 'set statistic, wstat' uses it.")
+    flat_sigma = None if sigma is None else sigma.ravel()
+    return Observations(
+        data, flat_sigma, None if used.all() else used.ravel(), observed.weight
+    ), warnings
+
+
+def _at_points_of(data: DataSet, other: DataSet, observed: Observed, what: str) -> Array:
+    if other.values.shape != data.values.shape and observed.limits:
+        other = cropped(other, observed.limits)
+    if other.values.shape != data.values.shape:
+        sizes = [" by ".join(map(str, each.values.shape)) for each in (other, data)]
+        raise RefineError(
+            f"{what} ({other.name}): {sizes[0]} points, but the data have {sizes[1]}."
+        )
+    numbered = np.array_equal(other.x, np.arange(1, len(other.x) + 1))
+    if not numbered and not np.allclose(other.x, data.x, 1e-5, 0.01 * np.ptp(data.x) / len(data.x)):
+        raise RefineError(f"{what} ({other.name}): the x values are not those of the data.")
+    return other.values

@@ -1,0 +1,121 @@
+"""The commands that define parameters and the relations between them."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+from refine.base.errors import DomainError, RefineError, suggestion
+from refine.fitting.job import Constraint, Parameter
+from refine.fitting.relations import eliminate, tie_order
+from refine.language.declarations import command
+from refine.language.kinds import Formula, Name, Range
+from refine.language.state import State
+from refine.language.values import as_real
+from refine.sections.common.variables import check_name
+from refine.sections.refine.setup import FitSetup, relation
+
+
+def _adopt(state: State, parameter: Parameter) -> None:
+    setup = state.store(FitSetup)
+    if parameter.tie:
+        tie_order(list((setup.parameters | {parameter.name: parameter}).values()))
+    check_name(state, parameter.name)
+    state.variables.declare(parameter.name, "real", parameter.value)
+    setup.parameters[parameter.name] = parameter
+    setup.as_last_fitted = False
+
+
+@command(
+    "refine",
+    "newparam",
+    aliases=["newpara", "newparameter"],
+    example=(
+        "newparam P_width, value:0.5, range:[0,]\n"
+        "newparam P_area, linear:yes\n"
+        "newparam P_width2, tie:2*P_width"
+    ),
+)
+def newparam(
+    state: State,
+    name: Name,
+    *,
+    value: float | None = None,
+    status: Literal["refine", "free", "fix", "fixed"] = "refine",
+    range_: Range = (-math.inf, math.inf),
+    shift: float | None = None,
+    points: int | None = None,
+    tie: Formula | None = None,
+    linear: bool = False,
+    damp: float = 1.0,
+) -> None:
+    """Define a parameter, or define it anew. It is a variable that the slave macro can read.
+
+    value:   the start; by default the variable's present value, or 0.
+    status:  `refine` or `free` (the default); `fix` or `fixed` for a constant.
+    range:   bounds, of which one may be left empty. The slave macro never sees a value outside.
+    shift:   the step for a numerical derivative: |value|*shift, or -shift if negative. Without
+             it the derivative is exact where the slave macro allows, and otherwise the step
+             starts at 0.003 and adapts.
+    points:  3 (second order, the default) or 5 (fourth order); it asks for a numerical derivative.
+    tie:     an expression of other parameters that this one follows. It gets their propagated
+             uncertainty, and its range holds too.
+    linear:  yes, if the curve is linear in it. It is then solved for at each step and needs no
+             start. The claim is checked.
+    damp:    the share of each step to apply, from above 0 to 1 (the default).
+
+    Options that are left out return to their defaults, except for the value.
+    """
+    known = state.variables.scalars.get(name)
+    if value is None and isinstance(known, int | float):
+        value = float(known)
+    if value is None:
+        value = min(max(1.0, range_[0]), range_[1]) if linear else 0.0
+    follows = relation(state, tie) if tie else None
+    if follows and name not in follows.names and follows.names <= state.variables.scalars.keys():
+        try:
+            value = float(follows.compute({}))
+        except DomainError:
+            value = 0.0  # what it follows may not have its start yet
+    fixed = status in ("fix", "fixed")
+    _adopt(state, Parameter(name, value, *range_, fixed, shift, points, linear, damp, follows))
+
+
+@command("refine", "fix", example="newparam P_width, value:0.5\nfix P_width, value:0.4")
+def fix(state: State, name: Name, *, value: float | None = None) -> None:
+    """Hold a parameter at its present value, or at `value:`. `newparam` frees it again."""
+    parameters = state.store(FitSetup).parameters
+    if name not in parameters and name not in state.variables.scalars:
+        advice = suggestion(name, parameters) or f" Define it: newparam {name}, status:fixed"
+        raise RefineError(f"there is no parameter '{name}'.{advice}")
+    value = float(as_real(state.variables.get(name))) if value is None else value
+    old = parameters.get(name) or Parameter(name, value)
+    _adopt(state, replace(old, value=value, fixed=True, tie=None))
+
+
+@command(
+    "refine",
+    "constrain",
+    example="newparam P_f1, value:0.3\nnewparam P_f2, value:0.7\nconstrain P_f1+P_f2, 1",
+)
+def constrain(state: State, expression: Formula, value: float) -> None:
+    """Hold a linear combination of parameters at a value.
+
+    All its members are refined and get an uncertainty, their ranges hold, and the fit gains a
+    degree of freedom. Starting values that miss the constraint are moved onto it.
+    """
+    setup = state.store(FitSetup)
+    constraint = Constraint(relation(state, expression), value)
+    expression.real(state)
+    if not constraint.relation.names & setup.parameters.keys():
+        raise RefineError("this constraint names no parameter. Define them first, with 'newparam'.")
+    eliminate([*setup.constraints, constraint], setup.current(state))
+    setup.constraints.append(constraint)
+    setup.as_last_fitted = False
+
+
+@command("refine", "constrain reset", example="constrain reset")
+def constrain_nothing(state: State) -> None:
+    """Remove all constraints."""
+    setup = state.store(FitSetup)
+    setup.constraints.clear()
+    setup.as_last_fitted = False

@@ -1,0 +1,78 @@
+"""`run model.py`: a Python file as the fit's model."""
+
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.datasets import Curve
+from refine.base.errors import RefineError
+from refine.fitting.function_model import FunctionModel, from_users_code
+from refine.fitting.job import Model, Observations
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+
+
+class PythonSlave(Model):
+    def __init__(
+        self, state: State, path: Path, names: Sequence[str], observations: Sequence[Observations]
+    ) -> None:
+        self.state = state
+        self.path = path
+        self.names = names
+        self.data = [each.data for each in observations]
+        self._sets = state.store(DataSets).snapshot()
+        self._model: FunctionModel | None = self._load()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}  # a worker runs the file for itself
+
+    def values(self, p: Array) -> Array:
+        self._model = self._model or self._load()
+        with self._surroundings():
+            return self._model.values(p)
+
+    def show(self, p: Array) -> None:
+        """Leave the curves in KUPLOT, as a slave macro does."""
+        sets = self.state.store(DataSets)
+        sets.restore(self._sets)
+        ends = np.cumsum([data.values.size for data in self.data])
+        for data, curve in zip(self.data, np.split(self.values(p), ends[:-1]), strict=True):
+            bare = Curve(data.x, data.y) if isinstance(data, Curve) else data
+            sets.add(replace(bare, name=self.path.name), curve.reshape(data.values.shape))
+
+    @contextlib.contextmanager
+    def _surroundings(self) -> Iterator[None]:
+        """The file finds its neighbours, and relative paths mean what they do in a macro."""
+        folder = str(self.state.output_path(self.path).parent)
+        sys.path.insert(0, folder)
+        try:
+            with contextlib.chdir(self.state.directory):
+                yield
+        except SystemExit:
+            raise RefineError(f"{self.path.name} called exit().") from None
+        finally:
+            sys.path.remove(folder)
+
+    def _load(self) -> FunctionModel:
+        module = ModuleType("refine_user_model")
+        module.__file__ = str(self.state.output_path(self.path))
+        # Compiled afresh: a cached .pyc could hide an edit made within the same second.
+        with self._surroundings():
+            try:
+                sys.modules[module.__name__] = module  # dataclasses look their module up
+                code = compile(self.path.read_bytes(), self.state.shown(self.path), "exec")
+                exec(code, module.__dict__)
+            except Exception as error:
+                raise RefineError(from_users_code(error).message) from error
+            finally:
+                sys.modules.pop(module.__name__, None)
+        if not callable(function := getattr(module, "model", None)):
+            raise RefineError(f"{self.path.name} must define a function model(x, P_a, ...).")
+        return FunctionModel(function, self.names, self.data)

@@ -1,0 +1,172 @@
+"""After a fit: showing it, deriving from it, and profiling it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from refine.base.dual import Real
+from refine.base.errors import RefineError
+from refine.fitting.job import Relation
+from refine.fitting.result import Estimate, FitResult
+from refine.fitting.solution import Solution
+from refine.language.declarations import BuiltinArray, command
+from refine.language.kinds import Formula, Name
+from refine.language.state import State
+from refine.reports import text
+from refine.sections.common.variables import check_name
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.setup import FitRecord, FitSetup, History, crew_for, relation
+
+
+def last_fit(state: State) -> FitRecord:
+    if not (fits := state.store(History).fits):
+        raise RefineError("no fit has been run yet.")
+    return fits[-1]
+
+
+def print_report(state: State, record: FitRecord) -> None:
+    state.console.say(text.report(record.result, record.heading))
+    for warning in record.result.warnings:
+        state.console.warn(warning)
+
+
+def _in_parameters(state: State, name: str, chain: tuple[str, ...] = ()) -> Relation:
+    """A derived quantity as a function of the parameters, also through other derived ones."""
+    derived = state.store(FitSetup).derived
+    if name in chain:
+        raise RefineError(f"derived quantities form a cycle: {' -> '.join((*chain, name))}.")
+    own = relation(state, derived[name])
+    parts = {n: _in_parameters(state, n, (*chain, name)) for n in own.names & derived.keys()}
+
+    def compute(values: Mapping[str, Real]) -> Real:
+        return own.compute({**values, **{n: part.compute(values) for n, part in parts.items()}})
+
+    names = (own.names - parts.keys()).union(*(part.names for part in parts.values()))
+    return Relation(own.text, names, compute)
+
+
+def _derive(state: State, solution: Solution, name: str, result: FitResult) -> FitResult:
+    quantity = _in_parameters(state, name)
+    estimate, warnings = solution.estimate(quantity), result.warnings
+    builtin = {n for n in quantity.names if n[-2:] == "[]" and n[:-2] not in state.variables.tables}
+    if hidden := quantity.names & state.store(History).changed_by_slave | builtin:
+        estimate = Estimate(estimate.value, None)
+        warnings += (
+            f"{name} gets no uncertainty: it reads {', '.join(sorted(hidden))}, whose dependence "
+            "on the parameters is not known. Write it in terms of the parameters.",
+        )
+    state.variables.define(name, estimate.value)
+    return replace(result, derived={**result.derived, name: estimate}, warnings=warnings)
+
+
+def with_derived(state: State, solution: Solution, result: FitResult) -> FitResult:
+    for name in state.store(FitSetup).derived:
+        try:
+            result = _derive(state, solution, name, result)
+        except RefineError as error:
+            warning = f"{name} cannot be derived: {error.message}"
+            result = replace(result, warnings=(*result.warnings, warning))
+    return result
+
+
+_FIT = "data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac\n"
+
+
+@command("refine", "derive", example=f"{_FIT}derive ratio, P_a/P_b")
+def derive(state: State, name: Name, expression: Formula) -> None:
+    """Compute a function of the parameters, with its σ through the full covariance.
+
+    Typed after a fit, it joins that fit's results, and res[1] and res[2] hold value and σ (-1 if
+    there is none). It is also reported by every later fit, until `reset`. NAME becomes a variable.
+    """
+    setup, history = state.store(FitSetup), state.store(History)
+    if name in setup.parameters or state.variables.kinds.get(name, "real") != "real":
+        raise RefineError(f"{name} is in use already. Give the derived quantity its own name.")
+    check_name(state, name)
+    earlier = dict(setup.derived)
+    setup.derived[name] = expression
+    try:
+        _in_parameters(state, name)
+        if history.solution is None or not setup.as_last_fitted:
+            state.note(f" {name} will be derived from the next fit.")
+            return
+        record = history.fits[-1]
+        old, record.result = record.result, _derive(state, history.solution, name, record.result)
+    except RefineError:
+        setup.derived = earlier
+        raise
+    estimate = record.result.derived[name]
+    state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
+    state.console.say(text.estimate_line(name, estimate))
+    for warning in record.result.warnings[len(old.warnings) :]:
+        state.console.warn(warning)
+
+
+@command("refine", "interval", example=f"{_FIT}interval P_b, sigma:2")
+def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
+    """Find profile intervals for parameters of the last fit; by default for all free ones.
+
+    Each end is where the statistic, with the other parameters refitted, has risen by sigma² (times
+    χ²/(N-P) if the uncertainties are scaled). `sigma:1.645` gives 90 %. It says when a bound cuts
+    an interval off, or when it finds a better minimum. The intervals join the fit's results, and
+    res[1], res[2], ... hold their ends.
+    """
+    from refine.fitting.intervals import with_intervals
+
+    record, solution = last_fit(state), state.store(History).solution
+    if solution is None:
+        raise RefineError("the last fit cannot be profiled here. Run it with a slave macro.")
+    sets, variables = state.store(DataSets), state.variables
+    kept = sets.snapshot(), dict(variables.scalars), state.random
+    try:
+        with crew_for(state) as crew:
+            result = with_intervals(
+                replace(solution, result=record.result), parameters, sigma, crew
+            )
+        # Once more at the best values, so that the slave macro's files show the result again.
+        solution.job.model.values(np.array([p.value for p in solution.job.parameters]))
+    finally:
+        sets.restore(kept[0])
+        variables.scalars.update(kept[1])
+        state.random = kept[2]
+    old, record.result = record.result, result
+    names = parameters or result.correlated
+    ends = [end for name in names for end in result.parameters[name].interval or ()]
+    variables.set_results(
+        *((-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends))
+    )
+    state.console.say("\n".join(text.interval_lines(result, names)))
+    for warning in result.warnings[len(old.warnings) :]:
+        state.console.warn(warning)
+
+
+@command("refine", "show correlation", aliases=["correlations"], example=f"{_FIT}show correlation")
+def show_correlation(state: State) -> None:
+    """Print the last fit's whole correlation matrix."""
+    state.console.say(text.correlation_matrix(last_fit(state).result))
+
+
+def _estimate(state: State, number: int) -> tuple[float, float | None]:
+    estimates = state.store(FitSetup).estimates
+    if not 1 <= number <= len(estimates):
+        have = f"the last fit had {len(estimates)}" if estimates else "no fit has been run yet"
+        raise RefineError(f"there is no free parameter {number}: {have}.")
+    return estimates[number - 1]
+
+
+def _sigma(state: State, number: int) -> float:
+    sigma = _estimate(state, number)[1]
+    return -1.0 if sigma is None else sigma
+
+
+ARRAYS = [
+    BuiltinArray(
+        "refine",
+        "par",
+        ("n",),
+        "The n-th free parameter of the last fit.",
+        lambda state, number: _estimate(state, number)[0],
+    ),
+    BuiltinArray("refine", "sig", ("n",), "Its uncertainty; -1 if it has none.", _sigma),
+]

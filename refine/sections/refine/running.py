@@ -1,0 +1,201 @@
+"""`run`: one fit from start to report."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.errors import RefineError
+from refine.base.freshness import OutputWatch
+from refine.fitting.agreement import Agreement
+from refine.fitting.job import Job, Parameter
+from refine.fitting.minimiser import Cycle
+from refine.fitting.solution import Solution
+from refine.language.declarations import command
+from refine.language.interpreter import Macro, load_macro
+from refine.language.kinds import MacroFile
+from refine.language.state import State
+from refine.reports.text import CYCLE_HEADER, cycle_row
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.macros import BestMacros
+from refine.sections.refine.observations import gather_observations
+from refine.sections.refine.python_slave import PythonSlave
+from refine.sections.refine.results import print_report, with_derived
+from refine.sections.refine.setup import FitRecord, FitSetup, History, solve_in
+from refine.sections.refine.slave import SlaveMacro, run_for_fit
+
+SAVE_EVERY_SECONDS = 0.25
+
+
+@command(
+    "refine",
+    "run",
+    example="data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac",
+)
+def run(
+    state: State, slave: MacroFile, *, plot: MacroFile | None = None, starts: int | None = None
+) -> None:
+    """Fit the data with the curve that a slave macro computes (`help slave`).
+
+    A file that ends in .py must define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid;
+    it gets the parameters by name.
+
+    plot:    a macro that runs after each successful cycle and at the end. It starts inside
+             KUPLOT, with the curve at the best values, and ends with `exit`.
+    starts:  fit from this many starts: the given values, and random ones (see `seed`) within the
+             parameters' ranges. The best is kept and the distinct minima are listed.
+
+    Afterwards the parameters hold their best values, par[n] and sig[n] the n-th free one and its
+    uncertainty, and the slave macro has run once more with them. refine_best.mac and
+    newpara_new.mac are written, and kept current during a long fit. Ctrl-C keeps the best values.
+    """
+    if state.slave:
+        raise RefineError("a slave or plot macro cannot start another fit.")
+    _Run(state, slave, plot).fit(starts)
+
+
+class _Run:
+    def __init__(self, state: State, slave: Path, plot: Path | None) -> None:
+        self.state = state
+        self.setup, self.history = state.store(FitSetup), state.store(History)
+        observations, self.warnings = gather_observations(state)
+        parameters = self.setup.refinable(state)
+        self.names = [p.name for p in parameters]
+        self.model: SlaveMacro | PythonSlave
+        if slave.suffix == ".py":
+            self.model = PythonSlave(state, slave, self.names, observations)
+        else:
+            self.model = SlaveMacro(state, load_macro(state, slave), self.names, observations)
+        constraints = tuple(self.setup.constraints)
+        self.job = Job(self.model, observations, parameters, constraints, self.setup.settings)
+        self.heading = _heading(self.setup, state.shown(slave))
+        self.plot: Macro | None = load_macro(state, plot) if plot else None
+        self.files: BestMacros | None = BestMacros(state, slave)
+        self.saved_at = time.monotonic()
+        self.agreement: Agreement | None = None
+
+    def fit(self, starts: int | None) -> None:
+        state, sets = self.state, self.state.store(DataSets)
+        before = sets.snapshot()
+        state.variables.assigned.clear()
+        try:
+            solution = solve_in(state, self.job, starts, self._observe)
+        except BaseException:
+            self._set_values(self.job.parameters)
+            sets.restore(before)
+            raise
+        self._keep(solution)
+        failure = solution.failure
+        try:
+            if failure:
+                sets.restore(before)
+            else:
+                self._show(np.array([p.value for p in solution.job.parameters]), again=True)
+                if self.history.follower:
+                    self.history.follower(solution.result.datasets)
+        finally:
+            self._set_values(solution.job.parameters)
+            record = self.history.fits[-1]
+            record.result = with_derived(state, solution, record.result)
+            print_report(state, record)
+        if failure:
+            raise failure
+
+    def _keep(self, solution: Solution) -> None:
+        """Record the outcome before anything else can go wrong."""
+        result, warnings = solution.result, self.warnings
+        notes: list[str] = []
+        changed = frozenset(self.state.variables.assigned - set(self.names))
+        warnings += _unsteady_relations(self.job, changed)
+        if isinstance(self.model, SlaveMacro):
+            warnings += filter(None, [self.model.outputs.doubt()])
+            notes += self.model.notes.values()
+        result = replace(
+            result, warnings=(*warnings, *result.warnings), notes=(*result.notes, *notes)
+        )
+        self.history.add(FitRecord(result, self.heading), solution)
+        self.history.changed_by_slave = changed
+        free = [result.parameters[name] for name in result.correlated]
+        self.setup.estimates = [(each.value, each.sigma) for each in free]
+        self.setup.as_last_fitted = True
+        self.setup.early.clear()
+        for observed in self.setup.observed.values():
+            observed.fitted = True
+        self._set_values(solution.job.parameters)
+        self._save(solution.job.parameters)
+
+    def _set_values(self, parameters: Sequence[Parameter]) -> None:
+        for p in parameters:
+            self.state.variables.define(p.name, p.value)
+
+    def _save(self, parameters: Sequence[Parameter]) -> None:
+        try:
+            if self.files:
+                self.files.write(parameters)
+        except RefineError as error:
+            self.files = None
+            self.state.warn(f"{error.message} The fit goes on without that file.")
+        self.saved_at = time.monotonic()
+
+    def _observe(self, cycle: Cycle) -> None:
+        console, follower = self.state.console, self.history.follower
+        if self.agreement is None or self.agreement.problem is not cycle.problem:
+            self.agreement = Agreement(cycle.problem)
+            console.detail(CYCLE_HEADER)
+        if not (console.quiet or console.silent):
+            console.detail(cycle_row(cycle, self.agreement))
+        if not cycle.improved:
+            return
+        if time.monotonic() - self.saved_at > SAVE_EVERY_SECONDS:
+            pairs = zip(self.job.parameters, cycle.point.full.tolist(), strict=True)
+            self._save([replace(p, value=value) for p, value in pairs])
+        if follower:
+            follower(self.agreement.datasets(cycle.point))
+        if self.plot:
+            self._show(cycle.point.full, again=False)
+
+    def _show(self, values: Array, again: bool) -> None:
+        """Bring KUPLOT and the slave's files to these values, and run the plot macro on them."""
+        state, model = self.state, self.model
+        with np.errstate(all="ignore"):
+            if isinstance(model, PythonSlave):
+                state.variables.scalars.update(zip(self.names, values.tolist(), strict=True))
+                model.show(values)
+            elif again or model.last_values is None or (model.last_values != values).any():
+                model.values(values)
+        if self.plot is None:
+            return
+        sets, assigned = state.store(DataSets), set(state.variables.assigned)
+        curves = sets.snapshot()
+        try:
+            run_for_fit(state, self.plot, OutputWatch(), "kuplot")
+        except RefineError as error:
+            # A slip in a picture must not cost the fit.
+            state.console.error(f"{error}\nThe fit goes on without the plot macro.")
+            state.errors_survived += 1
+            self.plot = None
+        finally:
+            sets.restore(curves)
+            state.variables.assigned = assigned
+
+
+def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
+    relations = [p.tie for p in job.parameters if p.tie] + [c.relation for c in job.constraints]
+    return [
+        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro sets. "
+        "Ties and constraints are computed before it runs, so this fit is not to be trusted."
+        for each in relations
+        if each.names & changed
+    ]
+
+
+def _heading(setup: FitSetup, slave: str) -> tuple[str, ...]:
+    lines = []
+    for _, observed in sorted(setup.observed.items()):
+        lines.append(f"Data loaded as   : {observed.source or f'kuplot, {observed.number}'}")
+        if observed.extras.sigma:
+            lines.append(f"Sigma loaded as  : {observed.extras.sigma_source or 'kuplot'}")
+    return (*lines, f"Refinement macro : {slave}")

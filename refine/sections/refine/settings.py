@@ -1,0 +1,155 @@
+"""How a fit proceeds and what it minimises."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+from refine.base.errors import RefineError
+from refine.fitting.job import Relaxation, Rules
+from refine.language.declarations import COMMON, command
+from refine.language.kinds import Raw, read_as
+from refine.language.state import State
+from refine.sections.refine.setup import FitSetup, Workforce
+from refine.workers.crew import Parallelism, usable_cores
+
+
+def _change(state: State, **changes: Any) -> None:
+    setup = state.store(FitSetup)
+    setup.settings = replace(setup.settings, **changes)
+
+
+@command("refine", "set cycle", aliases=["cycles"], example="set cycle, 25")
+def set_cycle(state: State, count: int) -> None:
+    """Limit the number of cycles; the default is 1000. With 0, `run` only assesses the start."""
+    if count < 0:
+        raise RefineError("the number of cycles cannot be negative.")
+    _change(state, cycles=count)
+
+
+@command(
+    "refine",
+    "set conv",
+    aliases=["conver", "convergence"],
+    synonyms={"chi2": "chisq"},
+    example="set conv, dchi:0.5, pshift:0.005, conf:0.1",
+)
+def set_convergence(
+    state: State,
+    *,
+    dchi: float = Rules.dchi,
+    pshift: float = Rules.pshift,
+    conf: float = Rules.conf,
+    chisq: float | None = None,
+    lambda_: float = math.inf,
+    status: Literal["on", "off"] = "on",
+) -> None:
+    """Add rules that may end a fit early: (dchi AND pshift AND conf) OR chisq OR lambda.
+
+    A fit always stops once it has reached the minimum; without this command that is the only way
+    to converge. If a rule ends it more than 0.1 σ from the minimum, the report warns.
+
+    dchi:    χ²/(N-P) fell by less than this in the last cycle (default 0.5).
+    pshift:  no parameter moved by this many of its σ (default 0.005).
+    conf:    the confidence level is above this (default 0.01).
+    chisq:   χ²/(N-P) is below this. It applies only if typed; chi2: is the same.
+    lambda:  λ has grown above this. That counts as converged only near the minimum.
+    status:  off runs exactly the cycles of `set cycle`.
+    """
+    if min(dchi, pshift, conf, chisq or 0, lambda_) < 0 or conf > 1:
+        raise RefineError("these limits cannot be negative, and conf: is at most 1.")
+    rules = Rules(dchi, pshift, conf, chisq, lambda_)
+    _change(state, rules=rules, run_all_cycles=status == "off")
+
+
+@command("refine", "set relax", aliases=["relaxation"], example="set relax, start:2, fail:16")
+def set_relaxation(
+    state: State,
+    *,
+    start: float = Relaxation.start,
+    success: float = Relaxation.success,
+    fail: float = Relaxation.fail,
+) -> None:
+    """Control the damping λ by a fixed schedule instead of the default trust region.
+
+    λ begins at `start:` (default 0.02). It is multiplied by `success:` (0.5) after a cycle that
+    lowers χ², and by `fail:` (16) after one that does not. A larger λ means smaller steps.
+    """
+    if not (start > 0 and 0 < success <= 1 < fail):
+        raise RefineError("the schedule needs start > 0, 0 < success <= 1 and fail > 1.")
+    _change(state, relaxation=Relaxation(start, success, fail))
+
+
+@command("refine", "set errors", example="set errors, scaled")
+def set_errors(state: State, mode: Literal["absolute", "scaled", "auto"]) -> None:
+    """Choose whether uncertainties are multiplied by sqrt(χ²/(N-P)).
+
+    `auto`, the default, scales them only when all weights are 1. (`set error`, without the s,
+    says what an error in a macro does.)
+    """
+    _change(state, errors=mode)
+
+
+@command("refine", "set weights", example="set weights, poisson")
+def set_weights(state: State, source: Literal["data", "unit", "poisson", "model"]) -> None:
+    """Choose the weights of χ².
+
+    `data` (the default) is 1/σ², or 1 if there are no sigmas. `unit` is 1. `poisson` is
+    1/max(y,1). `model` fits with `poisson`, then again with 1/(that curve), which removes most of
+    its bias. For few counts use `set statistic, cstat`.
+    """
+    _change(state, weights=source)
+
+
+@command("refine", "set statistic", example="set statistic, cstat")
+def set_statistic(state: State, statistic: Literal["chi2", "cstat", "wstat"]) -> None:
+    """Choose what is minimised.
+
+    `chi2` is the default. `cstat`, for counts n and a model m, is C = 2 Σ (m - n + n ln(n/m)):
+    empty bins count, and sigmas and weights are not used. `wstat` is C for a source and a
+    measured `background` together.
+    """
+    _change(state, statistic=statistic)
+
+
+@command("refine", "set derivative", aliases=["derivatives"], example="set derivative, numeric")
+def set_derivative(state: State, method: Literal["auto", "exact", "numeric"]) -> None:
+    """Choose how derivatives are found.
+
+    `auto` (the default; `exact` is the same) carries them through variables, `func`, `ccal` and
+    `kcal`, and uses a stencil for a parameter that passes through anything else. `numeric` uses
+    stencils for all.
+    """
+    _change(state, exact_derivatives=method != "numeric")
+
+
+@command(
+    COMMON,
+    "set parallel",
+    syntax="set parallel [, nthread:N|all|auto] [, useomp:use|parallel|serial|off]",
+    example="set parallel, nthread:2",
+)
+def set_parallel(
+    state: State,
+    *,
+    nthread: Raw | None = None,
+    useomp: Literal["use", "parallel", "serial", "off"] = "use",
+) -> None:
+    """Spread a fit's model calls over worker processes, as `--jobs` does.
+
+    `auto`, the default, starts workers only once calls prove slow enough to gain. Each worker has
+    its own view of the working directory: it reads your files, and its writes stay private.
+    `useomp:off` is `nthread:1`.
+    """
+    word = nthread.text if nthread else "auto"
+    jobs = None
+    if useomp in ("serial", "off"):
+        jobs = 1
+    elif word in ("all", "physical", "logical"):
+        jobs = usable_cores()
+    elif nthread and word != "auto":
+        jobs = read_as(int, nthread, state)
+    workforce = state.store(Workforce)
+    if workforce.parallelism.mpi:
+        state.warn("'set parallel' changes nothing under --mpi: the ranks are the workers.")
+    elif jobs != workforce.parallelism.jobs:
+        workforce.parallelism = Parallelism(jobs)

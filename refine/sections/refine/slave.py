@@ -1,0 +1,160 @@
+"""A slave macro as the fit's model."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.dual import Dual, Real, Trace, linear_map, peek
+from refine.base.errors import DomainError, RefineError
+from refine.base.freshness import OutputWatch
+from refine.fitting.job import Model, Observations
+from refine.language.interpreter import Macro, run_macro
+from refine.language.state import SlaveCall, State
+from refine.models.resampling import Resampler
+from refine.sections.kuplot.sets import DataSets
+
+
+class SlaveMacro(Model):
+    """Every call starts from the KUPLOT sets and the random state of the moment it was made."""
+
+    def __init__(
+        self, state: State, macro: Macro, names: Sequence[str], observations: Sequence[Observations]
+    ) -> None:
+        self.state = state
+        self.macro = macro
+        self.names = names
+        self.observations = observations
+        self.notes: dict[int, str] = {}
+        self.outputs = OutputWatch()
+        self.last_values: Array | None = None
+        self._sets = state.store(DataSets).snapshot()
+        self._random = state.random.copy()
+        self._resamplers: dict[tuple[int, str], Resampler] = {}
+        self._fault: DomainError | None = None
+
+    def values(self, p: Array) -> Array:
+        curves = self._call(p, p.tolist())
+        return curves[0] if len(curves) == 1 else np.concatenate(curves)
+
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]]:
+        trace, values = Trace(), p.tolist()
+        for i in wanted:
+            values[i] = trace.seed(values[i], i)
+        try:
+            curves = self._call(p, values)
+        finally:
+            self.state.variables.drop_derivatives()
+            self.state.store(DataSets).drop_derivatives()
+        # A parameter that never reached the curve is not vouched for: a stencil will check it.
+        reached = {i for curve in curves if type(curve) is Dual for i in curve.partials}
+        partials = {i: _joined([_partial(c, i) for c in curves]) for i in reached - trace.lost}
+        return _joined([peek(curve) for curve in curves]), partials
+
+    def fault(self) -> DomainError | None:
+        return self._fault
+
+    def _call(self, p: Array, values: list[Real]) -> list[Real]:
+        state = self.state
+        state.store(DataSets).restore(self._sets)
+        state.random = self._random.copy()
+        state.variables.scalars.update(zip(self.names, values, strict=True))
+        self.last_values, self._fault = None, None
+        self.outputs.begin_call(state.directory)
+        finished, self._fault = run_for_fit(state, self.macro, self.outputs)
+        if not finished:
+            raise RefineError(
+                f"the slave macro {self.macro.name} ended without 'finished'. "
+                "Add it as the last line."
+            )
+        self.last_values = p
+        return [self._curve(k, number) for k, number in enumerate(self._curve_numbers())]
+
+    def _curve_numbers(self) -> range:
+        sets, count = self.state.store(DataSets), len(self.observations)
+        now = sets.snapshot()
+        new = sum(all(entry[0] is not old[0] for old in self._sets) for entry in now[-count:])
+        if new < count:
+            left = "no curve" if not new else f"{new} curve(s) for {count} data sets"
+            raise RefineError(
+                f"the slave macro {self.macro.name} left {left}. At 'finished' the last KUPLOT "
+                f"set{'s' * (count > 1)} must be the model: compute with 'func', or 'load'."
+            )
+        return range(len(now) - count + 1, len(now) + 1)
+
+    def _curve(self, k: int, number: int) -> Real:
+        sets, data = self.state.store(DataSets), self.observations[k].data
+        model, values = sets.layout(number), sets.values(number)
+        if type(model) is not type(data):
+            kinds = ("a curve", "a grid") if isinstance(model, Curve) else ("a grid", "a curve")
+            raise RefineError(f"the slave macro left {kinds[0]}, but the data are {kinds[1]}.")
+        if isinstance(data, Curve):
+            along_x = self._resampler(k, "x", model, data)
+            return values if along_x is None else linear_map(along_x, values)
+        along_x, along_y = (self._resampler(k, axis, model, data) for axis in "xy")
+        return linear_map(partial(_on_grid, along_x, along_y), values)
+
+    def _resampler(self, k: int, axis: str, model: DataSet, data: DataSet) -> Resampler | None:
+        source, target = getattr(model, axis), getattr(data, axis)
+        known = self._resamplers.get((k, axis))
+        if source is target or _same_points(source, target):
+            return None
+        if known and np.array_equal(known.source, source):
+            return known
+        resampler = Resampler(source, target)
+        needed = self.observations[k].used
+        needed = (
+            np.ones(data.values.shape, bool)
+            if needed is None
+            else needed.reshape(data.values.shape)
+        )
+        if isinstance(data, Grid):
+            needed = np.asarray(needed.any(axis=1 if axis == "x" else 0))
+        if not resampler.covered[needed].all():
+            raise DomainError(
+                f"the model curve covers {axis} from {source.min():.8g} to {source.max():.8g}, but "
+                f"the data run from {target[needed].min():.8g} to {target[needed].max():.8g}. "
+                "Compute it over the whole range, or give 'data' a range:."
+            )
+        self._resamplers[k, axis] = resampler
+        self.notes[k] = f"The model curve is interpolated to the points of {data.name}."
+        return resampler
+
+
+def run_for_fit(
+    state: State, macro: Macro, outputs: OutputWatch, section: str | None = None
+) -> tuple[bool, DomainError | None]:
+    """Run a slave or plot macro: whether it reached `finished`, and its first NaN."""
+    sections, directory, outer = state.sections, state.directory, state.slave
+    state.slave = call = SlaveCall(len(sections), len(state.frames), outputs)
+    state.sections = [*sections, section] if section else sections.copy()
+    try:
+        return run_macro(state, macro), call.fault
+    except RefineError as error:
+        # Whatever went wrong after a NaN is most likely its consequence.
+        raise call.fault or error from None
+    finally:
+        state.sections, state.directory, state.slave = sections, directory, outer
+
+
+def _same_points(a: Array, b: Array) -> bool:
+    return a.shape == b.shape and bool(
+        (abs(a - b) <= 1e-13 * abs(b) + 1e-9 * np.ptp(b) / len(b)).all()
+    )
+
+
+def _on_grid(along_x: Resampler | None, along_y: Resampler | None, z: Array) -> Array:
+    z = along_y(z) if along_y else z
+    return (along_x(z.T).T if along_x else z).ravel()
+
+
+def _partial(curve: Real, key: int) -> Array:
+    slope: Real = curve.partials.get(key, 0.0) if type(curve) is Dual else 0.0
+    shape = peek(curve).shape
+    return slope if np.shape(slope) == shape else np.broadcast_to(slope, shape)
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,0 +1,67 @@
+"""One run of the program: its commands, its output files and its exit status."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from refine.base.errors import RefineError
+from refine.base.files import decode
+from refine.language.interpreter import ProgramEnd
+from refine.language.registry import Registry
+from refine.language.state import State
+from refine.language.toplevel import execute, execute_file
+from refine.sections import declarations
+from refine.sections.refine.macros import quoted
+from refine.sections.refine.setup import History, Workforce
+from refine.terminal import examples
+from refine.terminal.console import TerminalConsole
+from refine.terminal.outputs import Outputs
+from refine.workers.crew import Parallelism
+
+
+def run_program(options: Namespace) -> int:
+    if options.examples:
+        print(examples.listing())
+        return 0
+    console = TerminalConsole(options.quiet)
+    console.state = state = State(Registry(declarations), console, Path.cwd())
+    state.store(Workforce).parallelism = Parallelism(options.jobs, options.mpi)
+    outputs = Outputs(state, options.json, options.plot, options.report)
+    words = options.words
+    if options.example:
+        state.directory = examples.copy(options.example, state.directory)
+        console.say(f"The example is in {state.directory.name}/")
+        words = ["main.mac", *words]
+    try:
+        status = _status_of(state, lambda: _run(state, console, words))
+    finally:
+        written = [_status_of(state, write) for write in outputs.writers()]
+    if status := status or max(written, default=0):
+        return status
+    unconverged = any(not record.result.converged for record in state.store(History).fits)
+    return 1 if state.errors_survived else 3 if options.strict and unconverged else 0
+
+
+def _run(state: State, console: TerminalConsole, words: list[str]) -> None:
+    if words and Path(words[0]).suffix.lower() in (".pfc", ".rfc"):
+        for word in words:
+            execute(state, f"pals {quoted(word)}", "command line")
+    elif words:
+        execute_file(state, words[0], words[1:])
+    elif not console.converse() and sys.stdin is not None:
+        execute(state, decode(sys.stdin.buffer.read()), "standard input")
+
+
+def _status_of(state: State, work: Callable[[], None]) -> int:
+    try:
+        work()
+    except ProgramEnd:
+        pass
+    except RefineError as error:
+        state.console.error(str(error))
+        return 1
+    except KeyboardInterrupt:
+        state.console.warn("interrupted.")
+        return 130
+    return 0
