@@ -12,7 +12,7 @@ from refine.formats.points import counted, curve_reading, error_at, quoted
 from refine.formats.text.careful import read_lines
 from refine.formats.text.cells import parse_number
 
-SIGNATURE = "Carl Zeiss ConfoCor"
+_TITLE = re.compile(r"ConfoCor\s?\d\W+measurement\s+data\s+file")
 _SHAPE = re.compile(r"(\d{1,9})\s+2")
 _COUNTERS = ("Position", "Kinetics", "Repetition")
 
@@ -25,12 +25,19 @@ class _Entry:
     length: int
 
 
+def is_confocor(lines: list[str]) -> bool:
+    return _TITLE.search(next((line for line in lines if line.strip()), "")) is not None
+
+
 def read_fcs(path: Path, curve: int = 1) -> Reading:
     """Lag times in seconds, and G as stored: it falls to 1."""
     lines = read_lines(path)
-    if not next((line for line in lines if line.strip()), "").lstrip().startswith(SIGNATURE):
+    if not is_confocor(lines):
         raise error_at(
-            path, 1, f"a ConfoCor file starts with '{SIGNATURE}'. Read plain columns as xy."
+            path,
+            1,
+            "a ConfoCor file starts with 'Carl Zeiss ConfoCor3 - measurement data file'. "
+            "Read plain columns as xy.",
         )
     entries = _entries(path, lines)
     if not entries:
@@ -76,7 +83,7 @@ def _entries(path: Path, lines: list[str]) -> list[_Entry]:
 
 def _rows(path: Path, lines: list[str], entry: _Entry) -> list[int]:
     """The numbers of the lines that hold an entry's points."""
-    rows = []
+    rows: list[int] = []
     for line, text in enumerate(lines[entry.line :], entry.line + 1):
         if "=" in text or text.lstrip().startswith(("BEGIN", "END")):
             if len(rows) == entry.length:

@@ -29,13 +29,13 @@ def detect_format(path: Path) -> str:
         return "hdf5"
 
     text = decode(head).lstrip("\ufeff")
-    if text.lstrip().startswith(confocor.SIGNATURE):
+    lines = text.split("\n")
+    if confocor.is_confocor(lines):
         return "fcs"
     if text.lstrip().startswith("<") and re.search(r"[<:]SASroot\b", text):
         return "cansas"
     if _PALS_BLOCK.search(text):
         return "pals"
-    lines = text.split("\n")
     if len(head) == _HEAD_BYTES:
         lines.pop()
     if format_record_index([line for line in lines if line.strip()]) is not None:

@@ -17,13 +17,13 @@ from refine.formats.text.layout import is_content
 from refine.formats.text.loading import load_table
 from refine.formats.text.names import stem
 
-_NI_SIZE = re.compile(r"\s*([1-9]\d{0,9})[\s,;]+([1-9]\d{0,9})[\s,;]*(?:[#!].*)?")
+_NI_SIZE = re.compile(r"[1-9]\d{0,9} [1-9]\d{0,9}")
 _REMARK = re.compile(r"\s[#!](?![A-Z]).*")
 
 
 def is_ni(lines: list[str]) -> bool:
     """Whether these first lines of content are 'nx ny' and the four limits."""
-    if len(lines) < 2 or not _NI_SIZE.fullmatch(lines[0]):
+    if len(lines) < 2 or not _NI_SIZE.fullmatch(" ".join(_words(lines[0]))):
         return False
     limits = _words(lines[1])
     return len(limits) == 4 and None not in map(parse_number, limits)
@@ -82,13 +82,16 @@ def read_zz(
     limits: tuple[float, float, float, float] | None = None,
     *,
     aligned: bool = False,
+    skip: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
 ) -> Reading:
     """Triplets x, y, z, averaged at the nearest point of a grid.
 
     The grid has these `steps` in x and y, or else the file's own x and y values. It spans `limits`
     (xmin, xmax, ymin, ymax) or else the data, from a multiple of the step if `aligned`.
     """
-    table = load_table(path)
+    table = load_table(path, skip, separator, decimal)
     if len(table.numeric) < 3:
         raise RefineError(
             f"{path} has {counted(len(table.numeric), 'column')} of numbers; zz needs x, y and z."

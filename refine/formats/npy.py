@@ -20,13 +20,13 @@ from refine.formats.text.columns import assign_columns
 from refine.formats.text.table import Table
 
 SIGNATURE = b"\x93NUMPY"
-LAYOUTS = ("columns", "rows", "grid")
+_LAYOUTS = ("columns", "rows", "grid")
 _BY_POSITION = {1: ("y",), 2: ("x", "y"), 3: ("x", "y", "dy"), 4: ("x", "y", "dx", "dy")}
 
 
 def read_npy(path: Path, *, layout: str | None = None) -> Reading:
     """`layout` says whether a matrix holds x, y, ... as its columns or its rows, or is a grid."""
-    if layout not in (None, *LAYOUTS):
+    if layout not in (None, *_LAYOUTS):
         raise RefineError(f"'{layout}' is not a layout. Use columns, rows or grid.")
     stored = _open(path)
     check_size(stored.size, str(path))

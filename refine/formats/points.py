@@ -10,7 +10,7 @@ from refine.base.arrays import Array, Mask
 from refine.base.datasets import EXCLUDED, Curve, Grid, Reading
 from refine.base.errors import RefineError
 
-ROLES = ("x", "y", "dx", "dy")
+_ROLES = ("x", "y", "dx", "dy")
 
 
 def counted(count: int, noun: str) -> str:
@@ -131,7 +131,7 @@ def grid_reading(
 
 
 def _listed(sources: Mapping[str, str]) -> str:
-    return ", ".join(f"{role} = {sources[role]}" for role in ROLES if role in sources)
+    return ", ".join(f"{role} = {sources[role]}" for role in _ROLES if role in sources)
 
 
 def _left_out(path: Path, faulty: Mask, fault: str, place: Callable[[int], str]) -> list[str]:

@@ -28,7 +28,7 @@ def read_table(
 ) -> Reading:
     """Columns count from 1, or go by name. 0 is no column, which for x is the point number."""
     table = load_table(path, skip, separator, decimal)
-    return table_reading(table, {"x": colx, "y": coly, "dx": coldx, "dy": coldy})
+    return _reading(table, {"x": colx, "y": coly, "dx": coldx, "dy": coldy})
 
 
 def read_xx(
@@ -39,10 +39,10 @@ def read_xx(
     if not (separator or decimal):
         refuse_split_decimals(table)
     first = table.numeric[0] if table.numeric else 0
-    return table_reading(table, {"x": 0, "y": first + 1, "dx": 0, "dy": 0})
+    return _reading(table, {"x": 0, "y": first + 1, "dx": 0, "dy": 0})
 
 
-def table_reading(table: Table, wanted: dict[str, Column]) -> Reading:
+def _reading(table: Table, wanted: dict[str, Column]) -> Reading:
     assignment = assign_columns(table, wanted)
     return curve_reading(
         table.path,

@@ -33,9 +33,9 @@ def check_thousands(path: Path, rows: NumberedLines, dialect: Dialect) -> list[s
             f"in {quoted(cell)} the '{mark}' may be a decimal mark or may group thousands. "
             "Say which mark is the decimal one with decimal:comma or decimal:point."
         )
-        if (mark, dialect.decimal) != (".", "."):
+        if mark != dialect.decimal or dialect.separator != ";":
             raise error_at(path, line, cause)
-        warnings.append(f"{path.name}, line {line}: read with a decimal point, but {cause}")
+        warnings.append(f"{path.name}, line {line}: read as a decimal, but {cause}")
     return warnings
 
 

@@ -33,9 +33,11 @@ def read_lines(path: Path) -> list[str]:
     # Joining files, or saving one twice, leaves byte-order marks within the text.
     text = read_text(path).replace("\ufeff", "").rstrip("\0")
     if "\0" in text:
-        raise RefineError(
-            f"{path} is not a text file. If it is a workbook, save it as CSV; if it is "
-            "compressed, unpack it."
+        raise error_at(
+            path,
+            text.count("\n", 0, text.index("\0")) + 1,
+            "a NUL byte shows that this is not text, or is damaged. If it is a workbook, save it "
+            "as CSV; if it is compressed, unpack it.",
         )
     return text.split("\n")
 
@@ -74,15 +76,13 @@ def read_carefully(path: Path, skip: int, separator: str | None, decimal: str | 
     kept = list(range(layout.width))
     if layout.dialect.separator == "\t" and not separator:
         # Tabs that only indent or align do not make columns.
-        kept = [i for i in kept if i in filled or (headers and headers[0][i])]
+        kept = [i for i in kept if rows.gaps[i] < n_rows or (headers and headers[0][i])]
     matrix = np.frombuffer(rows.values).reshape(n_rows, layout.width)
     return Table(
         path,
         columns=[matrix[:, i].copy() for i in kept],
         numeric=[
-            new
-            for new, i in enumerate(kept)
-            if i in filled and n_rows - rows.gaps[i] >= 2 * rows.texts[i]
+            new for new, i in enumerate(kept) if n_rows - rows.gaps[i] >= max(2 * rows.texts[i], 1)
         ],
         headers=[tuple(header[i] for i in kept) for header in headers],
         line_of=rows.lines.__getitem__,

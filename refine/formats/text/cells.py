@@ -29,7 +29,7 @@ _COMMENT = re.compile(r"#(?!N/A|NV\b|DIV/0!|[A-Z]{3,5}[!?]|#{2,}[,;\t]-?\d)")
 _WORD = re.compile(r'"[^"]*"|\S+')
 # FORTRAN drops the E from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})")
-_TO_PYTHON = str.maketrans("dD−", "ee-")
+_TO_PYTHON = str.maketrans("dD−－＋．", "ee--+.")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’\s])\d{3}(?:\1\d{3})*(?:,\d*)?"),

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from refine.base.errors import RefineError, suggestion
-from refine.formats.points import counted, error_at, quoted
+from refine.formats.points import counted, quoted
 from refine.formats.text import names
 from refine.formats.text.layout import starts_like_number
 from refine.formats.text.table import Table
@@ -14,6 +16,7 @@ Column = int | str | None
 
 _MOST_NAMES_COMPARED = 64
 _MOST_LISTED = 12
+_CHOOSE_OTHERS = "Write plain numbers there, or choose other columns with colx: and coly:."
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,13 @@ def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
 
     chosen = {"x": x, "y": y} | {r: c for r, c in errors.items() if c not in taken} | given
     columns = {role: column for role, column in chosen.items() if column is not None}
-    unused_columns = [c for c in table.numeric if c not in columns.values()]
+    unused_columns = sorted({*table.numeric, *table.first_text} - set(columns.values()))
+    if given.keys().isdisjoint(("x", "y", "dy")) and not named["dy"]:
+        warnings += [
+            f"{table.describe(c)} is not used, as {quoted(table.first_text[c][1])} is no number."
+            for c in unused_columns[:_MOST_LISTED]
+            if c > y and c not in table.numeric and _meant_as_numbers(table, c)
+        ]
     notes = [f"Not used: {_listed(table, unused_columns)}."] if unused_columns else []
     return Assignment(columns, notes, [f"{table.path.name}: {text}" for text in warnings])
 
@@ -138,23 +147,23 @@ def _is_error(name: str, quantities: set[str]) -> bool:
 
 def _check_none_passed_over(table: Table, chosen: int, given: Mapping[str, int | None]) -> None:
     """A column of dates or of numbers with units must not let the next one take its place."""
-    for column in range(chosen):
-        if column in table.numeric or column in given.values():
-            continue
-        line, cell = table.first_text.get(column, (0, ""))
+    for column in sorted(set(range(chosen)).difference(table.numeric, given.values())):
         name = table.name(column)
-        if starts_like_number(cell) or (cell and (names.is_x(name) or names.is_y(name))):
-            raise error_at(
-                table.path,
-                line,
-                f"{quoted(cell)} in {table.describe(column)} is not a number. Write plain numbers "
-                "there, check separator: and decimal:, or choose columns with colx: and coly:.",
-            )
-        if not cell and (name or column > table.numeric[0]):
+        if column in table.first_text:
+            if _meant_as_numbers(table, column) or names.is_x(name) or names.is_y(name):
+                raise table.text_error(column, _CHOOSE_OTHERS)
+        elif name or column > table.numeric[0]:
             raise RefineError(
                 f"{table.path}: {table.describe(column)} is empty. Choose the columns with "
                 "colx: and coly:."
             )
+
+
+def _meant_as_numbers(table: Table, column: int) -> bool:
+    """Whether a column of text is more than labels."""
+    cell = table.first_text[column][1]
+    some_are = bool(np.isfinite(table.columns[column]).any())
+    return some_are or starts_like_number(cell.lstrip("<>~±($€£ "))
 
 
 def _errors_by_name(table: Table, x: int | None, y: int, free: list[int]) -> dict[str, list[int]]:
@@ -206,10 +215,10 @@ def _choose_errors(
             )
         column = columns[0]
         name = table.name(column)
-        if names.is_relative(name) and "%" not in table.name(y):
+        if names.is_relative_or_squared(name) and "%" not in table.name(y):
             warnings.append(
-                f"{table.describe(column)} looks like a relative uncertainty and is not used. "
-                f"If it is an absolute one, give col{role}:{column + 1}."
+                f"{table.describe(column)} looks relative or squared and is not used. "
+                f"If it is a standard deviation, give col{role}:{column + 1}."
             )
             continue
         errors[role] = column
@@ -248,13 +257,10 @@ def _confirm(table: Table, column: int, role: str, reason: str) -> str:
 
 
 def _too_few_columns(table: Table) -> RefineError:
-    for column, (line, cell) in table.first_text.items():
+    for column in table.first_text:
         if column not in table.numeric:
-            return error_at(
-                table.path,
-                line,
-                f"x and y need two columns of numbers, but {table.describe(column)} holds "
-                f"{quoted(cell)}. Write plain numbers there, or check separator: and decimal:.",
+            return table.text_error(
+                column, "x and y need two columns of numbers; check separator: and decimal:."
             )
     return RefineError(
         f"{table.path} has {counted(len(table.numeric), 'column')} of numbers, too few. Check "

@@ -62,7 +62,9 @@ def _splits(line: str, dialect: Dialect) -> Iterator[list[str]]:
 
 def _aligned(names: list[str], width: int, filled: Sequence[int]) -> tuple[str, ...] | None:
     given = [name for name in names if name]
-    if not any(c.isalpha() for name in given if parse_number(name) is None for c in name):
+    words = [name for name in given if parse_number(name) is None]
+    is_faulty_row = len(words) < len(given) and any(map(str.isdigit, given[0]))
+    if is_faulty_row or not any(map(str.isalpha, "".join(words))):
         return None
     by_position = (names + [""] * width)[:width]
     # Only a leading column of row numbers goes without a name.

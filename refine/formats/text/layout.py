@@ -3,10 +3,11 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import compress
 
 from refine.formats.text.cells import BLANK, Dialect, is_comment, is_empty, is_missing
 
-SAMPLE_LINES = 200
+_SAMPLE_LINES = 200
 # Where two separators explain a file equally well, the earlier one is meant.
 _SEPARATORS = (";", "\t", ",", "|", BLANK)
 _TOKEN = re.compile(r"[^\s,;|\"']+")
@@ -63,7 +64,7 @@ def resembles_row(line: str) -> bool:
 
 def find_layout(lines: list[str], separator: str | None, decimal: str | None) -> Layout | None:
     """The layout that explains most of these lines, judged from a sample spread over them."""
-    sample = lines[:: 1 + len(lines) // SAMPLE_LINES]
+    sample = lines[:: 1 + len(lines) // _SAMPLE_LINES]
     text = "".join(sample)
     separators = [separator] if separator else [s for s in _SEPARATORS if s in text + BLANK]
     decimals = [decimal] if decimal else [".", ","][: 1 + ("," in text)]
@@ -86,18 +87,26 @@ def _candidates(sample: list[str], dialect: Dialect) -> list[tuple[float, Layout
         cells = dialect.split(line)
         is_number = [dialect.number(cell) is not None for cell in cells]
         if any(is_number):
-            words = [c for c, number in zip(cells, is_number, strict=True) if not number]
             rows[len(cells)].append(is_number)
-            scores[len(cells)] += _weight(sum(is_number), sum(not is_missing(w) for w in words))
+            scores[len(cells)] += _weight(cells, is_number, dialect)
     candidates = []
     for width, flags in rows.items():
         counts = [sum(column) for column in zip(*flags, strict=True)]
-        numeric = tuple(i for i, count in enumerate(counts) if 2 * count > max(counts))
-        candidates.append((scores[width], Layout(dialect, width, numeric)))
+        least = max(counts) / 2
+        numeric = tuple(i for i, count in enumerate(counts) if count > least)
+        is_sentence = len(flags) < 3 and len(numeric) < width / 2 and width > 4
+        if not is_sentence:
+            candidates.append((scores[width], Layout(dialect, width, numeric)))
     return candidates
 
 
-def _weight(numbers: int, words: int) -> float:
+def _weight(cells: list[str], is_number: list[bool], dialect: Dialect) -> float:
     """Prose holds numbers too, so a line with words or with a single number counts for less."""
-    weight = 1.0 if numbers > 1 else 1 / 16
-    return weight * numbers / (numbers + words) / 2 if words else weight
+    numbers = list(compress(cells, is_number))
+    words = sum(not (number or is_missing(c)) for c, number in zip(cells, is_number, strict=True))
+    weight = 1.0 if len(numbers) > 1 else 1 / 16
+    if words:
+        weight *= len(numbers) / (len(numbers) + words) / 2
+    # Of two readings, that without grouped thousands is likelier: 1,5 200,5 is not 1, 5200, 5.
+    grouping = set(" .," if dialect.separator == "," else ".,") - {dialect.decimal}
+    return weight if grouping.isdisjoint("".join(numbers)) else 0.99 * weight

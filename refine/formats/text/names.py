@@ -8,7 +8,7 @@ _ABSCISSA = re.compile(
     r"q|r|t|time|tau|lag(?:time)?|tof|(?:2|two)?theta|2θ|tth|angle|channel|energy|wavelength"
     r"|wavenumber|frequency"
 )
-_ORDINATE = re.compile(r"i|iq|iobs|int|intensity|counts?|cts|signal|g|gr|sq|fq|absorbance")
+_ORDINATE = re.compile(r"i|iq|iobs|int|intensit\w{1,4}|counts?|cts|signal|g|gr|sq|fq|absorbance")
 _ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row|point|unnamed0")
 _OTHER_QUANTITY = re.compile(
     r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
@@ -20,7 +20,10 @@ _ERROR_WORD = (
 )
 _ERROR = re.compile(rf"(?:{_ERROR_WORD})(?:bars?)?\d?|e|se")
 _ERROR_AFFIX = re.compile(rf"d?(?:{_ERROR_WORD})(?:of|in|on|bars?)?|[desuδ]|delta|res(?:olution)?")
-_RELATIVE = re.compile(r"%|percent|\brel(?:ative)?(?![a-z])|^d(\w+) ?/ ?\1$")
+_RELATIVE_OR_SQUARED = re.compile(
+    r"%|percent|\brel(?:ative)?(?![a-z])|^d(\w+) ?/ ?\1$|squared|^[^(\[/]*(?:\^2|\*\*2|²)"
+)
+_DERIVATIVE = re.compile(r"d\w+ ?/ ?d\w+")
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}|(?<!\+)/.*")
 _WORD = re.compile(r"[^\W_]+")
 _LONGEST_NAME = 80
@@ -51,13 +54,17 @@ def is_row_number(name: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(_letters(name)))
 
 
-def is_relative(name: str) -> bool:
-    return bool(_RELATIVE.search(name.lower()))
+def is_relative_or_squared(name: str) -> bool:
+    return bool(_RELATIVE_OR_SQUARED.search(name[:_LONGEST_NAME].lower()))
 
 
 def is_other_quantity(name: str) -> bool:
     """Whether the name rules out an uncertainty."""
-    return bool(_OTHER_QUANTITY.fullmatch(stem(name))) or is_abscissa(name) or is_ordinate(name)
+    return (
+        bool(_OTHER_QUANTITY.fullmatch(stem(name)) or _DERIVATIVE.fullmatch(name))
+        or is_abscissa(name)
+        or is_ordinate(name)
+    )
 
 
 def is_error(name: str) -> bool:
@@ -73,9 +80,11 @@ def is_error(name: str) -> bool:
 
 def is_error_of(name: str, quantity: str) -> bool:
     """Whether `name` is like dQ, Qdev, sigma(Q) or 'error in Q', for the stem 'q'."""
-    if not quantity:
+    if not quantity or _DERIVATIVE.fullmatch(name):
         return False
     for text in (stem(name), _letters(name), stem(name.replace("(", "", 1))):
+        if _ERROR.fullmatch(text):  # 'sd' is not the s of d
+            continue
         for affix in (text.removeprefix(quantity), text.removesuffix(quantity)):
             # A single letter marks an uncertainty only in front: 'Is' and 'Td' are quantities.
             in_front = text.endswith(quantity)

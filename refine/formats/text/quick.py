@@ -3,7 +3,6 @@
 Whatever is in doubt is left to the careful reader, so that both give the same table.
 """
 
-import codecs
 from itertools import islice
 from pathlib import Path
 
@@ -35,6 +34,7 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
         return None
     whole_lines = head[: head.rfind(b"\n") + 1]
     lines = decode(whole_lines).replace("\ufeff", "").split("\n")
+    is_utf8 = "\ufffd" not in whole_lines.decode("utf-8", errors="replace")
     first = next((i for i in range(skip, len(lines)) if holds_only_numbers(lines[i])), None)
     if first is None:
         return None
@@ -46,8 +46,7 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
             comments=None,
             skiprows=first,
             ndmin=2,
-            # Latin-1 passes any header; the rows must be ASCII to count as numbers.
-            encoding="utf-8-sig" if head.startswith(codecs.BOM_UTF8) else "latin-1",
+            encoding="utf-8-sig" if is_utf8 else "cp1252",
         )
     except (ValueError, OSError):
         return None

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from refine.base.arrays import Array
+from refine.base.errors import RefineError
 from refine.formats.points import error_at, quoted, shown
+from refine.formats.text.cells import parse_number
 
 NumberedLines = list[tuple[int, str]]
 ROWS_KEPT = 50
@@ -44,11 +46,22 @@ class Table:
     def numbers(self, column: int) -> Array:
         """A column for use. Text in it is a mistake, not a missing value."""
         if column in self.first_text:
-            line, cell = self.first_text[column]
-            raise error_at(
-                self.path,
-                line,
-                f"{quoted(cell)} in {self.describe(column)} is not a number. Correct it, put # "
-                f"before the line, or use skip:{line} if the table starts below it.",
+            line = self.first_text[column][0]
+            raise self.text_error(
+                column,
+                f"Correct it, put # before the line, or use skip:{line} if the table starts "
+                "below it.",
             )
         return self.columns[column]
+
+    def text_error(self, column: int, advice: str) -> RefineError:
+        line, cell = self.first_text[column]
+        where = f"{quoted(cell)} in {self.describe(column)}"
+        if parse_number(cell.replace(",", ".")) is None:
+            return error_at(self.path, line, f"{where} is not a number. {advice}")
+        return error_at(
+            self.path,
+            line,
+            f"{where} has another decimal mark than the table is read with. Write all numbers "
+            "with one mark, and name it with decimal:.",
+        )
