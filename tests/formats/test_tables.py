@@ -113,6 +113,11 @@ def test_a_long_clean_file_is_read_quickly_into_contiguous_columns(tmp_path):
     assert all(column.flags.c_contiguous for column in columns)
 
 
+def test_a_long_file_whose_lines_grow_shorter_is_read_to_its_end(saved):
+    text = f"{1:60} 2\n\n" * 300 + "3 4\n" * 300_000
+    assert len(read_table(saved(text)).data.x) == 300_300
+
+
 def test_a_decimal_comma_is_likelier_than_grouped_thousands(saved):
     assert points(read_table(saved("1,5 200,5\n2,5 300,5\n"))) == [(1.5, 200.5), (2.5, 300.5)]
 
