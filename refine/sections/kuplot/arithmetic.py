@@ -78,7 +78,7 @@ _OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
 }
 
 
-def _checked(state: State, what: str, result: Real, *operands: DataSet) -> Real:
+def checked(state: State, what: str, result: Real, *operands: DataSet) -> Real:
     """The result, with the excluded points of grids still excluded, and no NaN."""
     for data in operands:
         if isinstance(data, Grid) and (excluded := data.z == EXCLUDED).any():
@@ -109,12 +109,28 @@ def change_column(
         shape = "curve" if isinstance(data, Curve) else "grid"
         raise RefineError(f"data set {set_} is a {shape}, which has no {column}.")
     if field == ("y" if isinstance(data, Curve) else "z"):
-        sets.put(set_, data, _checked(state, what, operate(sets.values(set_), value), data))
+        sets.put(set_, data, checked(state, what, operate(sets.values(set_), value), data))
         return
     old = getattr(data, field)
     new = operate(np.zeros_like(data.x) if old is None else old, plain(value))
     check_finite(state, new, what, data.x if old is None or len(old) == len(data.x) else old)
     sets.put(set_, replace(data, **{field: new}), sets.values(set_))
+
+
+def paired(state: State, a: int, b: int) -> tuple[DataSet, DataSet]:
+    """The layouts of two sets that are to be taken point by point."""
+    first, second = (state.store(DataSets).layout(number) for number in (a, b))
+    if first.values.shape != second.values.shape:
+        sizes = [" by ".join(map(str, data.values.shape)) for data in (first, second)]
+        raise RefineError(
+            f"set {a} has {sizes[0]} points but set {b} has {sizes[1]}. "
+            "Compute both at the same points, or interpolate with 'spline'."
+        )
+    for name in "x" if isinstance(first, Curve) else "xy":
+        one, other = getattr(first, name), getattr(second, name)
+        if one is not other and not np.allclose(one, other, 0, 0.01 * np.ptp(one) / len(one)):
+            state.warn(f"sets {a} and {b} differ in {name}; their points are paired by order.")
+    return first, second
 
 
 @command(
@@ -135,14 +151,9 @@ def combine_sets(
     Uncertainties are propagated as those of independent values.
     """
     sets = state.store(DataSets)
-    first, second = sets.layout(a), sets.layout(b)
-    if first.values.shape != second.values.shape:
-        sizes = [" by ".join(map(str, data.values.shape)) for data in (first, second)]
-        raise RefineError(f"set {a} has {sizes[0]} points but set {b} has {sizes[1]}.")
-    if first.x is not second.x and not np.allclose(first.x, second.x, 0, 1e-4 * np.ptp(first.x)):
-        state.warn(f"sets {a} and {b} differ in x; their points are paired by order.")
+    first, second = paired(state, a, b)
     values = _OPERATIONS[operation](sets.values(a), sets.values(b))
-    values = _checked(state, f"'kcal {operation}'", values, first, second)
+    values = checked(state, f"'kcal {operation}'", values, first, second)
     result = replace(first, name=f"{operation} {a}, {b}")
     if isinstance(result, Curve) and isinstance(second, Curve):
         result = replace(result, dy=_propagated(operation, result, second))
