@@ -42,7 +42,11 @@ class DataSets:
         return self.layout(number)
 
     def curve(self, number: int) -> Curve:
-        data = self.get(number)
+        self.get(number)
+        return self.curve_layout(number)
+
+    def curve_layout(self, number: int) -> Curve:
+        data = self.layout(number)
         if not isinstance(data, Curve):
             raise RefineError(f"data set {number} is a grid, but a curve is needed here.")
         return data

@@ -1,9 +1,13 @@
 """Loading, saving, listing and clearing data sets."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
+from refine.base.arrays import check_size
 from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.errors import RefineError
 from refine.language.declarations import Section, command
@@ -31,6 +35,23 @@ def announce(state: State, loaded: Loaded) -> DataSet:
 def load(state: State, loaded: Loaded) -> None:
     """Read a file into a new data set. Without a format, the file's content decides."""
     state.store(DataSets).add(announce(state, loaded))
+
+
+@command(
+    "kuplot",
+    "alloc",
+    aliases=["allocate"],
+    example="alloc squares, 3\ndo i[1] = 1, 3\n  x[1,i[1]] = i[1]\n  y[1,i[1]] = i[1]**2\nenddo",
+)
+def allocate(state: State, name: str, nx: int, ny: int | None = None) -> None:
+    """Add a curve of NX points, or a grid of NX by NY, to fill in: every x, y and z is 0."""
+    shape = (nx,) if ny is None else (nx, ny)
+    if min(shape) < 1:
+        raise RefineError("a data set needs at least one point.")
+    check_size(math.prod(shape), "this data set")
+    x, values = np.zeros(nx), np.zeros(shape)
+    data = Curve(x, values, name=name) if ny is None else Grid(x, np.zeros(ny), values, name)
+    state.store(DataSets).add(data)
 
 
 @command("kuplot", "reset", aliases=["rese"], example="func r[0], 0, 1, 0.1\nreset")
