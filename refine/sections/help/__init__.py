@@ -1,0 +1,1 @@
+"""The `help` command and the reference page, both made from the declarations."""

@@ -1,0 +1,316 @@
+"""Help on what no command declares. `pages.py` adds the lists of functions, arrays and formats."""
+
+from inspect import cleandoc
+
+from refine.base.arrays import MAX_POINTS
+from refine.fitting.starts import MAX_STARTS
+from refine.language.declarations import Topic
+from refine.language.interpreter import MAX_MACRO_DEPTH
+from refine.language.parser import MAX_NESTING
+from refine.language.program import MAX_BLOCK_DEPTH, MAX_LINE_LENGTH
+from refine.language.templates import MAX_WIDTH
+from refine.language.variables import REGISTER_LENGTH
+
+
+def _topic(name: str, text: str, example: str) -> Topic:
+    return Topic(name, cleandoc(text), cleandoc(example))
+
+
+TOPICS = [
+    _topic(
+        "syntax",
+        """How a line is written.
+
+            VERB ARGUMENT, ARGUMENT, OPTION:VALUE, OPTION:[LOW,HIGH]
+            VARIABLE = EXPRESSION
+
+        Commas separate the arguments, except inside brackets or quotes. Blanks around commas and
+        colons are free, and options may come in any order. Wherever a number is needed, an
+        expression will do. Names are case sensitive. Verbs, keywords and options may be shortened
+        while they stay unique.
+
+        `#`  at the start of a line makes it a comment.
+        `!`  outside quotes begins a comment.
+        `&`  at the end of a line continues it in the next, except after `system`.
+
+        In the help, CAPITALS stand for what you fill in, [, ...] may be left out, and a|b means
+        one of these words.
+        """,
+        """
+        newparam P_width, value:sqrt(2), range:[0,]  ! no upper bound
+        newpara P_area, val:10, &
+                status:fixed
+        """,
+    ),
+    _topic(
+        "sections",
+        """The parts of the program, each with its own commands.
+
+        The prompt names the section that you are in. `refine`, `kuplot`, `discus` and
+        `branch NAME` enter one, and so do menus such as `ksav`. `exit` goes back to where you
+        came from; leaving the last section ends the program. Variables and data sets are the same
+        in all of them, and the common commands work everywhere.
+
+        If a macro fails, you are back in the section from which you called it.
+        """,
+        """
+        kuplot
+          func sin(r[0]), 0, 3, 0.1
+        exit
+        evaluate np[1]
+        """,
+    ),
+    _topic(
+        "variables",
+        """Where numbers and text are kept. All variables are global.
+
+        `i[n]`    integers, with n from 0. A real that is assigned to one is truncated.
+        `r[n]`    reals. Inside `func`, r[0] is x and r[1] is y.
+        `res[n]`  what the last command returned; res[0] is the number of values.
+        `PI`      3.14159...
+
+        Declare others with `variable integer`, `variable real` or `variable character`. Every
+        parameter of `newparam` is a real variable too. A name has letters, digits and _, and
+        does not begin with a digit. `line(2:5)` is the second to the fifth character of a text.
+
+        `help arrays` lists what can be read from data sets, and `help slave` the F_ variables.
+        """,
+        """
+        variable real, centre, dim:[3]
+        variable character, sample, 'ZnO_300K'
+        i[1] = 2
+        centre[i[1]] = PI/4
+        evaluate centre[2], sample(1:3)
+        """,
+    ),
+    _topic(
+        "expressions",
+        """Arithmetic, comparisons and text, by FORTRAN's rules.
+
+        From the operator that binds most tightly:
+
+        `**`                 power: -2**2 is -4, and 2**3**2 is 512.
+        `* /`                product and quotient.
+        `+ -`                sum and difference.
+        `< <= > >= == /=`    comparisons, also spelt .lt. .le. .gt. .ge. .eq. .ne.
+        `.not.`              negation.
+        `.and.`              both hold.
+        `.or.`               at least one holds.
+        `.xor. .eqv.`        exactly one holds; both or neither hold.
+
+        Dividing two integers drops the remainder: 7/2 is 3, but 7.0/2 is 3.5. Functions return
+        reals (`help functions`). 1e3 and 1d3 are both 1000.0. Text stands in single quotes, and
+        a format in double quotes (`help formats`).
+
+        Inside `func` a comparison of r[0] is 1 where it holds and 0 elsewhere, so it can switch
+        a term on and off.
+        """,
+        """
+        evaluate 7/2, 7.0/2, -2**2
+        evaluate 1 < 2 .and. 'abc' == 'abc'
+        """,
+    ),
+    _topic(
+        "if",
+        """Run lines only if a condition holds.
+
+            if (CONDITION) then
+            elseif (CONDITION) then
+            else
+            endif
+
+        `elseif` may be repeated; it and `else` may be left out. `else if` and `end if` are
+        understood too. A condition is a comparison (`help expressions`).
+        """,
+        """
+        r[1] = 0.3
+        if (r[1] < 0) then
+          echo negative
+        elseif (r[1] <= 1) then
+          echo a fraction
+        else
+          echo above one
+        endif
+        """,
+    ),
+    _topic(
+        "do",
+        """Repeat lines: by count, while a condition holds, or until it does.
+
+            do VARIABLE = FIRST, LAST [, STEP]  ...  enddo
+            do while (CONDITION)                ...  enddo
+            do                                  ...  enddo until (CONDITION)
+
+        STEP is 1 by default, and may be negative or a fraction. The variable must exist;
+        afterwards it holds the last value used. `break` leaves a loop early.
+        """,
+        """
+        do i[1] = 1, 5, 2
+          evaluate i[1]**2
+        enddo
+        r[1] = 1
+        do while (r[1] < 100)
+          r[1] = 2*r[1]
+        enddo
+        """,
+    ),
+    _topic(
+        "break",
+        """Leave blocks early.
+
+            break [COUNT]
+
+        COUNT is the number of blocks to leave, 1 by default. An `if` counts as one, so it takes
+        `break 2` to leave a loop from inside an `if`.
+        """,
+        """
+        do i[1] = 1, 100
+          if (i[1]**2 > 50) then
+            break 2
+          endif
+        enddo
+        evaluate i[1]
+        """,
+    ),
+    _topic(
+        "macros",
+        """Run the commands in a file.
+
+            @FILE [ARGUMENT, ...]
+
+        The ending .mac may be left out. In the macro, `$1`, `$2`, ... are replaced by the text of
+        the arguments, and `$0` by their number. `value(EXPRESSION)` passes the result instead of
+        the text: `@scan run_12.xy, value(2*PI)`. From the shell: `refine FILE.mac ARGUMENT ...`
+
+        A file to be read is sought in the working directory, then beside the macro that names it.
+        `stop` pauses a macro, `set error` says what an error in it does, `set prompt` turns its
+        echo off, and `learn` records one as you type.
+        """,
+        """
+        fopen 1, hello.mac
+        fput 1, 'echo Hello from a macro'
+        fclose 1
+        @hello
+        """,
+    ),
+    _topic(
+        "formats",
+        """Build text or a file name from values: "run_%3D.xy", i[1].
+
+        A format stands in double quotes and is followed by one value for each field. It works
+        wherever text or a file name is needed. (For the formats of data files: `help files`.)
+
+        `%d %5d`     an integer, at least 5 wide.
+        `%5D`        the same, padded with zeros.
+        `%f`         a real with all its digits.
+        `%8.3f`      a real, 8 wide with 3 decimals.
+        `%8.3F`      the same, padded with zeros.
+        `%12.4e %g`  a real with an exponent; with one only if needed.
+        `%c %10c`    text, padded or cut to 10 characters.
+        `%%`         a per cent sign.
+        """,
+        """
+        i[1] = 7
+        echo "run_%3D.xy at %6.1f K, sample %c", i[1], 293.15, 'ZnO'
+        """,
+    ),
+    _topic(
+        "files",
+        """The formats of data files, for `data`, `sigma`, `background` and KUPLOT's `load`.
+
+            data FORMAT, FILE [, OPTION:VALUE, ...]
+            data FILE
+
+        Without a format, the file's content decides. How the columns were assigned is always
+        printed. Points that cannot be used are left out with a warning. Put a name that holds a
+        comma or a ! in single quotes.
+        """,
+        """
+        data example.xy
+        data xy, example.xy, colx:1, coly:2, coldy:3
+        """,
+    ),
+    _topic(
+        "slave",
+        """How to write the macro that computes the model curve for `run`.
+
+        It reads the parameters as variables, leaves the curve as the last KUPLOT set, and ends
+        with `finished`. This is example.mac:
+
+            branch kuplot
+              func P_a*exp(-P_b*r[0]), F_DATA
+            exit
+            finished
+
+        `data` and `sigma` describe the observations in variables:
+
+        `F_DATA`          their KUPLOT set. `func ..., F_DATA` computes at exactly their points.
+        `F_SIGMA`         the KUPLOT set of the uncertainties given by `sigma`.
+        `F_XMIN, F_XMAX`  their smallest and largest x.
+        `F_XSTP`          their mean step in x.
+        `F_YMIN, F_YMAX`  the same for y, the second axis of a grid.
+        `F_YSTP`          the mean step in y.
+
+        With `data ..., dataset:2` there are also F_DATA_2, F_XMIN_2 and so on, and the macro
+        leaves one curve for each data set, in order.
+
+        Every call starts from the KUPLOT sets and the random numbers that existed at `run`, so
+        sets do not pile up and a Monte Carlo model has a derivative. A curve on other x values is
+        interpolated, but it must cover the data. The macro may also run a program with `system`
+        and `load` its output. To see the curve at the start values, call the macro with `@`.
+        """,
+        """
+        data xy, example.xy
+        newparam P_a, value:10
+        newparam P_b, value:0.5, range:[0,]
+        run example.mac
+        """,
+    ),
+    _topic(
+        "functions",
+        """What an expression can call.""",
+        "evaluate sqrt(2), gauss(0.1, 2, 0, 0.4)",
+    ),
+    _topic(
+        "arrays",
+        """What an expression can read by index: data sets, results and the like.
+
+        Indices count from 1. Where two sections have an array of one name, the section that you
+        are in decides. For i[], r[], res[] and your own arrays see `help variables`.
+        """,
+        """
+        data xy, example.xy
+        evaluate np[F_DATA], x[F_DATA,2], ymax[F_DATA]
+        """,
+    ),
+    _topic(
+        "limits",
+        f"""How large things may be. Beyond a limit, a command refuses at once.
+
+        points in a data set or array  {MAX_POINTS:,}
+        index of i[], r[] and res[]    {REGISTER_LENGTH - 1:,}
+        characters in a line           {MAX_LINE_LENGTH:,}
+        width of a % field             {MAX_WIDTH:,}
+        brackets within brackets       {MAX_NESTING:,}
+        blocks within blocks           {MAX_BLOCK_DEPTH:,}
+        macros within macros           {MAX_MACRO_DEPTH:,}
+        starts of one fit              {MAX_STARTS:,}
+        """,
+        f"i[{REGISTER_LENGTH - 1}] = 1",
+    ),
+    _topic(
+        "prompt",
+        """The keys at the prompt.
+
+        Tab        completes commands, options, variables, functions, files and help topics.
+        Up, Down   recall earlier lines that begin with what you have typed.
+        Right      accepts the grey suggestion from the history.
+        Ctrl-R     searches the history.
+        Enter      runs the line, or goes on to the next if a block is open or it ends in &.
+        Alt-Enter  begins a new line without running anything.
+        Ctrl-C     discards the line, or stops what is running. A fit keeps its best values.
+        Ctrl-D     leaves the program. At a stopped macro, it abandons the macro.
+        """,
+        "",
+    ),
+]
