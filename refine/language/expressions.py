@@ -29,6 +29,7 @@ from refine.language.values import (
     as_real,
     divide,
     is_array,
+    power,
 )
 
 if TYPE_CHECKING:
@@ -166,6 +167,8 @@ class _Compiler:
                 return self.step(UNARY[word.lower()], operands, column)
             case "binary" if word == "/":
                 return self.step(_divide_with_warning, [0, *operands], column)
+            case "binary" if word == "**":
+                return self.step(_power_with_warning, [0, *operands], column)
             case "binary":
                 return self.step(BINARY[word.lower()], operands, column)
             case "element":
@@ -241,8 +244,23 @@ def _divide_with_warning(scope: Scope, top: Value, bottom: Value) -> Value:
     return quotient
 
 
+def _power_with_warning(scope: Scope, base: Value, exponent: Value) -> Value:
+    result = power(base, exponent)
+    if type(result) is int and scope.points and base and not result:
+        scope.state.warn_once(
+            f"the integer power {base}**{exponent} gives 0. Write {base}.0**{exponent} instead.",
+            key="integer power",
+        )
+    return result
+
+
 def _joined(*values: Value) -> Value:
     joined = [] if any(map(is_array, values)) else fill_templates(values)
+    if len(joined) > 1 and type(values[0]) is Template:
+        raise RefineError(
+            f'the format "{values[0]}" has fewer fields than values. '
+            "A field is %d, %f, %e, %g or %c, with plain numbers as widths: %8.3f"
+        )
     if len(joined) != 1:
         raise RefineError("one value is needed here, but there is a list. Is a comma too many?")
     return joined[0]

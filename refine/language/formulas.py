@@ -3,6 +3,7 @@
 import numpy as np
 
 from refine.base.arrays import Array
+from refine.base.datasets import EXCLUDED
 from refine.base.dual import Dual, Real, peek
 from refine.base.errors import DomainError
 from refine.language.expressions import Expression
@@ -34,6 +35,10 @@ def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
                 if key not in partials:
                     partials[key] = np.zeros(total)
                 partials[key][block] = partial
+        for excluded in points.excluded:
+            values[block][excluded] = EXCLUDED
+            for partial in partials.values():
+                partial[block][excluded] = 0.0
     check_finite(state, values, formula.text, *coordinates, column=formula.span.column)
     return values if trace is None else Dual(values, partials, trace)
 

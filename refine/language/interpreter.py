@@ -47,6 +47,10 @@ class MacrosAbandoned(Exception):
     """All running macros end here, without an error."""
 
 
+class _Runaway(RefineError):
+    """Endless recursion, which even `set error, live` must not go on from."""
+
+
 class _LeaveBlocks(Exception):
     def __init__(self, levels: int) -> None:
         self.levels = levels
@@ -84,7 +88,7 @@ def load_macro(state: State, path: Path, arguments: Sequence[str] = ()) -> Macro
 def run_macro(state: State, macro: Macro) -> bool:
     """Run it; True if it ended with `finished`."""
     if len(state.frames) > MAX_MACRO_DEPTH:
-        raise RefineError(
+        raise _Runaway(
             f"macros are nested more than {MAX_MACRO_DEPTH} deep. Does one call itself without end?"
         )
     state.frames.append(Frame(Place(macro.name, 1, ""), macro.folder))
@@ -122,7 +126,7 @@ def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
         except (RefineError, RecursionError, MemoryError) as raised:
             error = state.locate(_as_refine_error(raised))
             # A slave macro that carried on after an error would give the fit a wrong curve.
-            if state.on_error != "live" or state.slave or len(state.frames) > MAX_MACRO_DEPTH // 2:
+            if state.on_error != "live" or state.slave or type(error) is _Runaway:
                 raise error from raised.__cause__
             state.console.error(str(error))
             state.errors_survived += 1
@@ -134,7 +138,7 @@ def _as_refine_error(error: Exception) -> RefineError:
         return error
     if isinstance(error, MemoryError):
         return RefineError("there is not enough memory for this. Use fewer points.")
-    return RefineError("macros and blocks are nested too deep. Does a macro call itself?")
+    return _Runaway("macros and blocks are nested too deep. Does a macro call itself?")
 
 
 def _check(statement: Statement) -> None:
@@ -175,7 +179,7 @@ def _call_macro(state: State, text: Span) -> None:
         name = as_text(Expression(", ".join(p.text for p in pieces[:taken])).value(state))
         pieces = pieces[taken:]
     else:
-        match = re.match(r"(?:'([^']*)'|([^\s,]*))\s*,?", text.text)
+        match = re.match(r"(?:'([^']+)'|([^\s,]*))\s*,?", text.text)
         assert match
         name, pieces = match[1] or match[2], split_arguments(text.part(match.end()))
     arguments = [_macro_argument(state, piece) for piece in pieces]

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 from refine.base.errors import RefineError, suggestion
 from refine.language.expressions import Expression
 from refine.language.parser import Span, split_arguments
+from refine.language.templates import count_fields
 from refine.language.values import Chars, Value, as_text, nearest_integer
 from refine.language.variables import NAME
 
@@ -157,6 +158,10 @@ Raw = Annotated[Span, Kind(_constant, offers="names")]
 def _line(span: Span) -> Reader:
     if re.fullmatch(r'"[^"]*"\s*(,.*)?', span.text):
         return _text(span)
+    # Plain words may precede the format: system ls "run_%d.*", i[1]
+    if (match := re.match(r'([^"]+)"([^"]*)"\s*,', span.text)) and count_fields(match[2]):
+        words, rest = match[1], _text(span.part(match.end(1)))
+        return lambda state: words + rest(state)
     return _constant(span.text)
 
 

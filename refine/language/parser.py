@@ -24,6 +24,12 @@ _LINE_FORMS = (
     (r"[^=]+=\s*$", "a value must follow the ="),
     (r"", "a line begins with a command or with VARIABLE ="),
 )
+_HINTS = {
+    "^": " A power is written **.",
+    "=": " Compare with ==.",
+    "#": " A comment after a command begins with !.",
+    ":": " No option (NAME:VALUE) is taken here.",
+}
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,8 @@ def parse_line(line: str) -> tuple[str, list[Span]]:
         tree = _lark().parse(line, start="line")
     except UnexpectedInput as error:
         form = next(form for pattern, form in _LINE_FORMS if re.match(pattern, line.strip()))
-        raise RefineError(f"cannot read this line: {form}.", _position(error, line)) from None
+        hint = _HINTS["#"] if "#" in line else ""
+        raise RefineError(f"cannot read this line: {form}.{hint}", _position(error, line)) from None
     return str(tree.data), [span_of(child) for child in tree.children if isinstance(child, Token)]
 
 
@@ -134,5 +141,5 @@ def _unexpected(error: UnexpectedInput, text: str) -> tuple[str, int]:
     elif found.isalnum() or found == "(":
         hint = " Is an operator or a comma missing before it?"
     else:
-        hint = {"^": " A power is written **.", "=": " Compare with ==."}.get(found, "")
+        hint = _HINTS.get(found, "")
     return f"syntax error: {found!r} cannot stand here.{hint}", position

@@ -17,7 +17,9 @@ from refine.language.parser import Span, parse_line, without_comment
 MAX_LINE_LENGTH = 100_000
 MAX_BLOCK_DEPTH = 100
 
-_PARAMETER = re.compile(r"\\?\$(\d{1,4})")
+_PARAMETER = re.compile(r"\\?\$(\d{1,4})(?=(\s*\*\*)?)")
+_NEGATIVE_NUMBER = re.compile(r"-[\d.]+([eEdD][+-]?\d+)?")
+_TOO_LONG = f"this line is longer than {MAX_LINE_LENGTH:,} characters. Put parts into variables."
 _BLOCK_WORD = re.compile(r"\s*(if|else|elseif|end\s*if|do|end\s*do)\b")
 
 
@@ -81,19 +83,35 @@ class UnclosedBlock(RefineError):
 def parse_program(name: str, text: str, arguments: tuple[str, ...] = (), first: int = 1) -> Block:
     builder = _Builder()
     for number, line in _logical_lines(text, first):
-        missing = [int(m[1]) for m in _PARAMETER.finditer(line) if int(m[1]) > len(arguments)]
-        values = (str(len(arguments)), *arguments)
-        if not missing:
-            line = _PARAMETER.sub(lambda match: values[int(match[1])], line)  # noqa: B023
         fault = None
-        if missing:
-            fault = RefineError(
-                f"this line uses ${missing[0]}, but the macro got {len(arguments)} argument(s).",
-                line.index(f"${missing[0]}") if f"${missing[0]}" in line else 0,
-            )
+        try:
+            line = _with_arguments(line, arguments)
+        except RefineError as error:
+            fault = error
         if line.strip():
             builder.add(Place(name, number, line, len(line) - len(line.lstrip())), fault)
     return builder.finish()
+
+
+def _with_arguments(line: str, arguments: tuple[str, ...]) -> str:
+    values = (str(len(arguments)), *arguments)
+    length = len(line)
+
+    def replacement(match: re.Match[str]) -> str:
+        nonlocal length
+        if int(match[1]) > len(arguments):
+            raise RefineError(
+                f"this line uses ${match[1]}, but the macro got {len(arguments)} argument(s).",
+                match.start(),
+            )
+        text = values[int(match[1])]
+        length += len(text) - len(match[0])
+        if length > MAX_LINE_LENGTH:
+            raise RefineError(_TOO_LONG)
+        # $1**2 is the square of -3, not -3**2.
+        return f"({text})" if match[2] and _NEGATIVE_NUMBER.fullmatch(text) else text
+
+    return _PARAMETER.sub(replacement, line)
 
 
 def _logical_lines(text: str, first: int) -> list[tuple[int, str]]:
@@ -101,13 +119,14 @@ def _logical_lines(text: str, first: int) -> list[tuple[int, str]]:
     lines: list[tuple[int, str]] = []
     continued = False
     for number, raw in enumerate(text.split("\n"), start=first):
-        line = raw if len(raw) > MAX_LINE_LENGTH and "#" not in raw[:80] else without_comment(raw)
+        line = without_comment(raw)
         if continued:
             number, start = lines.pop()
             line = start[:-1] + line.lstrip()
         lines.append((number, line))
         # A shell command may well end in &.
         continued = line.endswith("&") and not re.match(r"\s*sys(t|te|tem)?\s", line)
+        continued &= len(line) <= MAX_LINE_LENGTH
     return lines
 
 
@@ -129,7 +148,7 @@ class _Builder:
     def add(self, place: Place, fault: RefineError | None) -> None:
         try:
             if len(place.text) > MAX_LINE_LENGTH:
-                raise RefineError(f"this line is longer than {MAX_LINE_LENGTH:,} characters.")
+                raise RefineError(_TOO_LONG)
             kind, parts = parse_line(place.text)
         except RefineError as error:
             if _BLOCK_WORD.match(place.text):

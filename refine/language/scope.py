@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.base.dual import peek, plain
 from refine.base.errors import DomainError, RefineError, suggestion
-from refine.language.templates import fill_templates, spell
+from refine.language.templates import MAX_TEXT_LENGTH, fill_templates, spell
 from refine.language.values import Chars, Value, as_real, as_text, is_array, nearest_integer
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ class Points:
     """r[0], and r[1] on a grid."""
     block: slice
     total: int
+    excluded: list[Mask] = field(default_factory=list)
+    """Filled while the formula runs: the points at which something that it read has no value."""
 
 
 class Scope:
@@ -58,15 +60,14 @@ class Scope:
         return Chars(name) if declared and name in declared.words else self.variable(name)
 
     def element(self, name: str, *indices: Value) -> Value:
-        if self.points:
-            if name == "r" and len(indices) == 1 and type(first := indices[0]) is int:  # noqa: SIM102
-                if 0 <= first < len(self.points.coordinates):
-                    return self.points.coordinates[first]
-            if any(map(is_array, indices)):
-                outside = Scope(self.state)
-                each = np.vectorize(lambda *at: float(as_real(outside.element(name, *at))))
-                return each(*map(plain, indices))
+        points = self.points
+        if points and any(map(is_array, indices)):
+            outside = Scope(self.state)
+            each = np.vectorize(lambda *at: float(as_real(outside.element(name, *at))))
+            return each(*map(plain, indices))
         index = tuple(map(nearest_integer, indices))
+        if points and name == "r" and len(index) == 1 and 0 <= index[0] < len(points.coordinates):
+            return points.coordinates[index[0]]
         if table := self.state.variables.tables.get(name):
             return table.get(index)
         declared = self.state.registry.find_array(name, len(index), self)
@@ -121,6 +122,6 @@ def character_range(text: str, first: Value, last: Value) -> slice:
     """FORTRAN's (first:last), from 1 and inclusive; either end may be None."""
     start = 1 if first is None else nearest_integer(first)
     end = max(len(text), start - 1) if last is None else nearest_integer(last)
-    if not 1 <= start <= end + 1 <= 1_000_000:
+    if not 1 <= start <= end + 1 <= MAX_TEXT_LENGTH:
         raise RefineError(f"({start}:{end}) is no range of characters; they count from 1.")
     return slice(start - 1, end)

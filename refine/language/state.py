@@ -72,6 +72,7 @@ class State:
         self.frames: list[Frame] = []
         self.slave: SlaveCall | None = None
         self.echo = True
+        self.notes = True
         self.on_error: Literal["cont", "exit", "live"] = "cont"
         self.errors_survived = 0
         self.learned: list[str] | None = None
@@ -106,7 +107,7 @@ class State:
 
     def note(self, text: str) -> None:
         """A command's remark on its work, which a slave macro's many calls must not repeat."""
-        if self.slave is None:
+        if self.slave is None and self.notes:
             self.console.say(text)
 
     def warn(self, text: str) -> None:

@@ -8,6 +8,7 @@ from refine.base.errors import RefineError
 from refine.language.values import Chars, Template, Value, as_real, as_text, nearest_integer
 
 MAX_WIDTH = 1000
+MAX_TEXT_LENGTH = 1_000_000
 
 _FIELD = re.compile(r"%%|%(\d*)(?:\.(\d+))?([dDfFeEgGc])")
 
@@ -35,6 +36,9 @@ def fill_templates(values: Sequence[Value]) -> list[Value]:
                     f'the format "{value}" needs {count_fields(value)} value(s) after it, '
                     f"but has {len(pending)}."
                 )
+            taken = pending[len(pending) - count_fields(value) :]
+            if sum(len(each) for each in taken if isinstance(each, str)) > MAX_TEXT_LENGTH:
+                raise RefineError(f"this text would exceed {MAX_TEXT_LENGTH:,} characters.")
             value = Chars(_FIELD.sub(lambda f: _field(f, pending.pop()) if f[3] else "%", value))
         joined.append(value)
     return joined

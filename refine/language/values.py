@@ -127,8 +127,6 @@ BINARY: dict[str, Callable[[Value, Value], Value]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": lambda left, right: _bounded(left * right),
-    "/": divide,
-    "**": power,
     ".and.": _logical(np.logical_and),
     ".or.": _logical(np.logical_or),
     ".xor.": _logical(np.logical_xor),

@@ -24,6 +24,8 @@ KEYWORDS = ("if", "then", "else", "elseif", "endif", "do", "while", "until", "en
 REGISTERS: dict[str, Kind] = {"i": "integer", "r": "real", "res": "real"}
 REGISTER_LENGTH = 1_000_001
 
+# DISCUS SUITE declares these. Here they exist only once used, so that the names stay free.
+_PREDEFINED = {"TRUE": 1, "FALSE": 0, "LOOP": 0, "SLOW": 0}
 _BLANK: dict[Kind, Value] = {"integer": 0, "real": 0.0, "character": Chars("")}
 
 
@@ -116,7 +118,7 @@ class Variables:
             return
         if shape:
             check_size(math.prod(map(float, shape)), f"the variable {name}")
-            self.tables[name] = Table(name, kind, shape, peek(value) if start is None else value)
+            self.tables[name] = Table(name, kind, shape, value)
         else:
             self.scalars[name], self.kinds[name] = value, kind
         self.assigned.add(f"{name}[]" if shape else name)
@@ -133,13 +135,17 @@ class Variables:
         try:
             return self.scalars[name]
         except KeyError:
+            if name in _PREDEFINED:
+                return _PREDEFINED[name]
             raise self.unknown(name) from None
 
     def set(self, name: str, value: Value) -> None:
         if name == "PI":
             raise RefineError("PI cannot be changed.")
         if name not in self.kinds:
-            raise self.unknown(name)
+            if name not in _PREDEFINED:
+                raise self.unknown(name)
+            self.declare(name, "integer")
         self.scalars[name] = _convert(self.kinds[name], value)
         self.assigned.add(name)
 

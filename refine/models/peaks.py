@@ -53,4 +53,4 @@ def lognormal(x: Real, mu: Real, sigma: Real) -> Real:
 def tukey(x: Real, alpha: Real, width: Real = 1.0) -> Real:
     edge = np.minimum(x, width - x)
     taper = 0.5 * (1 - np.cos(2 * np.pi * edge / (alpha * width)))
-    return np.where(edge < 0, 0.0, np.where(edge < alpha * width / 2, taper, 1.0))[()]
+    return np.where(edge < 0, 0.0, np.where(edge >= alpha * width / 2, 1.0, taper))[()]

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import reduce
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,7 @@ from refine.base.errors import RefineError
 from refine.base.files import write_text
 from refine.language.declarations import COMMON, command
 from refine.language.expressions import Expression
+from refine.language.interpreter import MacrosAbandoned
 from refine.language.kinds import Line, OutputFile
 from refine.language.parser import Span, split_arguments
 from refine.language.state import Randomness, State
@@ -54,12 +56,19 @@ def system(state: State, shell_command: Line) -> None:
 
 
 @command(COMMON, "seed", example="seed 12345")
-def seed(state: State, *numbers: int) -> None:
+def seed(state: State, *numbers: int, group: int = 1) -> None:
     """Restart the random numbers from a seed; without one, from the clock.
 
-    Every session starts from seed 0, so a macro gives the same numbers each time.
+    Every session starts from seed 0, so a macro gives the same numbers each time. With
+    `group:N`, each N numbers are one seed, four digits apiece.
     """
-    state.random = Randomness([abs(number) for number in numbers] or time.time_ns())
+    if not 1 <= group <= 4 or len(numbers) % group:
+        raise RefineError("group: must be 1 to 4, and divide the count of numbers.")
+    seeds = [
+        reduce(lambda high, low: 10_000 * high + low, map(abs, numbers[start : start + group]))
+        for start in range(0, len(numbers), group)
+    ]
+    state.random = Randomness(seeds or time.time_ns())
 
 
 @command(COMMON, "sleep", example="sleep 0.1")
@@ -70,14 +79,28 @@ def sleep(state: State, seconds: float) -> None:
     time.sleep(seconds)
 
 
+class Waiting:
+    active = True
+
+
+@command(COMMON, "set wait", example="set wait, off\nwait return")
+def set_wait(state: State, active: Literal["on", "off"]) -> None:
+    """With `off`, every `wait` is passed over."""
+    state.store(Waiting).active = active == "on"
+
+
 @command(COMMON, "wait", example="wait return")
 def wait(state: State, what: Literal["return", "input"] = "return", *question: str) -> None:
     """Wait for the Return key, or for numbers, which go to res[1], res[2], ...
 
-    Without a terminal `wait return` does not wait, and `wait input` is an error.
+    Typing `stop` instead of Return ends all running macros. Without a terminal `wait return` does
+    not wait, and `wait input` is an error.
     """
+    if not state.store(Waiting).active:
+        return
     if what == "return":
-        state.console.ask("Press Return to go on ")
+        if (state.console.ask("Press Return to go on ") or "").strip() == "stop":
+            raise MacrosAbandoned
         return
     answer = state.console.ask(f"{', '.join(question) or 'Input'} ")
     if answer is None:

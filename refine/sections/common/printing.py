@@ -1,10 +1,13 @@
 """Commands that print, and the settings for echo and errors."""
 
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
 
 from refine.base.dual import peek
+from refine.base.errors import RefineError
 from refine.language.declarations import COMMON, command
-from refine.language.kinds import Formula, Line
+from refine.language.kinds import Formula, Line, Reader, kind_of
+from refine.language.parser import Span
 from refine.language.state import State
 from refine.language.templates import spell
 from refine.reports.numbers import fortran_g
@@ -25,24 +28,49 @@ def evaluate(state: State, expression: Formula, *more: Formula) -> None:
         state.console.say(f" Value of {each.text} = {shown}".rstrip())
 
 
-@command(COMMON, "set prompt", example="set prompt, off")
+@dataclass
+class SavedSettings:
+    """What `old` goes back to."""
+
+    prompt: tuple[bool, bool] = True, True
+    on_error: Literal["cont", "exit", "live"] = "cont"
+
+
+@command(COMMON, "set prompt", example="set prompt, off, off\nset prompt, old")
 def set_prompt(
     state: State,
-    mode: Literal["on", "off", "redirect"],
-    output: Literal["on"] = "on",
+    mode: Literal["on", "off", "redirect", "old"],
+    output: Literal["on", "off"] | None = None,
     keep: Literal["save"] | None = None,
 ) -> None:
     """Turn the echo of a macro's commands on (the default) or off; `redirect` turns it off too.
 
-    The further arguments are accepted as DISCUS SUITE spells them; output is always on.
+    A second `off` hides the commands' remarks on their work; `echo`, `evaluate`, `show`, a fit's
+    report, warnings and errors still appear. With `save`, the settings that this command replaces
+    are kept for `set prompt, old`.
     """
-    state.echo = mode == "on"
+    saved, before = state.store(SavedSettings), (state.echo, state.notes)
+    if mode == "old":
+        state.echo, state.notes = saved.prompt
+    else:
+        state.echo, state.notes = mode == "on", output == "on" if output else state.notes
+    if keep:
+        saved.prompt = before
 
 
-@command(COMMON, "set error", example="set error, live")
+_MODES = kind_of(Literal["continue", "exit", "live", "old"])
+
+
+def _error_mode(span: Span) -> Reader:
+    if span.text in ("absolute", "scaled", "auto"):
+        raise RefineError(f"for a fit's uncertainties write: set errors, {span.text}")
+    return _MODES.prepare(span)
+
+
+@command(COMMON, "set error", aliases=["err", "erro"], example="set error, live")
 def set_error(
     state: State,
-    mode: Literal["continue", "exit", "live"],
+    mode: Annotated[Any, replace(_MODES, prepare=_error_mode)],
     keep: Literal["save"] | None = None,
 ) -> None:
     """Choose what an error does.
@@ -50,6 +78,9 @@ def set_error(
     `cont` (the default) ends all running macros and returns to the prompt, if there is one.
     `exit` ends the program when the error is in a macro. `live` prints the error, sets res[0] to
     -1 and goes on with the next line; the exit status is still 1. An error in a slave macro ends
-    the fit in every mode.
+    the fit in every mode. With `save`, the mode that this command replaces is kept for `old`.
     """
-    state.on_error = "cont" if mode == "continue" else mode
+    saved, before = state.store(SavedSettings), state.on_error
+    state.on_error = {"continue": "cont", "old": saved.on_error}.get(mode, mode)
+    if keep:
+        saved.on_error = before

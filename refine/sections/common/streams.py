@@ -1,5 +1,6 @@
 """Numbered text files, read and written a line at a time."""
 
+import math
 import os
 import re
 from dataclasses import dataclass
@@ -123,13 +124,16 @@ def _fortran_line(form: str, values: tuple[AnyValue, ...]) -> str:
 def get_line(state: State, number: int, *variables: Raw, form: str = "") -> None:
     """Read one line into variables; with none, skip it.
 
-    Blanks or commas separate the values, unless `form:'i3,f8,a10'` gives their widths.
+    Blanks or commas separate the values, unless `form:'i3,f8,a10'` gives their widths. Lines that
+    begin with # are passed over when there are variables to fill.
     res[0] becomes 0, or -1 at the end of the file (see `fend`).
     """
     stream = state.store(Streams)[number]
     if stream.lines is None:
         text = read_text(state.input_path(state.shown(state.output_path(stream.source))))
         stream.lines = text.removesuffix("\n").split("\n") if text else []
+    while variables and "".join(stream.lines[stream.position : stream.position + 1])[:1] == "#":
+        stream.position += 1
     if stream.position >= len(stream.lines):
         if stream.end_is_error:
             raise RefineError(
@@ -149,10 +153,18 @@ def get_line(state: State, number: int, *variables: Raw, form: str = "") -> None
         name = re.split(r"[\[(]", variable.text)[0]
         table = state.variables.tables.get(name) if "[" in variable.text else None
         textual = (table.kind if table else state.variables.kinds.get(name)) == "character"
-        if not textual and not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d\d?\d?)?", word):
-            raise RefineError(f"{where}: '{word}' is not a number.", variable.column)
-        value = Chars(word) if textual else float(word.lower().replace("d", "e"))
+        value = Chars(word) if textual else _number(word)
+        if value is None:
+            raise RefineError(f"{where}: '{word[:80]}' is not a number.", variable.column)
         prepare_target(variable)(state, value)
+
+
+def _number(word: str) -> float | None:
+    try:
+        number = float(word.lower().replace("d", "e").replace("_", "?"))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def _words(line: str, form: str, count: int) -> list[str]:

@@ -72,7 +72,10 @@ def show_results(state: State) -> None:
 
 @command(COMMON, "variable delete", example="variable real, a\nvariable delete, a")
 def delete_variables(state: State, name: Name, *more: Name) -> None:
-    """Remove variables."""
+    """Remove variables. `variable delete, all` is `variable reset`."""
+    if name == "all" and not more and name not in state.variables:
+        reset_variables.run(state)
+        return
     for each in (name, *more):
         state.variables.delete(each)
 

@@ -14,7 +14,7 @@ from refine.language.declarations import command
 from refine.language.formulas import check_finite, evaluate_at
 from refine.language.kinds import Formula, Traced
 from refine.language.state import State
-from refine.sections.kuplot.sets import DataSets
+from refine.sections.kuplot.sets import DataSets, same_places
 
 
 def coordinates(data: DataSet) -> list[Array]:
@@ -22,6 +22,12 @@ def coordinates(data: DataSet) -> list[Array]:
     if isinstance(data, Curve):
         return [data.x]
     return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
+
+
+def _axis(low: float, high: float, step: float) -> Array:
+    """It ends at the point nearest to `high`, so that a rounded step does not fall short."""
+    axis = regular_axis(low, high, step)
+    return np.append(axis, axis[-1] + step) if (high - axis[-1]) / step >= 0.5 else axis
 
 
 @command(
@@ -47,10 +53,10 @@ def formula_set(state: State, expression: Formula, *where: float) -> None:
             else replace(like, name=name)
         )
     elif len(where) == 3:
-        x = regular_axis(*where)
+        x = _axis(*where)
         data = Curve(x, x, name=name)
     elif len(where) == 6:
-        x, y = regular_axis(*where[:3]), regular_axis(*where[3:])
+        x, y = _axis(*where[:3]), _axis(*where[3:])
         check_size(len(x) * len(y), "this grid")
         data = Grid(x, y, np.broadcast_to(0.0, (len(x), len(y))), name)
     else:
@@ -91,7 +97,7 @@ def checked(state: State, what: str, result: Real, *operands: DataSet) -> Real:
 @command("kuplot", "ccal", example="func r[0], 1, 5, 1\nccal mul, wy, 1, 2.5")
 def change_column(
     state: State,
-    operation: Literal["inv", "log", "exp", "sqr", "squ", "abs", "add", "mul"],
+    operation: Literal["inv", "log", "exp", "sqrt", "square", "abs", "add", "multiply"],
     column: Literal["wx", "wy", "wz", "dx", "dy"],
     set_: int,
     value: Traced = None,
@@ -101,10 +107,10 @@ def change_column(
     `inv` is 1/v, `log` the natural logarithm, `sqr` the root, `squ` the square; `add` and `mul`
     take VALUE. The other columns stay as they are: after scaling wy, scale dy yourself.
     """
-    if (value is None) == (operation in ("add", "mul")):
+    if (value is None) == (operation in ("add", "multiply")):
         raise RefineError(f"'ccal {operation}' {'needs a' if value is None else 'takes no'} VALUE.")
     sets, field, what = state.store(DataSets), column.removeprefix("w"), f"'ccal {operation}'"
-    data, operate = sets.layout(set_), _OPERATIONS[operation]
+    data, operate = sets.layout(set_), _OPERATIONS[operation[:3]]
     if not hasattr(data, field):
         shape = "curve" if isinstance(data, Curve) else "grid"
         raise RefineError(f"data set {set_} is a {shape}, which has no {column}.")
@@ -127,8 +133,7 @@ def paired(state: State, a: int, b: int) -> tuple[DataSet, DataSet]:
             "Compute both at the same points, or interpolate with 'spline'."
         )
     for name in "x" if isinstance(first, Curve) else "xy":
-        one, other = getattr(first, name), getattr(second, name)
-        if one is not other and not np.allclose(one, other, 0, 0.01 * np.ptp(one) / len(one)):
+        if not same_places(getattr(first, name), getattr(second, name)):
             state.warn(f"sets {a} and {b} differ in {name}; their points are paired by order.")
     return first, second
 
@@ -141,7 +146,7 @@ def paired(state: State, a: int, b: int) -> tuple[DataSet, DataSet]:
 )
 def combine_sets(
     state: State,
-    operation: Literal["add", "sub", "mul", "div"],
+    operation: Literal["add", "subtract", "multiply", "divide"],
     a: int,
     b: int,
     over: Literal["overwrite"] | None = None,
@@ -152,7 +157,7 @@ def combine_sets(
     """
     sets = state.store(DataSets)
     first, second = paired(state, a, b)
-    values = _OPERATIONS[operation](sets.values(a), sets.values(b))
+    values = _OPERATIONS[operation[:3]](sets.values(a), sets.values(b))
     values = checked(state, f"'kcal {operation}'", values, first, second)
     result = replace(first, name=f"{operation} {a}, {b}")
     if isinstance(result, Curve) and isinstance(second, Curve):
@@ -167,8 +172,8 @@ def _propagated(operation: str, a: Curve, b: Curve) -> Array | None:
     if a.dy is None and b.dy is None:
         return None
     da, db = (0.0 if curve.dy is None else curve.dy for curve in (a, b))
-    if operation == "mul":
+    if operation == "multiply":
         return np.hypot(da * b.y, db * a.y)
-    if operation == "div":
+    if operation == "divide":
         return np.hypot(da / b.y, db * a.y / b.y**2)
     return np.hypot(da, db)

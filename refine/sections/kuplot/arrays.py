@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from refine.base.datasets import Curve, DataSet
+from refine.base.datasets import EXCLUDED, Curve, DataSet
 from refine.base.dual import Real, linear_map
 from refine.base.errors import RefineError
 from refine.language.declarations import BuiltinArray
 from refine.language.scope import Scope
 from refine.language.state import State
-from refine.sections.kuplot.sets import DataSets
+from refine.sections.kuplot.sets import DataSets, same_places
 
 
 def _column(name: str, indices: tuple[str, ...], meaning: str) -> BuiltinArray:
@@ -26,7 +26,7 @@ def _column(name: str, indices: tuple[str, ...], meaning: str) -> BuiltinArray:
 
 def _property(name: str, meaning: str, get: Callable[[DataSet], float]) -> BuiltinArray:
     return BuiltinArray(
-        "kuplot", name, ("k",), meaning, lambda state, k: get(state.store(DataSets).layout(k))
+        "kuplot", name, ("k",), meaning, lambda state, k: state.store(DataSets).measure(k, get)
     )
 
 
@@ -35,7 +35,10 @@ def _extreme(name: str, column: str, choose: Callable[..., float], meaning: str)
         data = state.store(DataSets).get(number)
         if not hasattr(data, column):
             raise RefineError(f"data set {number} is a curve, which has no {column}.")
-        return float(choose(getattr(data, column)))
+        values = getattr(data, column)
+        if column == "z" and (measured := values != EXCLUDED).any():
+            values = values[measured]
+        return float(choose(values))
 
     return BuiltinArray("kuplot", name, ("k",), meaning, get)
 
@@ -49,10 +52,21 @@ def _count(state: State, index: int) -> int:
 def _same_point(scope: Scope, number: int) -> Real:
     assert scope.points
     sets, points = scope.state.store(DataSets), scope.points
-    size = sets.layout(number).values.size
-    if size != points.total:
+    data = sets.layout(number)
+    if (size := data.values.size) != points.total:
         raise RefineError(
             f"y[{number}] needs the same points: that set has {size}, this one {points.total}."
+        )
+    if isinstance(data, Curve):
+        own = [data.x[points.block]]
+    else:
+        rows, columns = np.divmod(np.arange(points.block.start, points.block.stop), len(data.y))
+        own = [data.x[rows], data.y[columns]]
+        points.excluded.append(data.z[rows, columns] == EXCLUDED)
+    if len(own) != len(points.coordinates) or not all(map(same_places, own, points.coordinates)):
+        raise RefineError(
+            f"y[{number}] needs the same points, but those of that set lie elsewhere. "
+            "Interpolate it with 'spline'."
         )
     return linear_map(lambda values: values.reshape(-1)[points.block], sets.values(number))
 

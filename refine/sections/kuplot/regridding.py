@@ -190,7 +190,7 @@ def convolute(state: State, set_: int, kernel: int) -> None:
         )
     # The kernel is needed at whole multiples of the step.
     first = float(np.ceil(u[0] / step - 1e-6))
-    lags = step * (first + np.arange(len(u)))
+    lags: Array = step * (first + np.arange(len(u), dtype=float))
     if abs(lags - u).max() > 1e-6 * step:
         resampler = Resampler(u, lags)
         g = linear_map(lambda y: np.where(resampler.covered, resampler(y), 0.0), g)

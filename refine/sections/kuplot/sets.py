@@ -1,5 +1,6 @@
 """KUPLOT's numbered data sets, and the derivatives that they carry during a fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,11 @@ from refine.base.dual import Dual, Real, peek, plain
 from refine.base.errors import RefineError
 
 Entry = tuple[DataSet, Dual | None]
+
+
+def same_places(a: Array, b: Array) -> bool:
+    """Whether two axes of one length agree, but for the rounding of a text file."""
+    return np.array_equal(a, b) or np.allclose(a, b, 1e-6, 0.01 * np.ptp(a) / len(a))
 
 
 class DataSets:
@@ -36,6 +42,10 @@ class DataSets:
         """The set, for its axes, size and name, or for showing it to the user."""
         self._unshared.clear()
         return self._entry(number)[0]
+
+    def measure(self, number: int, size: Callable[[DataSet], float]) -> float:
+        """A number from the set's layout. Unlike `layout`, it costs `set_cell` no new copy."""
+        return size(self._entry(number)[0])
 
     def get(self, number: int) -> DataSet:
         plain(self._entry(number)[1])

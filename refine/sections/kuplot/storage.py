@@ -15,6 +15,7 @@ from refine.language.interpreter import Loaded
 from refine.language.kinds import OutputFile
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
+from refine.sections.plots.settings import forget_plot_settings
 
 KUPLOT = Section("kuplot", "Numbered data sets: load, compute, combine, save and plot them.")
 KSAV = Section(
@@ -55,9 +56,13 @@ def allocate(state: State, name: str, nx: int, ny: int | None = None) -> None:
 
 
 @command("kuplot", "reset", aliases=["rese"], example="func r[0], 0, 1, 0.1\nreset")
-def reset(state: State) -> None:
-    """Remove all data sets. A fit keeps its own copy of the observations."""
+def reset(state: State, what: Literal["all"] | None = None) -> None:
+    """Remove all data sets, frames and plot limits; with `all`, titles and styles too.
+
+    A fit keeps its own copy of the observations.
+    """
     state.store(DataSets).restore([])
+    forget_plot_settings(state, everything=what == "all")
 
 
 def describe(data: DataSet) -> str:
@@ -90,6 +95,7 @@ class SaveRequest:
     number: int = 0
     form: str = ""
     file: Path | None = None
+    span: tuple[float, float] = -math.inf, math.inf
 
 
 _SAVING = "func r[0], 0, 1, 0.1\nksav 1\n  form xy\n  outfile line.xy\n  run"
@@ -101,14 +107,22 @@ def open_save_menu(state: State, set_: int) -> None:
     data = state.store(DataSets).layout(set_)
     request = state.store(SaveRequest)
     request.number, request.form = set_, "xy" if isinstance(data, Curve) else "ni"
-    request.file = None
+    request.file, request.span = None, SaveRequest.span
     state.sections.append("ksav")
 
 
 @command("ksav", "form", aliases=["format"], example=_SAVING)
-def choose_form(state: State, form: Literal["xy", "ni"]) -> None:
-    """Choose the format: `xy` (x, y, dx, dy) for a curve, `ni` for a grid, as by default."""
-    state.store(SaveRequest).form = form
+def choose_form(
+    state: State, form: Literal["xy", "ni"], xmin: float = -math.inf, xmax: float = math.inf
+) -> None:
+    """Choose the format: `xy` (x, y, dx, dy) for a curve, `ni` for a grid, as by default.
+
+    With XMIN and XMAX, only that part of a curve is saved.
+    """
+    if form == "ni" and xmin > -math.inf:
+        raise RefineError("saving part of a grid is unsupported. Write: form ni")
+    request = state.store(SaveRequest)
+    request.form, request.span = form, (xmin, xmax)
 
 
 @command("ksav", "outfile", aliases=["outf"], example=_SAVING)
@@ -130,7 +144,11 @@ def save(state: State) -> None:
     if state.slave and state.slave.fault:
         raise state.slave.fault  # reading the file back would drop those points
     if isinstance(data, Curve) and request.form == "xy":
-        write_table(request.file, data)
+        (low, high), slack = request.span, 1e-9 * np.ptp(data.x) / len(data.x)
+        inside = (low - slack <= data.x) & (data.x <= high + slack)
+        if not inside.any():
+            raise RefineError(f"data set {request.number} has no point from {low:g} to {high:g}.")
+        write_table(request.file, data.select(inside))
     elif isinstance(data, Grid) and request.form == "ni":
         write_ni(request.file, data)
     else:
