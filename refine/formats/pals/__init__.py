@@ -1,0 +1,1 @@
+"""PALSfit's control files and spectrum files."""

@@ -1,0 +1,1 @@
+"""Positron lifetimes: the function `pals`, and fits from PALSfit's control files."""
