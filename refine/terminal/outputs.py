@@ -1,24 +1,109 @@
 """The files that --json, --plot and --report ask for. They are written even after an error."""
 
+import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from refine.base.errors import RefineError
+from refine.base.files import write_text
 from refine.language.state import State
+from refine.plotting.pictures import format_of
 from refine.reports.result_file import write_results
+from refine.sections.plots import screen
 from refine.sections.refine.setup import History
+
+_MACRO_SUFFIXES = (".mac", ".py", ".pfc", ".rfc")
+_CALLS_MACRO = re.compile(r"\s*(@|run\b)")
 
 
 class Outputs:
+    """Making it checks the names, so that a slip does not come to light only after a long fit."""
+
     def __init__(
         self, state: State, json: str | None, plot: str | None, report: str | None
     ) -> None:
-        self._history = state.store(History)
+        self._state, self._history = state, state.store(History)
         # Resolved now: a macro may change the working directory.
-        self._json = state.output_path(json) if json else None
+        self._wanted: dict[Path, Callable[[Path], None]] = {}
+        self._want("--json", json, _check_json, self._write_json)
+        self._want("--plot", plot, format_of, self._write_plot)
+        self._want("--report", report, _check_report, self._write_report)
+        if report:
+            from refine.reports.html_inputs import Inputs
+
+            self._inputs = Inputs()
+            state.on_input = self._note_input
 
     def writers(self) -> list[Callable[[], None]]:
-        return [partial(self._write_json, self._json)] if self._json else []
+        asked = [partial(write, path) for path, write in self._wanted.items()]
+        return [partial(screen.keep_windows, self._state), *asked]
+
+    def _want(
+        self,
+        option: str,
+        name: str | None,
+        check: Callable[[Path], object],
+        write: Callable[[Path], None],
+    ) -> None:
+        if name is None:
+            return
+        try:
+            path = self._state.output_path(name)
+            check(path)
+            _check_writable(path)
+            if path in self._wanted:
+                raise RefineError(f"'{name}' is named twice. Give each output its own file.")
+        except RefineError as error:
+            raise RefineError(f"{option}: {error.message}") from None
+        self._wanted[path] = write
+
+    def _note_input(self, path: Path) -> None:
+        state = self._state
+        called = not state.frames or bool(_CALLS_MACRO.match(state.frames[-1].place.text))
+        is_macro = called or path.suffix.lower() in _MACRO_SUFFIXES
+        self._inputs.note(path, state.shown(path), is_macro, in_fit=state.slave is not None)
 
     def _write_json(self, path: Path) -> None:
         write_results(path, [record.result for record in self._history.fits])
+
+    def _write_plot(self, path: Path) -> None:
+        from refine.plotting.fit_picture import fit_picture
+
+        if fits := self._history.fits:
+            screen.save(self._state, fit_picture(fits[-1].result), path, format_of(path))
+        else:
+            self._state.console.warn(f"no fit was run, so {path.name} is not written.")
+
+    def _write_report(self, path: Path) -> None:
+        from refine.reports.html_page import report_html
+
+        fits = [(record.result, record.heading) for record in self._history.fits]
+        write_text(path, report_html(fits, self._inputs.files))
+        self._state.console.say(f" Report written to {self._state.shown(path)}")
+
+
+def _check_json(path: Path) -> None:
+    if path.suffix.lower() in _MACRO_SUFFIXES:
+        raise RefineError(f"this would overwrite {path.name}. Name the result file after --json.")
+
+
+def _check_report(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise RefineError(f"'{path.name}' is no name for a report. End it in .html.")
+
+
+def _check_writable(path: Path) -> None:
+    try:
+        nearest = next(each for each in (path, *path.parents) if each.exists())
+        if nearest == path and path.is_file():
+            nearest = path.resolve().parent  # it is replaced, not written into
+        elif nearest == path and path.is_dir():
+            raise RefineError(f"{path} is a folder, not a file.")
+        elif nearest != path and not nearest.is_dir():
+            raise RefineError(f"cannot write {path}: {nearest.name} is not a folder.")
+    except OSError as error:
+        raise RefineError(f"cannot write {path}: {error.strerror}.") from error
+    if not os.access(nearest, os.W_OK):
+        raise RefineError(f"cannot write {path}: no permission for {nearest}.")

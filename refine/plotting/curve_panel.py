@@ -1,0 +1,135 @@
+"""One fitted curve: the data with their error bars, the model, and the residuals below."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from refine.base.arrays import Array, Mask
+from refine.base.datasets import Curve
+from refine.plotting import marks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from refine.fitting.result import DataSetResult
+
+DATA, BARS, MODEL = "#1f5f9f", "#9dbfdf", "#d62728"
+
+
+@dataclass(frozen=True)
+class Custom:
+    """How a technique's data are usually shown."""
+
+    x_label: str = "x"
+    y_label: str = "y"
+    log_x: bool = False
+    log_y: bool = False
+    counts: bool = False
+
+
+CUSTOMS = {
+    "sans": Custom("Q", "I(Q)", log_x=True, log_y=True),
+    "fcs": Custom("lag time τ", "G(τ)", log_x=True),
+    "pals": Custom("time or channel", "counts", log_y=True, counts=True),
+    "xray": Custom("energy or channel", "counts", log_x=True, log_y=True, counts=True),
+}
+
+
+def residual_label(fitted: DataSetResult) -> str:
+    return "data − model" if fitted.sigma is None else "residual / σ"
+
+
+def draw_data(axes: Axes, data: Curve, fitted: DataSetResult | None) -> None:
+    custom = CUSTOMS.get(data.technique, Custom())
+    used = np.ones(len(data.x), bool) if fitted is None or fitted.used is None else fitted.used
+    sigma = data.dy if fitted is None or fitted.sigma is None else fitted.sigma
+    x, y = data.x[used], data.y[used]
+    log_x, log_y = _set_scales(axes, custom, x, y)
+    axes.set(xlabel=custom.x_label, ylabel=custom.y_label)
+
+    entries: list[tuple[Any, str]] = []
+    points = marks.add_points(axes, x, y, color=DATA, zorder=2, **_dots(len(x)))
+    others = [data.y]
+    if sigma is not None and sigma.any():
+        low, high = y - sigma[used], y + sigma[used]
+        marks.add_bars(axes, x, low, high, "x", color=BARS, linewidth=0.9, zorder=1)
+        others += [np.where(low > y / 3, low, y) if log_y else low, high]
+    hidden = int(((log_x & (x <= 0)) | (log_y & (y <= 0))).sum())
+    entries.append((points, f"data ({hidden} at or below 0 not shown)" if hidden else "data"))
+    if not used.all():
+        style = _dots(len(data.x)) | {"color": marks.NOT_FITTED, "zorder": 1}
+        entries.append(
+            (marks.add_points(axes, data.x[~used], data.y[~used], **style), "not fitted")
+        )
+    if fitted is not None:
+        order = np.argsort(data.x, kind="stable")
+        line = marks.add_line(
+            axes, data.x[order], fitted.model[order], color=MODEL, linewidth=1.4, zorder=3
+        )
+        entries.append((line, "model" if np.isfinite(fitted.model).any() else "model (no values)"))
+        others.append(fitted.model[used])
+
+    if limits := marks.span(data.x, log_x):
+        axes.set_xlim(marks.padded(limits, log_x, 0.02))
+    _set_heights(axes, y, np.concatenate(others))
+    legend = marks.add_legend(
+        axes,
+        entries,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+        handletextpad=0.3,
+        columnspacing=1.0,
+    )
+    for handle in legend.legend_handles:
+        handle.set(markersize=4)  # type: ignore[union-attr]
+
+
+def draw_residuals(axes: Axes, fitted: DataSetResult) -> None:
+    """`axes` shares x with the data's."""
+    x = fitted.data.x
+    axes.axhline(0, color=MODEL, linewidth=0.8, zorder=3)
+    marks.add_points(axes, x, fitted.residuals, color=DATA, **_dots(len(x)))
+    reach = float(abs(marks.drawable(fitted.residuals)).max(initial=0.0)) or 1.0
+    axes.set(ylim=(-1.15 * reach, 1.15 * reach), ylabel=residual_label(fitted))
+
+
+def _dots(count: int) -> dict[str, Any]:
+    size = 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.8 if count <= 20_000 else 1.0
+    return {"marker": "o", "markersize": size, "markeredgewidth": 0}
+
+
+def _mostly(condition: Mask) -> bool:
+    return bool(condition.mean() > 0.6)
+
+
+def _set_scales(axes: Axes, custom: Custom, x: Array, y: Array) -> tuple[bool, bool]:
+    """Whether each axis is logarithmic, and so cannot show what is not positive."""
+    if log_x := custom.log_x and _mostly(x > 0):
+        axes.set_xscale("log", nonpositive="mask")
+    if custom.counts and (y == 0).any() and (y == np.rint(abs(y))).all():
+        if y.max() > 30:  # empty bins count in the fit, so they must show
+            axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+        return log_x, False
+    if log_y := custom.log_y and _mostly(y > 0):
+        axes.set_yscale("log")
+    return log_x, log_y
+
+
+def _set_heights(axes: Axes, fitted: Array, others: Array) -> None:
+    """Show all fitted points; a wild model or an excluded outlier must not squash them."""
+    scale = axes.yaxis.get_transform()
+    log = axes.get_yscale() == "log"
+    inner, outer = marks.span(fitted, log), marks.span(others, log)
+    if inner is None or outer is None:
+        return
+    low, high, lowest, highest = scale.transform(np.array([*inner, *outer]))
+    room = (high - low) * (0.25 if log else 1.0) or np.inf
+    limits = marks.padded((max(lowest, low - room), min(highest, high + room)), False, 0.04)
+    axes.set_ylim(*scale.inverted().transform(np.array(limits)))

@@ -1,0 +1,179 @@
+"""A result as HTML tables, for a notebook and for the report. All text is escaped."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from itertools import combinations
+
+from refine.fitting.result import Estimate, FitResult, ParameterResult
+from refine.reports.text import STATISTIC_NAMES
+
+MAX_MATRIX = 16
+MAX_ROWS = 50
+STRONG = 0.8
+
+# Inline, since a notebook may drop style sheets; and translucent, to suit a dark page too.
+_GOOD, _DOUBTFUL, _BAD = "rgba(40,160,70,.2)", "rgba(240,180,0,.25)", "rgba(220,40,40,.25)"
+
+
+class Markup(str):
+    """Text that is HTML already."""
+
+
+def tag(name: str, *content: str, **attributes: str) -> Markup:
+    """An element. Content that is not `Markup` is escaped."""
+    written = "".join(f' {key}="{escape(value)}"' for key, value in attributes.items() if value)
+    inner = "".join(each if isinstance(each, Markup) else escape(each) for each in content)
+    return Markup(f"<{name}{written}>{inner}</{name}>")
+
+
+def table(caption: str, head: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
+    """A cell is text, or a whole `td` as `Markup`."""
+    left = "text-align:left"
+    body = [
+        tag("tr", *(c if isinstance(c, Markup) else tag("td", c, style=left) for c in row))
+        for row in rows
+    ]
+    return tag(
+        "table",
+        tag("caption", caption, style=f"{left};font-weight:bold;white-space:nowrap"),
+        tag("thead", tag("tr", *(tag("th", word, style=left) for word in head))),
+        tag("tbody", *body),
+    )
+
+
+def _tinted(text: str, colour: str) -> Markup:
+    return tag("td", text, style=f"text-align:left;background:{colour}")
+
+
+def result_html(result: FitResult) -> str:
+    return tag("div", *verdict(result), *tables(result))
+
+
+def verdict(result: FitResult) -> Iterator[Markup]:
+    def banner(colour: str, lead: str, text: str) -> Markup:
+        return tag(
+            "p", tag("b", lead), text, style=f"background:{colour};padding:.4em .7em;margin:.3em 0"
+        )
+
+    lead, colour = ("Converged: ", _GOOD) if result.converged else ("NOT converged: ", _BAD)
+    effort = f"cycles: {result.cycles}, model calls: {result.evaluations}"
+    yield banner(colour, lead, f"{result.stop} ({effort})")
+    for warning in result.warnings:
+        yield banner(_DOUBTFUL, "Warning: ", warning)
+
+
+def tables(result: FitResult) -> Iterator[Markup]:
+    name = STATISTIC_NAMES[result.statistic].replace("Chi^2", "χ²")
+    yield _parameters(result)
+    if result.derived:
+        rows = [(key, *_estimate(each)) for key, each in result.derived.items()]
+        yield table("Derived quantities", ("name", "value", "σ"), rows)
+    yield _statistics(result, name)
+    if len(result.datasets) > 1:
+        shares = [
+            (d.data.name, str(d.n_data), _number(d.value), _number(d.wr), _number(d.weight))
+            for d in result.datasets
+        ]
+        yield table("Data sets", ("name", "points", name, "wR", "weight"), shares)
+    if len(result.correlated) > 1:
+        yield _correlations(result)
+    if result.minima:
+        yield _minima(result, name)
+    for note in result.notes:
+        yield tag("p", note)
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else "–"
+
+
+def _estimate(estimate: Estimate, fixed: bool = False) -> tuple[str, str]:
+    """The value down to the third digit of its σ, and that."""
+    value, sigma = estimate.value, estimate.sigma
+    if sigma is None:
+        return _number(value, 10), "" if fixed else _tinted("not determined", _DOUBTFUL)
+    if not (value and sigma and math.isfinite(value + sigma)):
+        return _number(value, 10), _number(sigma)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 3
+    return f"{value:#.{min(max(digits, 3), 16)}g}".rstrip("."), f"{sigma:#.3g}".rstrip(".")
+
+
+def _interval(p: ParameterResult) -> str:
+    if p.profile is None:
+        return ""
+    below, above = (
+        "no limit" if end is None else f"{end - p.value:+.3g}{' (bound)' * cut}"
+        for end, cut in zip(p.profile.interval, p.profile.cut_off, strict=True)
+    )
+    return f"{below}, {above} at {p.profile.level:g} σ"
+
+
+def _parameters(result: FitResult) -> Markup:
+    head = ["name", "value", "σ", "status", "range", "profile interval"]
+    rows = [
+        [
+            name,
+            *_estimate(p, fixed=p.status == "fixed"),
+            _tinted(f"{p.status}, at bound", _DOUBTFUL) if p.at_bound else p.status,
+            f"[{p.range[0]:g}, {p.range[1]:g}]" if any(map(math.isfinite, p.range)) else "",
+            _interval(p),
+        ]
+        for name, p in result.parameters.items()
+    ]
+    filled = [k for k in range(len(head)) if any(row[k] for row in rows)]
+    return table("Parameters", [head[k] for k in filled], ([r[k] for k in filled] for r in rows))
+
+
+def _statistics(result: FitResult, name: str) -> Markup:
+    columns = {
+        name: _number(result.value),
+        f"{name}/(N−P)": _number(result.reduced),
+        "confidence": _number(result.confidence, 3),
+        "wR": _number(result.wr, 4),
+        "R exp": _number(result.rexp, 4),
+        "points N": str(result.n_data),
+        "free P": str(result.n_free),
+        "σ": "absolute" if result.errors == "absolute" else f"scaled by √({name}/(N−P))",
+    }
+    return table("Agreement", list(columns), [list(columns.values())])
+
+
+def _correlation_cell(value: float) -> Markup:
+    if math.isnan(value):
+        return tag("td", "–", style="text-align:right")
+    colour = f"rgba({'214,60,50' if value > 0 else '50,120,200'},{0.55 * value**2:.2f})"
+    return tag("td", f"{value:.3f}", style=f"text-align:right;background:{colour}")
+
+
+def _correlations(result: FitResult) -> Markup:
+    names, matrix = result.correlated, result.correlation
+    if len(names) <= MAX_MATRIX:
+        rows = (
+            [name, *map(_correlation_cell, matrix[k, :k]), *[""] * (len(names) - 1 - k)]
+            for k, name in enumerate(names)
+            if k
+        )
+        return table("Correlations", ["", *names[:-1]], rows)
+    strong = [pair for pair in combinations(range(len(names)), 2) if abs(matrix[pair]) > STRONG]
+    strong.sort(key=lambda pair: -abs(matrix[pair]))
+    pairs = [(names[i], names[j], _correlation_cell(matrix[i, j])) for i, j in strong[:MAX_ROWS]]
+    return table(f"Correlations beyond {STRONG}{_count(len(strong))}", ("of", "with", ""), pairs)
+
+
+def _minima(result: FitResult, name: str) -> Markup:
+    rows = [
+        (
+            _number(each.value, 7),
+            str(each.count),
+            "yes" if each.converged else _tinted("no", _BAD),
+            ", ".join(f"{key} = {_number(value)}" for key, value in each.parameters.items()),
+        )
+        for each in result.minima[:MAX_ROWS]
+    ]
+    head = name, "starts", "converged", "parameters"
+    return table(f"Distinct minima{_count(len(result.minima))}", head, rows)
+
+
+def _count(rows: int) -> str:
+    return f": the first {MAX_ROWS} of {rows}" if rows > MAX_ROWS else f": {rows}"

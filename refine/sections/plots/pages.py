@@ -1,0 +1,56 @@
+"""KUPLOT's `plot` and `save`."""
+
+from refine.base.errors import RefineError
+from refine.base.files import read_text
+from refine.language.declarations import command
+from refine.language.kinds import OutputFile, Raw, choose, read_as
+from refine.language.state import State
+from refine.plotting.page import Page
+from refine.plotting.pictures import FORMATS, Picture, format_of
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.plots import screen
+
+_EXAMPLE = "func sin(r[0]), 0, 6, 0.1\n"
+
+
+def _picture(state: State) -> Picture:
+    from refine.plotting.page_picture import page_picture
+
+    page, sets = state.store(Page), state.store(DataSets)
+    files = {frame.content for frame in page.frames if isinstance(frame.content, str)}
+    if not sets and not files:
+        raise RefineError("there is nothing to plot. Make a data set first, with 'load' or 'func'.")
+    texts = {name: read_text(state.input_path(name)) for name in files}
+    return page_picture(page, [sets.layout(k + 1) for k in range(len(sets))], texts)
+
+
+@command("kuplot", "plot", example=f"{_EXAMPLE}tit1 A sine\nplot sine.png")
+def plot(state: State, file: OutputFile | None = None) -> None:
+    """Draw the data sets, as `skal`, `tit1`, `lcol`, `nfra` and the other settings say.
+
+    Without FILE they go to a window, or where there is no display to kuplot.png.
+    """
+    screen.deliver(state, _picture(state), file, "kuplot.png")
+
+
+@command(
+    "kuplot",
+    "save",
+    syntax="save png|pdf|svg|ps|eps [, FILE]",
+    example=f"{_EXAMPLE}save pdf, a.pdf",
+)
+def save(state: State, form: Raw, file: OutputFile | None = None) -> None:
+    """Write what `plot` draws to a file, by default kuplot.png, kuplot.pdf and so on.
+
+    `save FILE` takes the format from the name's ending.
+    """
+    if file is None and "." in form.text:
+        file = read_as(OutputFile, form, state)
+        chosen = format_of(file)
+    else:
+        chosen = choose(form.text.lower(), [*FORMATS, "postscript", "pic"])
+    if chosen == "pic":
+        state.warn_once("'save pic' writes a .png file here, not a GIF.")
+        chosen, file = "png", file and file.parent / f"{file.stem}.png"
+    chosen = "ps" if chosen == "postscript" else chosen
+    screen.save(state, _picture(state), file or state.output_path(f"kuplot.{chosen}"), chosen)
