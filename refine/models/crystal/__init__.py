@@ -1,0 +1,1 @@
+"""Nanoparticles: structures, their shapes, and their powder patterns by the Debye equation."""

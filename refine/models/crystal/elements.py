@@ -1,0 +1,83 @@
+"""Atom names, and how strongly each scatters.
+
+X-rays: Waasmaier and Kirfel's Gaussians, in electrons. Neutrons: the real part of the coherent
+length, in fm. Both come from periodictable. Electrons: the Gaussians of International Tables C,
+table 4.3.2.2, for neutral atoms, in Å, from gemmi.
+"""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import gemmi
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.errors import RefineError
+
+_NAME = re.compile(r"([A-Za-z]{1,2})(?:([1-9]?)([+-]))?")
+
+
+def standard_name(name: str) -> str:
+    """'Zn2+' for 'ZN2+', 'Cl1-' for 'cl-'."""
+    match = _NAME.fullmatch(name)
+    if not match or not gemmi.Element(match[1]).atomic_number:
+        raise RefineError(
+            f"unknown element '{name[:20]}'. Write a symbol such as ZN, or an ion such as ZN2+."
+        )
+    return match[1].capitalize() + (f"{match[2] or 1}{match[3]}" if match[3] else "")
+
+
+def element_of(name: str) -> str:
+    return name.rstrip("123456789+-")
+
+
+@dataclass(frozen=True)
+class FormFactor:
+    """f = constant + Σ a·exp(-b·s²), with s = Q/4π."""
+
+    constant: float
+    a: tuple[float, ...] = ()
+    b: tuple[float, ...] = ()
+    neutral_instead: bool = False
+    """The table has no entry for this ion."""
+
+    def __call__(self, q: Array) -> Array:
+        square = (q / (4 * np.pi)) ** 2
+        total = np.full(q.shape, self.constant)
+        for a, b in zip(self.a, self.b, strict=True):
+            total += a * np.exp(-b * square)
+        return total
+
+
+def form_factor(name: str, radiation: str) -> FormFactor:
+    """`name` is a standard name; `radiation` is xray, neutron or electron."""
+    found = {"xray": _xray, "neutron": _neutron, "electron": _electron}[radiation](name)
+    if found is None:
+        raise RefineError(f"no {radiation} scattering factor is tabulated for {name}.")
+    return found
+
+
+def _xray(name: str) -> FormFactor | None:
+    from periodictable.cromermann import getCMformula
+
+    name = re.sub(r"^D(?![a-z])", "H", name)
+    for entry in (name, element_of(name)):
+        with suppress(KeyError):
+            formula = getCMformula(entry)
+            return FormFactor(float(formula.c), tuple(formula.a), tuple(formula.b), entry != name)
+    return None
+
+
+def _neutron(name: str) -> FormFactor | None:
+    from periodictable import elements
+
+    length = elements.symbol(element_of(name)).neutron.b_c
+    return None if length is None else FormFactor(float(length))
+
+
+def _electron(name: str) -> FormFactor | None:
+    entry = gemmi.Element(element_of(name)).c4322
+    if entry is None:
+        return None
+    return FormFactor(0.0, tuple(entry.a), tuple(entry.b), name != element_of(name))
