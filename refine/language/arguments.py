@@ -83,8 +83,12 @@ class Signature:
         return Signature(self.arguments, {**self.options, **other.options}, self.other_options)
 
     def option(self, word: str, column: int, usage: str) -> Slot:
-        if slot := complete(word, self.options, "option"):
-            return slot
+        try:
+            if slot := complete(word, self.options, "option"):
+                return slot
+        except RefineError as error:
+            error.column = column
+            raise
         if self.other_options:
             return Slot(word, self.other_options)
         advice = suggestion(word, self.options) or f" Write: {usage}"
