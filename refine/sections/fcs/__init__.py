@@ -1,0 +1,1 @@
+"""Fluorescence correlation: ConfoCor files, the model functions and starting values."""
