@@ -1,0 +1,1 @@
+"""X-ray spectra: OGIP files, and folding a model through their response."""
