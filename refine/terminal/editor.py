@@ -5,7 +5,8 @@ from typing import TextIO
 from prompt_toolkit import PromptSession
 from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
 from prompt_toolkit.buffer import Buffer
-from prompt_toolkit.filters import Condition, has_completions, is_done, is_searching
+from prompt_toolkit.completion import CompleteEvent, get_common_complete_suffix
+from prompt_toolkit.filters import Always, Condition, has_completions, is_done, is_searching
 from prompt_toolkit.input.typeahead import clear_typeahead
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 from prompt_toolkit.layout import ConditionalContainer, FormattedTextControl, HSplit, Layout, Window
@@ -14,6 +15,7 @@ from prompt_toolkit.output.vt100 import Vt100_Output
 from prompt_toolkit.styles import Style
 
 from refine.language.state import State
+from refine.sections.help.plain import as_text
 from refine.terminal.blocks import INDENT, indentation, is_unfinished
 from refine.terminal.completion import Completions
 from refine.terminal.highlighting import STYLES, Highlighting
@@ -45,7 +47,9 @@ class Editor(Keyboard):
             output=self._output,
         )
         app = self._session.app
-        app.layout = Layout(HSplit([app.layout.container, self._hint()]), app.layout.current_window)
+        line = app.layout.current_window
+        line.dont_extend_height = Always()  # the hint moves up again when a menu closes
+        app.layout = Layout(HSplit([app.layout.container, self._hint(), Window()]), line)
 
     def commands(self, prompt: str) -> str:
         return self._session.prompt(prompt)
@@ -58,7 +62,9 @@ class Editor(Keyboard):
 
     def _hint(self) -> ConditionalContainer:
         def text() -> str:
-            return hint(self._state, self._session.default_buffer.document)
+            parts = hint(self._state, self._session.default_buffer.document)
+            width = max(self._output.get_size().columns - 1, 20)
+            return "\n".join(as_text([part], width) for part in parts)
 
         window = Window(
             FormattedTextControl(text), style="class:hint", wrap_lines=True, dont_extend_height=True
@@ -72,8 +78,7 @@ class Editor(Keyboard):
         @keys.add("enter", filter=~is_searching)
         def enter(event: KeyPressEvent) -> None:
             buffer = event.current_buffer
-            menu = buffer.complete_state
-            if menu and menu.current_completion and len(menu.completions) > 1:
+            if buffer.complete_state and buffer.complete_state.current_completion:
                 buffer.complete_state = None  # take the choice, but do not run it yet
                 return
             _align_last_line(buffer)
@@ -88,16 +93,25 @@ class Editor(Keyboard):
             buffer = event.current_buffer
             buffer.insert_text("\n" + indentation(buffer.document.text_before_cursor.split("\n")))
 
-        @Condition
-        def in_margin() -> bool:
-            document = self._session.default_buffer.document
-            return not (document.on_first_line or document.current_line_before_cursor.strip())
-
-        @keys.add("tab", filter=in_margin)
-        def indent(event: KeyPressEvent) -> None:
-            event.current_buffer.insert_text(INDENT)
+        @keys.add("tab", filter=~(is_searching | has_completions))
+        def tab(event: KeyPressEvent) -> None:
+            document = event.current_buffer.document
+            if document.on_first_line or document.current_line_before_cursor.strip():
+                _complete(event.current_buffer)
+            else:
+                event.current_buffer.insert_text(INDENT)
 
         return keys
+
+
+def _complete(buffer: Buffer) -> None:
+    """At once: the library's own Tab works in the background, where a quick Enter overtakes it."""
+    found = list(buffer.completer.get_completions(buffer.document, CompleteEvent()))
+    if len(found) == 1:
+        buffer.apply_completion(found[0])
+    elif found:
+        buffer.insert_text(get_common_complete_suffix(buffer.document, found))
+        buffer.start_completion()
 
 
 def _align_last_line(buffer: Buffer) -> None:

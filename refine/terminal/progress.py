@@ -69,7 +69,7 @@ class ProgressBar:
 
         left = self._began + self._seconds_each * self._total - time.monotonic()
         row = Table.grid(padding=(0, 1))
-        text = f"{self._done}/{self._total}, {duration(left)} left"
+        text = f"{self._done}/{self._total}, {duration(left)} left "
         row.add_row(Bar(self._total, self._done, width=30), text)
         return row
 

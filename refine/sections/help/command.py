@@ -2,7 +2,7 @@
 
 import shutil
 
-from refine.language.declarations import COMMON, command
+from refine.language.declarations import COMMON, Section, command
 from refine.language.kinds import Line
 from refine.language.registry import Branch, Registry
 from refine.language.state import State
@@ -65,7 +65,10 @@ def _answer(state: State, words: list[str]) -> list[Paragraph]:
 
 def _likeliest(found: list[Entry], word: str) -> list[Entry]:
     """The entries to show in full; none if a shortened name leaves a real choice."""
-    near = [entry for entry in found if entry.near] or found
+    # The command that opens a menu belongs with the menu's page.
+    menus = {entry.subject.name for entry in found if isinstance(entry.subject, Section)}
+    openers = [e for e in found if isinstance(e.subject, Branch) and e.subject.name in menus]
+    near = [entry for entry in found if entry.near or entry in openers] or found
     exact = all(word in entry.spellings for entry in near)
     if exact or len({entry.subject.name for entry in near}) == 1:
         return near

@@ -14,6 +14,7 @@ from refine.language.registry import Registry
 from refine.sections import declarations
 from refine.sections.help.pages import file_formats, function_groups, ordered_sections, page_of
 from refine.sections.help.paragraphs import Heading, Label, Paragraph, Prose, Terms, paragraphs
+from refine.sections.help.topics import TOPICS
 
 PAGE = Path(__file__).parents[3] / "docs" / "reference.md"
 
@@ -34,7 +35,8 @@ def reference(registry: Registry) -> str:
     def commands(section: str) -> list[str]:
         return pages(sorted(registry.commands_of(section), key=attrgetter("name")))
 
-    chapters = {"Topics": pages(registry.topics.values()), "Common commands": commands(COMMON)}
+    techniques = [topic for topic in registry.topics.values() if topic not in TOPICS]
+    chapters = {"Topics": pages([*TOPICS, *techniques]), "Common commands": commands(COMMON)}
     for section in ordered_sections(registry):
         title = f"{section.parent.upper()} menu {section.name}"
         chapters[title if section.parent else f"{section.name.upper()} commands"] = [

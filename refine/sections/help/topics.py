@@ -8,7 +8,7 @@ from refine.language.declarations import Topic
 from refine.language.interpreter import MAX_MACRO_DEPTH
 from refine.language.parser import MAX_NESTING
 from refine.language.program import MAX_BLOCK_DEPTH, MAX_LINE_LENGTH
-from refine.language.templates import MAX_WIDTH
+from refine.language.templates import MAX_TEXT_LENGTH, MAX_WIDTH
 from refine.language.variables import REGISTER_LENGTH
 
 
@@ -290,6 +290,7 @@ TOPICS = [
         points in a data set or array  {MAX_POINTS:,}
         index of i[], r[] and res[]    {REGISTER_LENGTH - 1:,}
         characters in a line           {MAX_LINE_LENGTH:,}
+        characters in a text           {MAX_TEXT_LENGTH:,}
         width of a % field             {MAX_WIDTH:,}
         brackets within brackets       {MAX_NESTING:,}
         blocks within blocks           {MAX_BLOCK_DEPTH:,}
