@@ -1,0 +1,1 @@
+"""Small-angle scattering. Every function accepts dual numbers, and arrays in any argument."""

@@ -1,0 +1,1 @@
+"""Small-angle scattering: its files, model functions, quadrature and smearing."""
