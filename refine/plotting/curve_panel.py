@@ -33,8 +33,8 @@ class Custom:
 CUSTOMS = {
     "sans": Custom("Q", "I(Q)", log_x=True, log_y=True),
     "fcs": Custom("lag time τ", "G(τ)", log_x=True),
-    "pals": Custom("time or channel", "counts", log_y=True, counts=True),
-    "xray": Custom("energy or channel", "counts", log_x=True, log_y=True, counts=True),
+    "pals": Custom("channel", "counts", log_y=True, counts=True),
+    "xray": Custom("channel", "counts", log_x=True, log_y=True, counts=True),
 }
 
 
@@ -55,6 +55,7 @@ def draw_data(axes: Axes, data: Curve, fitted: DataSetResult | None) -> None:
     others = [data.y]
     if sigma is not None and sigma.any():
         low, high = y - sigma[used], y + sigma[used]
+        low = np.where(custom.counts & (y >= 0), np.maximum(low, 0), low)
         marks.add_bars(axes, x, low, high, "x", color=BARS, linewidth=0.9, zorder=1)
         others += [np.where(low > y / 3, low, y) if log_y else low, high]
     hidden = int(((log_x & (x <= 0)) | (log_y & (y <= 0))).sum())
@@ -101,7 +102,7 @@ def draw_residuals(axes: Axes, fitted: DataSetResult) -> None:
 
 
 def _dots(count: int) -> dict[str, Any]:
-    size = 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.8 if count <= 20_000 else 1.0
+    size = 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.8
     return {"marker": "o", "markersize": size, "markeredgewidth": 0}
 
 
@@ -126,10 +127,11 @@ def _set_heights(axes: Axes, fitted: Array, others: Array) -> None:
     """Show all fitted points; a wild model or an excluded outlier must not squash them."""
     scale = axes.yaxis.get_transform()
     log = axes.get_yscale() == "log"
-    inner, outer = marks.span(fitted, log), marks.span(others, log)
-    if inner is None or outer is None:
+    if (inner := marks.span(fitted, log)) is None:
         return
-    low, high, lowest, highest = scale.transform(np.array([*inner, *outer]))
+    low, high = scale.transform(np.array(inner))
     room = (high - low) * (0.25 if log else 1.0) or np.inf
-    limits = marks.padded((max(lowest, low - room), min(highest, high + room)), False, 0.04)
+    heights = np.r_[low, high, scale.transform(marks.drawable(others, log))]
+    near = heights[(heights >= low - room) & (heights <= high + room)]
+    limits = marks.padded((near.min(), near.max()), False, 0.04)
     axes.set_ylim(*scale.inverted().transform(np.array(limits)))

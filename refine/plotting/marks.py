@@ -41,7 +41,7 @@ def span(values: Array, log: bool = False) -> tuple[float, float] | None:
 def padded(limits: tuple[float, float], log: bool, margin: float) -> tuple[float, float]:
     low, high = np.log(limits) if log else limits
     room = margin * (high - low)
-    if room <= 1e-14 * abs(high):
+    if high - low <= 1e-13 * abs(high):
         room = 1.0 if log else 0.05 * abs(high) or 1.0
     return (np.exp(low - room), np.exp(high + room)) if log else (low - room, high + room)
 

@@ -90,9 +90,11 @@ def _draw_titles(axes: Axes, frame: Frame) -> None:
 
 
 def _draw_sets(axes: Axes, frame: Frame, sets: dict[int, DataSet]) -> None:
-    _set_axis(axes, "x", frame.x, [_extent(data, "x", frame.style(n)) for n, data in sets.items()])
+    margin = 0.0 if any(isinstance(data, Grid) for data in sets.values()) else 0.03
+    widths = [_extent(data, "x", frame.style(n)) for n, data in sets.items()]
+    _set_axis(axes, "x", frame.x, widths, margin)
     heights = [_extent(data, "y", frame.style(n), frame.x.limits) for n, data in sets.items()]
-    _set_axis(axes, "y", frame.y, heights)
+    _set_axis(axes, "y", frame.y, heights, margin)
     if frame.aspect and not (frame.x.log or frame.y.log):
         axes.set_aspect(frame.aspect)
     captions, mesh = [], None
@@ -139,11 +141,11 @@ def _errors(data: Curve, name: str, style: Style) -> np.ndarray | None:
     return getattr(data, f"d{name}") if style.error_bars in (f"{name}bar", "cross") else None
 
 
-def _set_axis(axes: Axes, name: str, axis: Axis, extents: list[np.ndarray]) -> None:
+def _set_axis(axes: Axes, name: str, axis: Axis, extents: list[np.ndarray], margin: float) -> None:
     from matplotlib.ticker import MultipleLocator
 
     automatic = marks.span(np.concatenate([[], *extents]), axis.log) or (1.0, 10.0)
-    limits = marks.padded(automatic, axis.log, 0.0 if name == "x" else 0.04)
+    limits = marks.padded(automatic, axis.log, margin)
     if axis.limits:
         # A logarithmic axis cannot begin at 0.
         given = np.clip(axis.limits, -marks.LARGEST, marks.LARGEST)

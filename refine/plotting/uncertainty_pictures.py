@@ -13,6 +13,7 @@ from refine.base.arrays import Array
 from refine.fitting.result import FitResult, ParameterResult
 from refine.plotting import marks
 from refine.plotting.curve_panel import DATA, MODEL
+from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.plotting.lettering import shortened
 from refine.plotting.pictures import Picture
 
@@ -56,18 +57,20 @@ def interval_picture(result: FitResult, names: Sequence[str]) -> Picture:
     rows = math.ceil(len(names) / columns)
     parameters = {name: result.parameters[name] for name in names}
     size = max(4.2 * columns, 6.0), 3.2 * rows + 0.8
-    return Picture(partial(_draw_profiles, parameters, (rows, columns)), size)
+    symbol = STATISTIC_SYMBOLS[result.statistic]
+    rise = f"Δ{symbol}" if result.errors == "absolute" else f"Δ{symbol} / reduced {symbol}"
+    return Picture(partial(_draw_profiles, parameters, (rows, columns), rise), size)
 
 
 def _draw_profiles(
-    parameters: dict[str, ParameterResult], shape: tuple[int, int], figure: Figure
+    parameters: dict[str, ParameterResult], shape: tuple[int, int], rise: str, figure: Figure
 ) -> None:
     figure.set_layout_engine("constrained")
     entries: dict[object, Artist] = {}
     for k, (name, parameter) in enumerate(parameters.items(), start=1):
         axes = figure.add_subplot(*shape, k)
         _draw_profile(axes, parameter)
-        axes.set(xlabel=shortened(name, 40), ylabel="rise of the statistic")
+        axes.set(xlabel=shortened(name, 40), ylabel=rise)
         entries |= {mark.get_label(): mark for mark in axes.get_legend_handles_labels()[0]}
     figure.legend(handles=entries.values(), loc="outside lower center", ncols=4, frameon=False)
 

@@ -13,9 +13,10 @@ from refine.plotting.fit_picture import fit_picture
 from refine.plotting.pictures import Picture
 from refine.plotting.uncertainty_pictures import interval_picture
 from refine.reports.html_inputs import Input
-from refine.reports.html_tables import Markup, table, tables, tag, verdict
+from refine.reports.html_tables import Markup, complaint, table, tables, tag, verdict
 
 MAX_PLOTTED_FITS = 30
+MAX_MESSAGES = 100
 
 _HEAD = Markup("""
 <meta charset="utf-8">
@@ -37,9 +38,11 @@ pre, code { font-size: 13px }
 
 Fit = tuple[FitResult, Sequence[str]]
 """A result, and the lines that say what was fitted to what."""
+Message = tuple[bool, str]
+"""Whether it is an error rather than a warning, and its text."""
 
 
-def report_html(fits: Sequence[Fit], inputs: Sequence[Input]) -> str:
+def report_html(fits: Sequence[Fit], inputs: Sequence[Input], messages: Sequence[Message]) -> str:
     macros = [each for each in inputs if each.text is not None]
     title = f"refine report: {macros[0].name}" if macros else "refine report"
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
@@ -50,6 +53,7 @@ def report_html(fits: Sequence[Fit], inputs: Sequence[Input]) -> str:
             f"Written {datetime.now().astimezone():%Y-%m-%d %H:%M %z} by refine {__version__} "
             f"(Python {platform.python_version()}, {libraries}).",
         ),
+        *_other_messages(fits, messages),
         *_overview(fits),
     ]
     for number, (result, heading) in enumerate(fits, start=1):
@@ -64,6 +68,18 @@ def report_html(fits: Sequence[Fit], inputs: Sequence[Input]) -> str:
         body += [tag("h3", macro.name), tag("pre", macro.text or "")]
     page = tag("html", tag("head", _HEAD, tag("title", title)), tag("body", *body), lang="en")
     return f"<!DOCTYPE html>\n{page}\n"
+
+
+def _other_messages(fits: Sequence[Fit], messages: Sequence[Message]) -> Iterator[Markup]:
+    """Those that no fit lists: points dropped from a file, or the error that ended the run."""
+    listed = tuple({warning for result, _ in fits for warning in result.warnings})
+    others = [
+        (is_error, text) for is_error, text in messages if is_error or not text.endswith(listed)
+    ]
+    others.sort(key=lambda message: not message[0])
+    yield from (complaint(*message) for message in others[:MAX_MESSAGES])
+    if len(others) > MAX_MESSAGES:
+        yield tag("p", f"... and {len(others) - MAX_MESSAGES} more messages.")
 
 
 def _overview(fits: Sequence[Fit]) -> Iterator[Markup]:

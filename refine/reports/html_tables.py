@@ -6,7 +6,7 @@ from html import escape
 from itertools import combinations
 
 from refine.fitting.result import Estimate, FitResult, ParameterResult
-from refine.reports.text import STATISTIC_NAMES
+from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 
 MAX_MATRIX = 16
 MAX_ROWS = 50
@@ -50,21 +50,25 @@ def result_html(result: FitResult) -> str:
     return tag("div", *verdict(result), *tables(result))
 
 
-def verdict(result: FitResult) -> Iterator[Markup]:
-    def banner(colour: str, lead: str, text: str) -> Markup:
-        return tag(
-            "p", tag("b", lead), text, style=f"background:{colour};padding:.4em .7em;margin:.3em 0"
-        )
+def _banner(colour: str, lead: str, text: str) -> Markup:
+    style = f"background:{colour};padding:.4em .7em;margin:.3em 0;white-space:pre-wrap"
+    return tag("p", tag("b", lead), text, style=style)
 
+
+def complaint(is_error: bool, text: str) -> Markup:
+    return _banner(_BAD, "Error: ", text) if is_error else _banner(_DOUBTFUL, "Warning: ", text)
+
+
+def verdict(result: FitResult) -> Iterator[Markup]:
     lead, colour = ("Converged: ", _GOOD) if result.converged else ("NOT converged: ", _BAD)
     effort = f"cycles: {result.cycles}, model calls: {result.evaluations}"
-    yield banner(colour, lead, f"{result.stop} ({effort})")
+    yield _banner(colour, lead, f"{result.stop} ({effort})")
     for warning in result.warnings:
-        yield banner(_DOUBTFUL, "Warning: ", warning)
+        yield complaint(False, warning)
 
 
 def tables(result: FitResult) -> Iterator[Markup]:
-    name = STATISTIC_NAMES[result.statistic].replace("Chi^2", "χ²")
+    name = STATISTIC_SYMBOLS[result.statistic]
     yield _parameters(result)
     if result.derived:
         rows = [(key, *_estimate(each)) for key, each in result.derived.items()]

@@ -35,6 +35,10 @@ class Outputs:
 
             self._inputs = Inputs()
             state.on_input = self._note_input
+            self._messages: dict[tuple[bool, str], None] = {}
+            for kind in ("warn", "error"):
+                tell = getattr(state.console, kind)
+                setattr(state.console, kind, partial(self._note_message, kind == "error", tell))
 
     def writers(self) -> list[Callable[[], None]]:
         asked = [partial(write, path) for path, write in self._wanted.items()]
@@ -65,6 +69,10 @@ class Outputs:
         is_macro = called or path.suffix.lower() in _MACRO_SUFFIXES
         self._inputs.note(path, state.shown(path), is_macro, in_fit=state.slave is not None)
 
+    def _note_message(self, is_error: bool, tell: Callable[[str], None], text: str) -> None:
+        self._messages[is_error, text] = None
+        tell(text)
+
     def _write_json(self, path: Path) -> None:
         write_results(path, [record.result for record in self._history.fits])
 
@@ -80,7 +88,7 @@ class Outputs:
         from refine.reports.html_page import report_html
 
         fits = [(record.result, record.heading) for record in self._history.fits]
-        write_text(path, report_html(fits, self._inputs.files))
+        write_text(path, report_html(fits, self._inputs.files, list(self._messages)))
         self._state.console.say(f" Report written to {self._state.shown(path)}")
 
 

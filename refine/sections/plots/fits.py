@@ -8,7 +8,7 @@ from refine.fitting.result import DataSetResult
 from refine.language.declarations import command
 from refine.language.kinds import OutputFile, Raw, read_as
 from refine.language.state import State
-from refine.plotting.pictures import format_of
+from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.results import interval, last_fit
 from refine.sections.refine.setup import FitSetup, History
@@ -31,7 +31,7 @@ def plot(state: State, file: OutputFile | None = None) -> None:
         raise RefineError(f"'plot {file.name}' is unknown.{advice}")
     history = state.store(History)
     observed = [each for _, each in sorted(state.store(FitSetup).observed.items())]
-    if not all(each.fitted for each in observed):
+    if unfitted := not all(each.fitted for each in observed):
         picture = data_picture([each.data for each in observed])
     elif history.fits:
         picture = fit_picture(history.fits[-1].result)
@@ -40,15 +40,28 @@ def plot(state: State, file: OutputFile | None = None) -> None:
     screen.deliver(state, picture, file, FIT_FILE)
     if FIT_FILE in state.store(screen.Screen).windows:
         history.follower = partial(_follow, state)
+    elif unfitted and not file:
+        history.follower = partial(_redraw_when_fitted, state)
+
+
+def _final_picture(state: State, datasets: Sequence[DataSetResult]) -> Picture | None:
+    from refine.plotting.fit_picture import fit_picture
+
+    fits = state.store(History).fits
+    return fit_picture(fits[-1].result) if fits and fits[-1].result.datasets is datasets else None
 
 
 def _follow(state: State, datasets: Sequence[DataSetResult]) -> None:
-    from refine.plotting.fit_picture import fit_picture, progress_picture
+    from refine.plotting.fit_picture import progress_picture
 
-    fits = state.store(History).fits
-    finished = fits and fits[-1].result.datasets is datasets
-    picture = fit_picture(fits[-1].result) if finished else progress_picture(datasets)
-    screen.update(state, picture, FIT_FILE)
+    screen.update(state, _final_picture(state, datasets) or progress_picture(datasets), FIT_FILE)
+
+
+def _redraw_when_fitted(state: State, datasets: Sequence[DataSetResult]) -> None:
+    """So a macro with `plot` before `run` leaves the same picture with a display and without."""
+    if picture := _final_picture(state, datasets):
+        state.store(History).follower = None
+        screen.deliver(state, picture, None, FIT_FILE)
 
 
 @command(
