@@ -159,7 +159,7 @@ class Signature:
 def _prepare(slot: Slot, span: Span) -> tuple[Reader, int]:
     try:
         if not span.text:
-            raise RefineError(f"a value for {slot.name} is missing here.")
+            raise RefineError("a value is missing here.")
         return slot.kind.prepare(span), span.column
     except RefineError as error:
         error.column = span.column if error.column is None else error.column

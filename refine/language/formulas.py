@@ -44,9 +44,17 @@ def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
 
 
 def check_finite(
-    state: State, values: Array, what: str, *coordinates: Array, column: int | None = None
+    state: State,
+    values: Array,
+    what: str,
+    *coordinates: Array,
+    column: int | None = None,
+    always: bool = False,
 ) -> None:
-    """Refuse NaN and overflow. In a slave macro they matter only if they reach a fitted point."""
+    """Refuse NaN and overflow. In a slave macro they matter only if they reach a fitted point.
+
+    `always` is for what no later command could work with, such as an axis.
+    """
     finite = np.isfinite(values)
     if finite.all():
         return
@@ -54,7 +62,7 @@ def check_finite(
     where = ", ".join(f"{n} = {axis[first]:g}" for n, axis in zip("xy", coordinates, strict=False))
     problem = "is undefined (NaN)" if np.isnan(values[first]) else "overflows or divides by zero"
     error = DomainError(f"{what} {problem}, first at {where}.", column)
-    if state.slave is None:
+    if always or state.slave is None:
         raise error
     if state.slave.fault is None:
         state.slave.fault = state.locate(error)

@@ -161,6 +161,9 @@ class _Builder:
                 self.block.append(Assignment(place, parts[0], Expression(parts[1]), fault=fault))
             case "command":
                 self.block.append(CommandLine(place, parts[0], [*parts, end][1], fault=fault))
+            case "help":
+                verb = Span("help", place.column)
+                self.block.append(CommandLine(place, verb, [*parts, end][0], fault=fault))
             case "call":
                 self.block.append(MacroCall(place, parts[0], fault=fault))
             case "break":

@@ -128,7 +128,8 @@ class Registry:
         if branch.command is None or _is_stray_keyword(branch, rest):
             word = re.split(r"[\s,]", rest.text)[0]
             raise RefineError(
-                (f"'{branch.name} {word}' is unknown or unsupported." if word else "incomplete.")
+                f"'{branch.name} {word}".strip()
+                + ("' is unknown or unsupported." if word else "' is incomplete.")
                 + (suggestion(word, branch.children) if word else "")
                 + f" After '{branch.name}' comes one of: {', '.join(branch.keywords())}.",
                 rest.column,
@@ -136,21 +137,20 @@ class Registry:
         return branch.command, rest
 
     def _unknown_command(self, section: str, verb: str, rest: str) -> RefineError:
-        homes = [
-            name
-            for name in self.sections
-            if any(
-                word == verb or (len(verb) > 3 and word.startswith(verb))
-                for word in self.tree(name).children
-            )
-        ]
+        homes = [name for name in self.sections if verb in self.tree(name).children]
         if homes:
             return RefineError(
                 f"'{verb}' is not a command of {section}, but of {' and '.join(homes)}. "
                 f"Enter that section first, or leave this one with 'exit'."
             )
         known = [*self.tree(section).children, "if", "else", "elseif", "endif", "do", "enddo"]
-        advice = suggestion(verb, known) or " Type 'help' for a list."
+        elsewhere = (
+            f" There is '{word}' in {name}."
+            for name in self.sections
+            for word in self.tree(name).keywords()
+            if len(verb) > 3 and word.startswith(verb)
+        )
+        advice = next(elsewhere, "") or suggestion(verb, known) or " Type 'help' for a list."
         if "=" in rest and rest.lstrip().startswith(("[", "(")):
             advice = " In an assignment, leave no blank before the bracket."
         return RefineError(f"the command '{verb}' is unknown or unsupported in {section}.{advice}")

@@ -6,7 +6,7 @@ import pytest
 
 
 def test_registers_count_from_zero(lab):
-    lab.run("i[0] = 1\nr[0] = 2.5\nres[0] = 3\nr[i[0]+1] = PI")
+    lab.run("i[0] = 1\nr [0] = 2.5\nres[0] = 3\nr[i[0]+1] = PI")
     assert [lab[name] for name in ("i[0]", "r[0]", "res[0]", "r[2]")] == [1, 2.5, 3, math.pi]
     assert "outside r[0]" in lab.fails("r[-1] = 0")
     assert "PI cannot be changed" in lab.fails("PI = 3")

@@ -178,3 +178,10 @@ def test_an_error_returns_to_the_callers_section(lab):
     lab.fails("kuplot\nfunc 1, 0, 1, 1\nksav 1\nnonsense")
     lab.run("newparam P_a, value:2")
     assert lab["P_a"] == 2
+
+
+def test_a_question_mark_is_help(lab, capsys):
+    lab.run("help seed")
+    page = capsys.readouterr().out
+    lab.run("? seed")
+    assert capsys.readouterr().out == page != ""

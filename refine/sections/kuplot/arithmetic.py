@@ -119,7 +119,8 @@ def change_column(
         return
     old = getattr(data, field)
     new = operate(np.zeros_like(data.x) if old is None else old, plain(value))
-    check_finite(state, new, what, data.x if old is None or len(old) == len(data.x) else old)
+    where = data.x if len(new) == len(data.x) else old
+    check_finite(state, new, what, where, always=True)
     sets.put(set_, replace(data, **{field: new}), sets.values(set_))
 
 

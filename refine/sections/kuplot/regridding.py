@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import EPSILON, Array
 from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
 from refine.base.dual import Dual, Real, linear_map, peek
 from refine.base.errors import RefineError
@@ -158,11 +158,11 @@ def spline(state: State, set_: int, points: int) -> None:
         )
     # On [0, 1] the end conditions stay in proportion to the other equations.
     knots, at = ((each - knots[0]) / np.ptp(knots) for each in (knots, x))
+    # Unchecked, SciPy lets NaN pass in y, as a slave macro needs, but writes astray for bad knots.
+    if not (np.diff(knots) > EPSILON).all():
+        raise RefineError(f"points of data set {set_} are too close for a spline. Use 'rebin'.")
     through = partial(make_interp_spline, knots, bc_type="natural", check_finite=False)
-    try:
-        values = linear_map(lambda y: through(y[order])(at), sets.values(set_))
-    except (ValueError, np.linalg.LinAlgError):
-        raise RefineError(f"points of data set {set_} are too close for a spline.") from None
+    values = linear_map(lambda y: through(y[order])(at), sets.values(set_))
     curve = Curve(x, x, name=f"spline {set_}")
     sets.add(curve, checked(state, "'spline'", values, curve))
 

@@ -12,7 +12,7 @@ from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.errors import RefineError
 from refine.language.declarations import Section, command
 from refine.language.interpreter import Loaded
-from refine.language.kinds import OutputFile
+from refine.language.kinds import OutputFile, Raw, read_as
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.plots.settings import forget_plot_settings
@@ -82,12 +82,13 @@ def show(state: State) -> None:
 
 
 @command("kuplot", "show data", example="func r[0], 0, 1, 0.1\nshow data, 1")
-def show_data(state: State, set_: int | None = None) -> None:
-    """Describe one data set, or all."""
-    if set_ is None:
+def show_data(state: State, set_: Raw | None = None) -> None:
+    """Describe one data set, or `all`."""
+    if set_ is None or set_.text == "all":
         show.run(state)
     else:
-        state.console.say(f" {set_:3d}  {describe(state.store(DataSets).layout(set_))}")
+        number = read_as(int, set_, state)
+        state.console.say(f" {number:3d}  {describe(state.store(DataSets).layout(number))}")
 
 
 @dataclass

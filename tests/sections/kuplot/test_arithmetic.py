@@ -149,6 +149,6 @@ def test_a_grid_is_read_with_x_fastest_and_saved_alike(lab):
 
 @pytest.mark.parametrize("line", ["rese", "reset all"])
 def test_show_and_reset(lab, capsys, line):
-    lab.run(f"kuplot\nfunc 2*r[0], 0, 3, 1\nshow\n{line}\nshow")
+    lab.run(f"kuplot\nfunc 2*r[0], 0, 3, 1\nshow data, 1\n{line}\nshow data, all")
     shown = capsys.readouterr().out
     assert "4 points, x 0 to 3, y 0 to 6" in shown and "no data sets" in shown

@@ -107,3 +107,14 @@ def test_convolution_needs_one_even_step(lab):
     assert "same step" in lab.fails("conv 1, 2")
     assert "a curve is needed" in lab.fails("conv 1, 3")
     assert "not evenly spaced" in lab.fails("x[1,2] = 1.5\nconv 1, 2")
+
+
+def test_a_spline_refuses_points_that_it_cannot_tell_apart(lab):
+    assert "too close" in lab.fails("kuplot\nfunc 1, 0, 3, 1\nx[1,1] = -1e300\nspline 1, 1")
+
+
+def test_an_undefined_axis_is_an_error_in_a_slave_macro_too(lab):
+    lab.table("d.xy", [1, 2, 3], [1, 2, 3])
+    lab.write("work.mac", "kuplot\nfunc P_a, -2, 30, 1\nccal log, wx, 2\nspline 2, 1\nfinished")
+    message = lab.fails("data xy, d.xy\nnewparam P_a, value:1\nrun work.mac")
+    assert message.startswith("work.mac, line 3") and "'ccal log' is undefined" in message
