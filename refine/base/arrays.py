@@ -12,6 +12,11 @@ EPSILON = float(np.finfo(float).eps)
 MAX_POINTS = 100_000_000
 
 
+def dot(a: Array, b: Array) -> float:
+    """a·b. For long arrays BLAS would start threads, which on a busy machine cost tenfold."""
+    return float(a @ b if len(a) < 10_000 else np.einsum("i,i", a, b))
+
+
 def check_size(count: float, what: str) -> None:
     """Refuse an array that would exhaust memory, before allocating it."""
     if not count <= MAX_POINTS:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, dot
 from refine.fitting.job import Observations
 from refine.fitting.problem import Point, Problem
 from refine.fitting.result import DataSetResult
@@ -18,7 +18,7 @@ class Agreement:
         # For counts, R values are weighted by 1/max(y, 1).
         self._squares = ChiSquare(problem.sample, problem.statistic.sigma)
         signal = self._squares.measure(np.zeros(1)).residuals
-        self._signals = [float(signal[part] @ signal[part]) for part in problem.sample.parts]
+        self._signals = [dot(signal[part], signal[part]) for part in problem.sample.parts]
         self.rexp = _root_ratio(problem.degrees_of_freedom, sum(self._signals))
 
     def _expected(self, point: Point) -> Array:

@@ -30,6 +30,10 @@ class Trial:
     def ratio(self) -> float:
         return self.gain / self.predicted if self.predicted > 0 else -math.inf
 
+    @property
+    def succeeded(self) -> bool:
+        return self.gain > 0 and not 0 < self.ratio < 1e-4
+
 
 class Control:
     """`advance` does one cycle's trials and returns a better point, if it finds one."""
@@ -85,7 +89,7 @@ class Control:
 
     def _without_stepwise(self, local: Linearisation, scale: Array, trial: Trial) -> Trial:
         """A stepwise parameter need not do as its slope says; the others can still advance."""
-        if trial.ratio < POOR and self.objective.stepwise:
+        if trial.ratio < POOR and self.objective.find_stepwise(local):
             step = local.scaled_by(scale, self.objective.stepwise).step(trial.step.damping)
             if local.gain_of(step.delta) > 100 * self.objective.settled_gain(local):
                 return max(trial, self._try(local, step), key=lambda each: each.gain)
@@ -111,13 +115,13 @@ class Schedule(Control):
         scale = self._freeing_linear(local.norms)
         trial = self._try(local, local.scaled_by(scale).step(self.damping))
         trial = self._bolder(local, self._without_stepwise(local, scale, trial))
-        if trial.gain <= 0 and self._futile(local, trial.predicted):
+        if not trial.succeeded and self._futile(local, trial.predicted):
             # λ alone may be what makes the step too small to see.
             trial = self._try(local, local.undamped)
-            self.exhausted = trial.gain <= 0
-        factor = self.relaxation.success if trial.gain > 0 else self.relaxation.fail
+            self.exhausted = not trial.succeeded
+        factor = self.relaxation.success if trial.succeeded else self.relaxation.fail
         self.damping = min(max(self.damping * factor, 1e-300), 1e300)
-        return trial.point if trial.gain > 0 else None
+        return trial.point if trial.succeeded else None
 
 
 class TrustRegion(Control):
@@ -125,6 +129,7 @@ class TrustRegion(Control):
 
     def __init__(self, objective: Objective) -> None:
         super().__init__(objective)
+        self._sizes = np.zeros(len(objective.space.free))
         self.restart()
 
     def restart(self) -> None:
@@ -141,8 +146,7 @@ class TrustRegion(Control):
         return point
 
     def _search(self, local: Linearisation) -> Point | None:
-        self._scale = np.maximum(self._scale, local.norms)
-        scale = self._freeing_linear(self._scale)
+        scale = self._scale_at(local)
         self._radius = self._radius or self._first_radius(local, scale)
         solver: Solver | None = None
         for attempt in range(100):
@@ -159,11 +163,18 @@ class TrustRegion(Control):
             trial = self._bolder(local, self._without_stepwise(local, scale, trial))
             self.damping = trial.step.damping
             self._resize(trial, _length(trial.step if trial.ratio > GOOD else step, scale))
-            if trial.gain > 0 and trial.ratio > 1e-4:
+            if trial.succeeded:
                 return trial.point
             if self._futile(local, trial.predicted) or not self._radius > 1e-300:
                 break
         return None
+
+    def _scale_at(self, local: Linearisation) -> Array:
+        self._scale = np.maximum(self._scale, local.norms)
+        self._sizes = np.maximum(self._sizes, abs(local.point.free))
+        # By its effect alone, a rate that hardly matters yet could leap to where it never will.
+        least = np.where(self._sizes > 0, 0.1 * math.sqrt(abs(local.gain)) / self._sizes, 0.0)
+        return self._freeing_linear(np.maximum(self._scale, np.minimum(least, 1e300)))
 
     def _first_radius(self, local: Linearisation, scale: Array) -> float:
         """No parameter should change by much more than its own size, if it has one."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from refine.base.arrays import dot
 from refine.base.datasets import Curve
 from refine.fitting.minimiser import Minimiser, Stop
 from refine.fitting.objective import NEGLIGIBLE
@@ -90,19 +91,22 @@ def about_residuals(datasets: Sequence[DataSetResult], statistic: str) -> Iterat
             yield f"the model{which} is negative in empty bins, where C rewards that. Set a range."
         # Residuals at the level of rounding follow the arithmetic, not a fault of the model.
         if isinstance(each.data, Curve) and each.n_data >= 10 and each.wr > 1e-9:
-            x, residuals = each.data.x, each.residuals
-            if not (x[1:] >= x[:-1]).all():
-                residuals = residuals[np.argsort(x, kind="stable")]
-            if statistic != "chi2":
-                # With few counts a signed deviance is biased by the model; Pearson's is not.
-                order = np.argsort(x, kind="stable")
-                pearson = (each.data.y - each.model) / np.sqrt(np.maximum(each.model, 0.1))
-                residuals = np.where(np.isnan(residuals), math.nan, pearson[order])
-            residuals = residuals if each.used is None else residuals[~np.isnan(residuals)]
-            lag = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+            lag = _serial_correlation(each, counts=statistic != "chi2")
             if lag > max(0.5, 3 / math.sqrt(each.n_data)):
                 yield (
                     f"the residuals{which} show strong serial correlation ({lag:.2f} between "
                     "neighbours): the model misses something or the points are not independent, "
                     "and the uncertainties are too small."
                 )
+
+
+def _serial_correlation(each: DataSetResult, counts: bool) -> float:
+    x, residuals = each.data.x, each.residuals
+    if counts:
+        # With few counts a signed deviance is biased by the model; Pearson's residual is not.
+        residuals = (each.data.y - each.model) / np.sqrt(np.maximum(each.model, 0.1))
+    if each.used is not None:
+        x, residuals = x[each.used], residuals[each.used]
+    if not (x[1:] >= x[:-1]).all():
+        residuals = residuals[np.argsort(x, kind="stable")]
+    return dot(residuals[1:], residuals[:-1]) / (dot(residuals, residuals) or 1.0)

@@ -21,6 +21,7 @@ def polish(objective: Objective, local: Linearisation) -> tuple[Point, Linearisa
     exact = not any(column.step for column in local.columns)
     precision = 1e-12 if exact else 1e-8
     history: list[tuple[Array, Array]] = []
+    best, misses = local, 0
     for _ in range(30):
         free, step = local.point.free, local.undamped
         distance = math.sqrt(max(local.gain, 0.0) / (objective.fine_variance(local) or 1.0))
@@ -29,17 +30,18 @@ def polish(objective: Objective, local: Linearisation) -> tuple[Point, Linearisa
         )
         if size <= (precision if objective.problem.cheap else 1e-6):
             break
-        history = [*history[-3:], (free, step.delta)]
+        history = [*history[-min(len(free), 8) :], (free, step.delta)]
         point = objective.take(local, Step(_mixed(history, local), 0.0, step.onto))
         if point is None or point.value > local.point.value + 10 * local.resolution:
             break
         if not objective.problem.cheap:
             return point, local
-        better = objective.linearise(point)
-        if not better.gain < local.gain:
+        local = objective.linearise(point)
+        best, misses = (local, 0) if local.gain < best.gain else (best, misses + 1)
+        # Mixing may overshoot once while it learns; with stencils a miss is just their noise.
+        if misses > exact:
             break
-        local = better
-    return local.point, local
+    return best.point, best
 
 
 def _mixed(history: list[tuple[Array, Array]], local: Linearisation) -> Array:
@@ -86,6 +88,23 @@ def look_around(objective: Objective, local: Linearisation) -> Lookout:
         if coordinate is not None and point.norm(seen.model - point.model) ** 2 > 100 * worth:
             flat.add(coordinate)
     return Lookout(None, sorted(flat))
+
+
+def single_step(objective: Objective, local: Linearisation) -> Point | None:
+    """Move one coordinate alone. One whose effect is tiny here can spoil every joint step."""
+    count, worth = len(local.norms), NEGLIGIBLE**2 * objective.problem.variance(local.point)
+    steps = [
+        local.scaled_by(local.norms, [k for k in range(count) if k != j]).step(0.0)
+        for j in range(count)
+        if j not in objective.stepwise
+    ]
+    for step in sorted(steps, key=lambda each: -local.gain_of(each.delta)):
+        if (predicted := local.gain_of(step.delta)) <= max(worth, 100 * local.resolution):
+            break
+        point = objective.take(local, step)
+        if point and local.point.value - point.value > predicted / 2:
+            return point
+    return None
 
 
 @dataclass(frozen=True)

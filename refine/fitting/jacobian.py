@@ -37,10 +37,12 @@ class Differentiator:
         self._traceable -= set(wanted) - partials.keys()
         columns = {}
         for j, each in moved.items():
-            if all(i in partials for i in each):
-                total = partials[each[0]]
+            terms = [(tangent[i, j], d) for i in each if (d := partials.get(i)) is not None]
+            # That a coordinate does nothing at all is left for a stencil to confirm.
+            if terms and all(i in partials for i in each):
+                total = terms[0][1]
                 if len(each) > 1:
-                    total = sum((tangent[i, j] * partials[i] for i in each), np.zeros(1))
+                    total = sum((slope * d for slope, d in terms), np.zeros(1))
                 total = self.problem.sample.pick(total)
                 if np.isfinite(total.sum()):
                     columns[j] = Column(total)

@@ -11,6 +11,9 @@ from refine.base.datasets import DataSet
 from refine.base.dual import Real
 from refine.base.errors import DomainError, RefineError
 
+Partials = Mapping[int, Array | None]
+"""The curve's derivatives by parameter; None for one that the model never reads."""
+
 
 class Model(ABC):
     """`p` holds every parameter's value, fixed and tied ones too, in the job's order."""
@@ -19,7 +22,7 @@ class Model(ABC):
     def values(self, p: Array) -> Array:
         """The curve at all points of all data sets, end to end. May raise `DomainError`."""
 
-    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]] | None:
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
         """The curve and its exact derivatives by those of p[wanted] that the model can give."""
         return None
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array
+from refine.base.arrays import EPSILON, Array, dot
 from refine.fitting.problem import Point
 from refine.fitting.quadratic import Solver, Step, column_norms, triangular_factor
 from refine.fitting.space import Limits
@@ -54,7 +54,7 @@ class Linearisation:
         """JᵀW²·change: the right side of the step that would undo a change of the curve."""
         weights = self.point.misfit.weights
         weighted = change if weights is None else change * weights**2
-        return np.array([column.values @ weighted for column in self.columns])
+        return np.array([dot(column.values, weighted) for column in self.columns])
 
     @cached_property
     def resolution(self) -> float:

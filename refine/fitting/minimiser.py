@@ -12,7 +12,7 @@ from enum import Enum
 import numpy as np
 
 from refine.fitting.control import Control, Schedule, TrustRegion
-from refine.fitting.endgame import Tread, look_around, polish, walk_steps
+from refine.fitting.endgame import Tread, look_around, polish, single_step, walk_steps
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point, Problem
@@ -132,7 +132,10 @@ class Minimiser:
         """Steps have ended. Either find a way on by other means, or say what this point is."""
         lookout = look_around(self.objective, self.local)
         better, self.flat = lookout.better, lookout.flat_here_only
+        if better is None and self.control.exhausted:
+            better = single_step(self.objective, self.local)
         if better is None:
+            self.objective.find_stepwise(self.local, thorough=not self.is_near_minimum())
             better, self.treads = walk_steps(self.objective, self.local)
         if better is None:
             blind = self.flat or self.local.dead.all()

@@ -5,7 +5,6 @@ treats them as undamped coordinates, which is Kaufman's form of the projected Ja
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from refine.fitting.linearisation import Linearisation
 from refine.fitting.problem import Point, Problem
 from refine.fitting.projection import Projection
 from refine.fitting.quadratic import Step
-from refine.fitting.stencils import Column, sample
+from refine.fitting.stencils import sample
 
 SETTLED = 1e-3
 """Within so many standard deviations of the minimum, a fit has converged."""
@@ -72,7 +71,6 @@ class Objective:
             columns |= self.differentiator.numeric(point, missing)
         limits = self.space.limits(point.full, self.space.tangent(point.full))
         local = Linearisation(point, [columns[j] for j in everything], limits)
-        self._find_stepwise(point, local.columns)
         self._forget_false_directions(local)
         return local
 
@@ -85,15 +83,26 @@ class Objective:
         """A gain that is too small to go after."""
         return max(SETTLED**2 * self.fine_variance(local), local.resolution)
 
-    def _find_stepwise(self, point: Point, columns: Sequence[Column]) -> None:
-        """A ragged stencil, and no change at all close by: the curve moves in steps."""
-        for j, column in enumerate(columns):
-            if column.bend > 0.05 and j not in self._probed:
-                self._probed.add(j)
-                path = self.differentiator.along(point, np.eye(len(columns))[j])
-                (near,) = self.differentiator.run([sample(point, path, 1e-4 * column.step, 2)])
-                if near and near.unchanged:
-                    self.stepwise.append(j)
+    def find_stepwise(self, local: Linearisation, thorough: bool = False) -> list[int]:
+        """The coordinates with a slope, but no change at all close by. Each is tried only once.
+
+        Unless `thorough`, only a ragged stencil or a large typed shift raises the suspicion.
+        """
+        point, axes, searches = local.point, np.eye(len(local.columns)), {}
+        for j, column in enumerate(local.columns):
+            shift = self.space.parameters[self.space.free[j]].shift
+            suspect = (
+                thorough
+                or column.bend > 0.05
+                or (shift and column.step >= 0.01 * abs(point.free[j]))
+            )
+            if suspect and column.step and not local.dead[j] and j not in self._probed:
+                path = self.differentiator.along(point, axes[j])
+                searches[j] = sample(point, path, 1e-3 * column.step, 2)
+        self._probed |= searches.keys()
+        found = zip(searches, self.differentiator.run(list(searches.values())), strict=True)
+        self.stepwise += [j for j, near in found if near and near.unchanged]
+        return self.stepwise
 
     def _forget_false_directions(self, local: Linearisation) -> None:
         """Test the directions that are no stronger than the Jacobian's own errors.
@@ -101,22 +110,24 @@ class Objective:
         Two parameters that cannot be told apart still have slightly different stencils, and an
         exact column may be pure rounding. Either would pass for information and get a false σ.
         """
-        solver, free = local.solver, local.point.free
-        effects = local.norms * abs(free)
-        rounding = np.where(effects > 0, 100 * EPSILON * local.size / effects, 0.0)
-        if rounding.max(initial=0.0) < 0.1 and not any(column.step for column in local.columns):
-            return
-        errors = np.array([column.error for column in local.columns]) + 2.0 * (rounding >= 0.1)
-        faint = np.flatnonzero(rounding >= 0.1).tolist()
-        doubts = [np.eye(len(free))[j] for j in faint]
-        errors[faint] = 0.0
-        weak = solver.kept & (solver.singular < abs(solver.right) @ errors)
-        weakest = solver.singular[weak].min(initial=math.inf)
-        if weakest < self._proven / 10:
-            doubts += list(solver.right[weak])
+        solver, columns = local.solver, local.columns
+        effects = local.norms * abs(local.point.free)
+        faint = (effects > 0) & (effects < 1000 * EPSILON * local.size)
+        doubts = list(np.eye(len(columns))[faint]) if faint.any() else []
         false = [direction for direction in doubts if not self._is_real(local, direction)]
-        if not false:
-            self._proven = min(self._proven, weakest)
+        if any(column.step for column in columns):
+            errors = np.array([(column.error, column.rounding) for column in columns])
+            blur, rounding = (abs(solver.right) @ np.where(faint[:, None], 0.0, errors)).T
+            for k in np.flatnonzero(solver.kept & (solver.singular < blur)):
+                strength, direction = solver.singular[k], solver.right[k]
+                if strength > max(self._proven / 10, 1e-7):
+                    continue  # weaker ones have passed the test before
+                if strength > rounding[k] and self._is_real(local, direction):
+                    self._proven = min(self._proven, strength)
+                else:
+                    false.append(direction)
+        if false:
+            self._proven = math.inf
         for direction in false:
             local.forget(direction)
 
@@ -132,4 +143,4 @@ class Objective:
         pairs = zip(direction / scale, local.columns, strict=True)
         said = sum((share * column.values for share, column in pairs), np.zeros(1))
         weights = 1.0 if point.misfit.weights is None else point.misfit.weights**2
-        return bool(0.5 < (said * weights) @ seen.values / point.norm(said) ** 2 < 2)
+        return bool(0.7 < (said * weights) @ seen.values / point.norm(said) ** 2 < 1.4)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, dot
 from refine.base.errors import DomainError, RefineError
-from refine.fitting.job import Job, Model, Spread
+from refine.fitting.job import Job, Model, Partials, Spread
 from refine.fitting.space import Space
 from refine.fitting.statistics import ChiSquare, Misfit, Statistic, make_statistic
 
@@ -33,7 +33,7 @@ class Point:
     def norm(self, change: Array) -> float:
         """The length of a change of the model, in standard deviations of the data."""
         weighted = change if self.misfit.weights is None else change * self.misfit.weights
-        return math.sqrt(weighted @ weighted)
+        return math.sqrt(dot(weighted, weighted))
 
 
 def _attempt(model: Model, full: Array) -> Array | None:
@@ -108,7 +108,7 @@ class Problem:
         picked = [None if curve is None else self.sample.pick(curve) for curve in curves]
         return [m if m is not None and np.isfinite(m).all() else None for m in picked]
 
-    def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]] | None:
+    def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
         began = time.perf_counter()
         answer = self.job.model.jacobian(full, wanted)
         if answer is not None:

@@ -15,33 +15,34 @@ from refine.base.arrays import Array
 from refine.fitting.space import Limits
 
 RANK_TOLERANCE = 1e-13
-_BLOCK_VALUES = 8_000
-"""So many numbers are factored at once: they stay in the first-level cache."""
+BLOCK_ROWS = 2048
+"""So many rows are factored at once: they stay in the cache, and BLAS starts no threads."""
 
 
 def triangular_factor(columns: Sequence[Array], weights: Array | None, residuals: Array) -> Array:
-    """[R | b], from row blocks of the weighted Jacobian."""
+    """[R | b]. A tall Jacobian is factored in row blocks, and then the stack of their factors."""
     count, width = len(residuals), len(columns) + 1
-    rows = max(_BLOCK_VALUES // width, 16 * width)
-    factors = []
-    for start in range(0, count, 16 * rows):
-        part = slice(start, min(start + 16 * rows, count))
-        length = part.stop - start
-        blocks = -(-length // rows)
-        table = np.zeros((width, max(length, width) if blocks == 1 else blocks * rows))
-        for row, column in zip(table, columns, strict=False):
-            row[:length] = column[part]
-        if weights is not None:
-            table[:-1, :length] *= weights[part]
-        table[-1, :length] = residuals[part]
-        stack = table.reshape(width, blocks, -1).transpose(1, 2, 0)
-        factors.append(_triangles(stack).reshape(-1, width))
-    stacked = np.concatenate(factors)
-    return (stacked if len(stacked) == width else _triangles(stacked))[:-1]
+    if count <= BLOCK_ROWS:
+        stacked = _block(columns, weights, residuals, slice(0, count))
+    else:
+        from scipy.linalg.lapack import dgeqrt
+
+        parts = (slice(start, start + BLOCK_ROWS) for start in range(0, count, BLOCK_ROWS))
+        blocks = (_block(columns, weights, residuals, part) for part in parts)
+        tops = [dgeqrt(min(width, 4), b, overwrite_a=True)[0][:width].copy() for b in blocks]
+        stacked = np.triu(tops).reshape(-1, width)
+        if len(stacked) > BLOCK_ROWS >= 4 * width:
+            return triangular_factor(list(stacked.T[:-1]), None, stacked[:, -1])
+    return np.asarray(np.linalg.qr(stacked, mode="r"))[:-1]
 
 
-def _triangles(matrices: Array) -> Array:
-    return np.asarray(np.linalg.qr(matrices, mode="r"))
+def _block(columns: Sequence[Array], weights: Array | None, residuals: Array, part: slice) -> Array:
+    """Rows of the weighted [J | r] in LAPACK's order, filled up with zeros to at least a square."""
+    table = np.array([*(column[part] for column in columns), residuals[part]])
+    if weights is not None:
+        table[:-1] *= weights[part]
+    width, count = table.shape
+    return (table if count >= width else np.pad(table, ((0, 0), (0, width - count)))).T
 
 
 def column_norms(matrix: Array) -> Array:

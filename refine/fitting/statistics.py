@@ -5,13 +5,14 @@ expected curvature is 2w². One least-squares step then serves all three; for co
 scoring.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from refine.base.arrays import Array, Mask
+from refine.base.arrays import Array, Mask, dot
 from refine.base.datasets import Curve
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Observations, Settings
@@ -86,7 +87,7 @@ class ChiSquare:
         residuals = self.sample.y - model
         if self.weights is not None:
             residuals *= self.weights
-        return Misfit(float(residuals @ residuals), residuals, self.weights)
+        return Misfit(dot(residuals, residuals), residuals, self.weights)
 
     def terms(self, model: Array) -> Array:
         return self.measure(model).residuals ** 2
@@ -114,7 +115,7 @@ class Cash:
         spread = np.sqrt(np.maximum(variance, self._least_variance))
         factor = self.sample.multipliers
         root = 1.0 if factor is None else np.sqrt(factor)
-        value = terms.sum() if factor is None else terms @ factor
+        value = terms.sum() if factor is None else dot(terms, factor)
         return Misfit(float(value), slope * spread * root, root / spread)
 
     def terms(self, model: Array) -> Array:
@@ -189,6 +190,16 @@ def make_statistic(observations: Sequence[Observations], settings: Settings) -> 
 
 def confidence(value: float, degrees_of_freedom: int) -> float:
     """The chance of a larger χ² than this if the model is right."""
-    from scipy.special import gammaincc
+    a, x = degrees_of_freedom / 2, max(value, 0.0) / 2
+    if degrees_of_freedom > 20_000:
+        from scipy.special import gammaincc
 
-    return float(gammaincc(degrees_of_freedom / 2, max(value, 0.0) / 2))
+        return float(gammaincc(a, x))
+    # Q(a, x) is a finite sum here. Importing SciPy for it would double a small fit's whole time.
+    if x == 0:
+        return 1.0
+    powers = np.arange(a % 1, a)
+    log_factorials = np.cumsum(np.log(np.where(powers > 0, powers, 1.0)))
+    log_factorials += math.lgamma(0.5) if a % 1 else 0.0
+    start = math.erfc(math.sqrt(x)) if a % 1 else 0.0
+    return min(1.0, start + float(np.exp(powers * math.log(x) - x - log_factorials).sum()))

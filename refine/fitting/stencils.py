@@ -65,7 +65,12 @@ class Column:
             return 0.0
         # A small bend may be all noise, and noise is an error of first order.
         shape = self.bend if self.rough else max(self.bend**2, min(self.bend, BEND_LIMIT) / 10)
-        return min(1.0, shape + 4 * EPSILON / (self.change or EPSILON))
+        return min(1.0, shape + self.rounding)
+
+    @property
+    def rounding(self) -> float:
+        """The part of that error that comes from rounding."""
+        return min(1.0, 4 * EPSILON / self.change) if self.change else 0.0
 
 
 Search = Generator[list[Array], list[Array | None], Column | None]
@@ -151,10 +156,9 @@ class Stencil:
         for _ in range(12):
             if column.unchanged:
                 modest = column.step < abs(value) / 4
-                step = min(column.step * (4 if modest else 1e4), blind_limit)
-            elif column.change < FAINT and column.bend < BEND_LIMIT + 20 * EPSILON / (
-                column.change or math.inf
-            ):
+                step = max(column.step * (4 if modest else 1e4), FIRST_SHIFT * abs(value))
+                step = min(step, blind_limit)
+            elif column.change < FAINT and column.bend < BEND_LIMIT + 5 * column.rounding:
                 step = column.step * min(1e3, 10 * FAINT / (column.change or EPSILON))
             else:
                 break

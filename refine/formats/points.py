@@ -76,6 +76,7 @@ def curve_reading(
     if not keep.any():
         raise RefineError(f"{path} has no point with a number in each of: {_listed(sources)}.")
     warnings += _left_out(path, ~keep, "a missing or non-finite value", place)
+    unweighted = None
     if "dy" in columns:
         positive = columns["dy"] > 0
         if not (keep & positive).any():
@@ -84,6 +85,10 @@ def curve_reading(
                 "uncertainty. Choose another dy, or none."
             )
         warnings += _left_out(path, keep & ~positive, "dy <= 0", place)
+        if (keep & ~positive).any():
+            x, y, dx = (columns[r][keep] if r in columns else None for r in ("x", "y", "dx"))
+            assert x is not None and y is not None
+            unweighted = Curve(x, y, dx, None, path.name, technique)
         keep &= positive
     if "dx" in columns and (negative := keep & (columns["dx"] < 0)).any():
         warnings.append(
@@ -95,7 +100,7 @@ def curve_reading(
     kept = {role: np.ascontiguousarray(column[index]) for role, column in columns.items()}
     curve = Curve(kept["x"], kept["y"], kept.get("dx"), kept.get("dy"), path.name, technique)
     summary = f"{path.name}: {counted(len(curve.x), 'point')}; {_listed(sources)}."
-    return Reading(curve, (summary, *notes), tuple(warnings))
+    return Reading(curve, (summary, *notes), tuple(warnings), unweighted)
 
 
 def grid_reading(

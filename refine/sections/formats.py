@@ -1,7 +1,7 @@
 """The file formats that `load`, `data`, `sigma` and `background` accept."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from refine.base.datasets import Reading
 from refine.base.errors import RefineError
@@ -73,11 +73,18 @@ CSV = replace(
 
 
 @command(FORMATS, "xx", example="load xx, example.xy")
-def single_column(state: State, file: InputFile, *, skip: int | None = None) -> Reading:
-    """One column of y values; x is the point's number, from 1."""
+def single_column(
+    state: State,
+    file: InputFile,
+    *,
+    skip: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """One column of y values; x is the point's number, from 1. The options are those of `xy`."""
     from refine.formats.tables import read_xx
 
-    return read_xx(file, skip=skip)
+    return read_xx(file, skip=skip, separator=separator, decimal=decimal)
 
 
 _SAVED_GRID = "func r[0]*r[1], 0, 2, 1, 0, 3, 1\nksav n[1]\noutfile grid.ni\nrun\n"
@@ -97,21 +104,32 @@ def grid(state: State, file: InputFile) -> Reading:
 @command(
     FORMATS,
     "zz",
-    syntax="zz, FILE [, XSTEP, YSTEP [, XMIN, XMAX, YMIN, YMAX]]",
+    syntax="zz, FILE [, XSTEP, YSTEP [, mod | XMIN, XMAX, YMIN, YMAX]] [, OPTION:VALUE, ...]",
     example="load zz, example.xy, 2, 2",
 )
-def triplets(state: State, file: InputFile, *grid: float) -> Reading:
-    """Rows of x, y, z, averaged onto a grid: the file's own, or one with these steps and limits."""
+def triplets(
+    state: State,
+    file: InputFile,
+    *grid: Raw,
+    skip: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """Rows of x, y, z, averaged onto a grid: the file's own, or one with these steps.
+
+    It spans the data, or the given limits; with `mod` it starts at a multiple of the step. The
+    options are those of `xy`.
+    """
     from refine.formats.grids import read_zz
 
-    match grid:
-        case ():
-            return read_zz(file)
-        case (dx, dy):
-            return read_zz(file, (dx, dy))
-        case (dx, dy, xmin, xmax, ymin, ymax):
-            return read_zz(file, (dx, dy), (xmin, xmax, ymin, ymax))
-    raise RefineError("after the file give XSTEP, YSTEP, and perhaps XMIN, XMAX, YMIN, YMAX.")
+    aligned = len(grid) == 3 and grid[2].text == "mod"
+    numbers: Any = tuple(read_as(float, each, state) for each in grid[: len(grid) - aligned])
+    if len(numbers) not in (0, 2, 6):
+        raise RefineError("after the file give XSTEP, YSTEP, and perhaps XMIN, XMAX, YMIN, YMAX.")
+    steps, limits = numbers[:2] or None, numbers[2:] or None
+    return read_zz(
+        file, steps, limits, aligned=aligned, skip=skip, separator=separator, decimal=decimal
+    )
 
 
 @command(FORMATS, "npy", example="load npy, example.npy")

@@ -15,6 +15,7 @@ from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.fitting.function_model import FunctionModel, from_users_code
 from refine.fitting.job import Model, Observations
+from refine.language.declarations import function
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 
@@ -73,6 +74,12 @@ class PythonSlave(Model):
                 raise RefineError(from_users_code(error).message) from error
             finally:
                 sys.modules.pop(module.__name__, None)
-        if not callable(function := getattr(module, "model", None)):
+        if not callable(model := getattr(module, "model", None)):
             raise RefineError(f"{self.path.name} must define a function model(x, P_a, ...).")
-        return FunctionModel(function, self.names, self.data)
+        return FunctionModel(model, self.names, self.data)
+
+
+@function("getpython", example='system "%c --version", getpython(0)', group="Text")
+def python_command(ignored: float = 0) -> str:
+    """The Python that runs refine, quoted for `system`; it has NumPy and SciPy."""
+    return f'"{sys.executable}"'

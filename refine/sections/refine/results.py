@@ -168,5 +168,5 @@ ARRAYS = [
         "The n-th free parameter of the last fit.",
         lambda state, number: _estimate(state, number)[0],
     ),
-    BuiltinArray("refine", "sig", ("n",), "Its uncertainty; -1 if it has none.", _sigma),
+    BuiltinArray("refine", "sig", ("n",), "The uncertainty of par[n]; -1 if it has none.", _sigma),
 ]

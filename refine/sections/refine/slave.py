@@ -10,7 +10,7 @@ from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.dual import Dual, Real, Trace, linear_map, peek
 from refine.base.errors import DomainError, RefineError
 from refine.base.freshness import OutputWatch
-from refine.fitting.job import Model, Observations
+from refine.fitting.job import Model, Observations, Partials
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.models.resampling import Resampler
@@ -39,7 +39,7 @@ class SlaveMacro(Model):
         curves = self._call(p, p.tolist())
         return curves[0] if len(curves) == 1 else np.concatenate(curves)
 
-    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]]:
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, Partials]:
         trace, values = Trace(), p.tolist()
         for i in wanted:
             values[i] = trace.seed(values[i], i)
@@ -48,9 +48,11 @@ class SlaveMacro(Model):
         finally:
             self.state.variables.drop_derivatives()
             self.state.store(DataSets).drop_derivatives()
-        # A parameter that never reached the curve is not vouched for: a stencil will check it.
         reached = {i for curve in curves if type(curve) is Dual for i in curve.partials}
-        partials = {i: _joined([_partial(c, i) for c in curves]) for i in reached - trace.lost}
+        partials = {
+            i: _joined([_partial(curve, i) for curve in curves]) if i in reached else None
+            for i in set(wanted) - trace.lost
+        }
         return _joined([peek(curve) for curve in curves]), partials
 
     def fault(self) -> DomainError | None:

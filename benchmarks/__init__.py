@@ -1,0 +1,1 @@
+"""Speed and accuracy beside the peers. Run each from the checkout: python -m benchmarks.NAME"""

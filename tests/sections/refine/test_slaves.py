@@ -1,0 +1,217 @@
+"""What a slave macro may do, and what a fit leaves behind."""
+
+import numpy as np
+import pytest
+
+from refine import RefineError, Session
+
+SETUP = "data xy, line.xy\n@start\n"
+FIT = f"{SETUP}run work.mac\n"
+FUNC = "kuplot\nfunc P_a + P_b*r[0], F_DATA\nexit\n"
+
+
+def best(line):
+    return pytest.approx(np.polyfit(*line, 1)[::-1], rel=1e-7)
+
+
+def test_sets_do_not_pile_up_and_show_the_result(lab, line):
+    lab.write("work.mac", f"kuplot\nfunc 0, F_DATA\nexit\n{FUNC}i[1] = max(i[1], n[1])\nfinished")
+    result = lab.run(f"newparam P_c, status:fixed\n{FIT}")
+    assert (lab["i[1]"], lab["n[1]"]) == (3, 3)
+    assert lab["y[3,41]"] == pytest.approx(lab["P_a + 10*P_b"])
+    assert (lab["par[1]"], lab["par[2]"]) == best(line)
+    assert lab["sig[2]"] == result.parameters["P_b"].sigma
+
+
+def test_other_x_values_are_interpolated_and_reported_once(lab, line, capsys):
+    lab.write("work.mac", "kuplot\nreset\nfunc P_a + P_b*r[0], 11, -1, -0.37\nexit\nfinished")
+    result = lab.run(FIT)
+    assert (lab["P_a"], lab["P_b"]) == best(line)
+    assert result.parameters["P_b"].derivative == "exact"
+    assert capsys.readouterr().out.count("interpolated") == 1
+
+
+@pytest.mark.parametrize(
+    ("slave", "cause"),
+    [
+        (FUNC, "without 'finished'"),
+        ("finished", "left no curve"),
+        ("kuplot\nreset\nexit\nfinished", "left no curve"),
+        ("kuplot\nfunc P_a, 1, 9, 1\nexit\nfinished", "from 1 to 9, but the data run from 0 to 10"),
+        ("kuplot\nfunc P_a, 0, 10, 1, 0, 1, 1\nexit\nfinished", "left a grid"),
+        (f"{FUNC}exit\nfinished", "would leave the REFINE section"),
+        ("run work.mac", "cannot start another fit"),
+        ("system exit 3", "exit status 3"),
+    ],
+)
+def test_faulty_slaves(lab, line, slave, cause):
+    lab.write("work.mac", slave)
+    assert cause in lab.fails(FIT)
+    assert (lab["P_a"], lab["n[1]"]) == (1, 1)
+
+
+def test_mixed_derivatives(lab, line, capsys):
+    lab.write(
+        "work.mac",
+        """
+        kuplot
+        func P_b*r[0], F_DATA
+        ksav 2
+          outfile TEMP/part.xy
+          run
+        load xy, TEMP/part.xy
+        ccal add, wy, 3, P_a
+        exit
+        finished
+        """,
+    )
+    result = lab.run(FIT)
+    assert [p.derivative for p in result.parameters.values()] == ["exact", "numeric"]
+    assert (lab["P_a"], lab["P_b"]) == best(line)
+    assert "Derivatives, numeric: P_b" in capsys.readouterr().out
+
+
+def test_failure_in_mid_fit_keeps_the_best_values(lab, line):
+    lab.write(
+        "work.mac",
+        "i[1] = i[1] + 1\nif (i[1] > 5) then\n  oops\nendif\n"
+        "kuplot\nfunc P_a + exp(P_b)*r[0], F_DATA\nexit\nfinished",
+    )
+    assert "work.mac, line 3" in lab.fails(f"{SETUP}P_b = -1\nrun work.mac")
+    (result,) = lab.session.results
+    assert (result.converged, result.stop, result.parameters["P_b"].sigma) == (False, "error", None)
+    assert lab["P_b"] == result.parameters["P_b"].value != -1
+    assert f"value:{lab['P_b']!r}" in (lab.folder / "newpara_new.mac").read_text()
+
+
+def test_files_are_current_during_a_long_fit(lab, line):
+    lab.write(
+        "work.mac",
+        f"sleep 0.1\nfexist newpara_new.mac\nif (res[1] == 0) then\ni[1] = i[1] + 1\nendif\n{FUNC}finished",
+    )
+    result = lab.run(FIT)
+    assert lab["i[1]"] < result.evaluations
+
+
+@pytest.mark.parametrize("name", ["line.xy", 'it\'s a $1, "b"!.xy'])
+def test_best_macros_work_in_a_new_session(lab, line, name):
+    (lab.folder / "line.xy").rename(lab.folder / name)
+    lab.slave("P_a + P_b*r[0]*factor + table[2] + P_c + P_d")
+    lab.session["file"] = name
+    first = lab.run("""
+        variable real, factor, 0.5
+        variable real, table, dim:[2]
+        table[2] = 0.25
+        data xy, file, range:[1,], coldy:0
+        newparam P_d, tie:P_a/3
+        newparam P_a, value:1, range:[-5,], shift:-0.01, points:5, damp:0.9
+        newparam P_b, linear:yes
+        newparam P_c, value:0.1, status:fixed
+        run work.mac
+    """)
+    curve = lab.session.get_set().y
+    session = Session(lab.folder, silent=True)
+    session.run_macro("refine_best.mac")
+    assert session.get_set().y.tolist() == curve.tolist()
+    assert session["file"] == name
+    again = session.run("@newpara_new\nrun work.mac")
+    assert again.cycles == 0
+    for key, p in first.parameters.items():
+        assert again.parameters[key].value == pytest.approx(p.value, rel=1e-9)
+        assert (again.parameters[key].status, again.parameters[key].range) == (p.status, p.range)
+
+
+def test_plot_macro_sees_each_cycle_and_cannot_harm_the_fit(lab, line, capsys):
+    lab.write("look.mac", "i[1] = i[1] + 1\nr[1] = y[n[1],1] - P_a\nreset\nexit")
+    result = lab.run(f"{SETUP}run work.mac, plot:look.mac")
+    assert (lab["i[1]"], lab["r[1]"], lab["n[1]"]) == (result.cycles + 1, 0, 2)
+    lab.write("look.mac", "oops")
+    assert lab.run(f"{SETUP}run work.mac, plot:look.mac").converged
+    assert capsys.readouterr().err.count("look.mac, line 1") == 1
+
+
+def test_fix_and_free(lab, line):
+    x, y = line
+    result = lab.run(f"{SETUP}fix P_a, value:2\nrun work.mac")
+    assert (result.parameters["P_a"].sigma, result.n_free) == (None, 1)
+    assert lab["P_b"] == pytest.approx(x @ (y - 2) / (x @ x))
+    lab.run("newparam P_a\nrun work.mac")
+    assert (lab["P_a"], lab["P_b"]) == best(line)
+
+
+PROGRAM = """
+import sys, pathlib
+count = pathlib.Path("count")
+count.write_text(count.read_text() + "x" if count.exists() else "x")
+a, b = map(float, sys.argv[1:])
+if len(count.read_text()) <= {writes}:
+    pathlib.Path("out.xy").write_text(f"0 {{a!r}}\\n10 {{a + 10 * b!r}}\\n")
+"""
+OUTSIDE = 'system "%c -S program.py %f %f", getpython(0), P_a, P_b\nkuplot\nload xy, out.xy\nexit\nfinished'
+
+
+def test_outside_program(lab, line):
+    lab.write("program.py", PROGRAM.format(writes=1000))
+    lab.write("work.mac", OUTSIDE)
+    assert lab.run(FIT).warnings == ()
+    assert (lab["P_a"], lab["P_b"]) == best(line)
+
+
+@pytest.mark.parametrize("writes", [1, 6])
+def test_output_of_an_earlier_call_is_an_error(lab, line, writes):
+    lab.write("program.py", PROGRAM.format(writes=writes))
+    lab.write("work.mac", OUTSIDE)
+    assert "out.xy is stale" in lab.fails(FIT)
+
+
+def test_output_of_an_earlier_run_is_noticed(lab, line):
+    lab.write("program.py", PROGRAM.format(writes=0))
+    lab.write("out.xy", "0 1\n10 2\n")
+    lab.write("work.mac", OUTSIDE)
+    result = lab.run(FIT)
+    assert not result.converged
+    assert "out.xy" in result.warnings[0]
+
+
+def test_python_model_takes_parameters_by_name(lab, line):
+    lab.write("lib/helper_of_line.py", "def line(x, a, b): return a + b * x")
+    lab.write(
+        "lib/model.py",
+        "from helper_of_line import line\ndef model(x, P_b, P_a): return line(x, P_a, P_b)",
+    )
+    lab.run(f"{SETUP}run lib/model.py")
+    assert (lab["P_a"], lab["P_b"]) == best(line)
+    assert lab["y[n[1],1]"] == lab["P_a"]
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("def other(): pass", "must define a function model"),
+        ("def model(x, P_a, P_c): return x", "needs 'P_c'"),
+        ("def model(x, P_a, P_b):\n    return y", "model.py, line 2: NameError"),
+        ("def model(x, P_a, P_b) return", "SyntaxError"),
+        ("def model(x, P_a, P_b): return x[:3]", r"shape \(3,\)"),
+        ("def model(x, P_a, P_b): pass", "NoneType"),
+        ("def model(x, P_a, P_b): return 1 / (x - 2)", "first at x = 2"),
+        ("raise SystemExit", "called exit"),
+    ],
+)
+def test_faulty_python_models(lab, line, code, cause):
+    lab.write("model.py", code)
+    with pytest.raises(RefineError, match=cause):
+        lab.run(f"{SETUP}run model.py")
+
+
+def test_show(lab, line, capsys):
+    lab.run(f"{SETUP}newparam P_b, range:[0,9]\nset relax\nset conv, chisq:0.1\nexclude 1, 2\nshow")
+    shown = capsys.readouterr().out
+    assert all(
+        word in shown for word in ("line.xy", "range:[0.0,9.0]", "fail 16", "chisq 0.1", "1 to 2")
+    )
+    lab.run("run work.mac")
+    capsys.readouterr()
+    lab.run("show\nshow correlation")
+    shown = capsys.readouterr().out
+    assert "Refined parameters" in shown
+    assert f"{lab.session.results[0].correlation[0, 1]:.3f}" in shown.split("Correlation matrix")[1]

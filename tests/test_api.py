@@ -1,0 +1,120 @@
+"""refine.fit and refine.Session."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+
+import refine
+
+X = np.linspace(0, 5, 60)
+Y = 4 * np.exp(-0.7 * X) + np.random.default_rng(0).normal(0, 0.05, 60)
+
+
+def decay(x, a, k):
+    return a * np.exp(-k * x)
+
+
+def test_public_names_are_few_and_documented():
+    assert dir(refine) == ["FitResult", "RefineError", "Session", "__version__", "fit"]
+    assert all(getattr(refine, name).__doc__ for name in dir(refine))
+
+
+def test_fit_is_silent_writes_nothing_and_matches_scipy(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    result = refine.fit(decay, X.tolist(), Y, 0.05, {"k": 1, "a": {"value": 1, "range": (0, None)}})
+    values, covariance = curve_fit(decay, X, Y, [4, 0.7], np.full(60, 0.05), True, xtol=1e-14)
+    assert [result.parameters[name].value for name in "ak"] == pytest.approx(values)
+    assert result.covariance[::-1, ::-1] == pytest.approx(covariance, rel=1e-5)
+    assert capfd.readouterr() == ("", "")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_fit_has_the_options_of_the_commands():
+    result = refine.fit(
+        lambda x, a, b, k: a * np.exp(-k * x) + b,
+        X,
+        Y,
+        params={
+            "a": {"linear": True},
+            "b": 0,
+            "tau": {"value": 1, "range": [0.1, 9]},
+            "k": {"tie": "1/tau"},
+        },
+        constrain={"a + b": 4},
+        exclude=[(1, 2)],
+        derive={"area": "a*tau"},
+        interval=["tau"],
+        starts=3,
+        conv={"pshift": 1e-4},
+        relax={},
+    )
+    tau = result.parameters["tau"]
+    assert (result.converged, result.n_free, result.n_data, len(result.minima)) == (True, 2, 48, 1)
+    assert result.derived["area"].value == pytest.approx(
+        4 / 0.7, abs=3 * result.derived["area"].sigma
+    )
+    assert tau.interval == pytest.approx((tau.value - tau.sigma, tau.value + tau.sigma), rel=1e-3)
+
+
+def test_fit_on_a_grid_with_missing_points():
+    x, y = np.arange(4.0), np.arange(3.0)
+    z = 2 * x[:, None] + 3 * y
+    z[1, 1] = np.nan
+    result = refine.fit(lambda x, y, a, b: a * x + b * y, (x, y), z, None, {"a": 1, "b": 1})
+    assert ([p.value for p in result.parameters.values()], result.n_data) == (
+        pytest.approx([2, 3]),
+        11,
+    )
+
+
+def test_nan_in_y_is_left_out_with_a_warning():
+    result = refine.fit(decay, X, np.where(X < 0.1, np.nan, Y), 0.05, {"a": 1, "k": 1})
+    assert result.n_data == 58
+    assert "2 point(s)" in result.warnings[0]
+
+
+def test_math_error_at_a_trial_point_is_a_failed_step():
+    result = refine.fit(lambda x, a: math.sqrt(a) * x, X, 0.01 * X, None, {"a": 100})
+    assert result.parameters["a"].value == pytest.approx(1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"y": Y[:5]}, "shape"),
+        ({"sigma": [1, 2]}, "sigma must be"),
+        ({"params": {"a": 1}}, "needs 'k'"),
+        ({"params": {}}, "needs 'a'"),
+        ({"params": {"a": {"valeu": 1}, "k": 1}}, "Did you mean 'value'"),
+        ({"params": {"a": math.nan, "k": 1}}, "finite"),
+        ({"statistic": "best"}, "chi2, cstat, wstat"),
+    ],
+)
+def test_bad_arguments(changes, cause):
+    with pytest.raises(refine.RefineError, match=cause):
+        refine.fit(**{"model": decay, "x": X, "y": Y, "params": {"a": 1, "k": 1}} | changes)
+
+
+def test_session_exchanges_arrays_and_variables(lab):
+    session = lab.session
+    lab.slave("a*exp(-k*r[0])")
+    session["start"], session["r[2]"] = 1, np.float32(0.5)
+    number = session.add_set(X, Y, 0.05)
+    result = session.run(
+        f"data kuplot, {number}\nnewparam a, value:start\nnewparam k, value:r[2]\nrun work.mac"
+    )
+    assert session.results == [result]
+    assert session.get_set().y == pytest.approx(decay(X, session["a"], session["k"]))
+    session.get_set(1).y[:] = 0
+    assert session["y[1,1]"] == Y[0]
+    assert session.run("evaluate 1") is None
+
+
+def test_sessions_are_independent(tmp_path):
+    one, other = (refine.Session(tmp_path, silent=True) for _ in range(2))
+    one.run("variable real, a, 1\ncd ..\nkuplot\nfunc 1, 0, 1, 1")
+    with pytest.raises(refine.RefineError, match="unknown variable"):
+        other.run("evaluate a")
+    assert (other["n[1]"], other["getcwd(0)"]) == (0, str(tmp_path.resolve()))

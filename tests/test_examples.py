@@ -1,0 +1,42 @@
+"""Every shipped example runs and converges, and its data are what its macro makes."""
+
+import numpy as np
+import pytest
+
+from refine import Session
+from refine.terminal import examples
+
+FOLDERS = examples.folders()
+TRUE_VALUES = {
+    "polynomial": [-4, 2, 1.2, -0.3],
+    "gaussian2d": [100, 0.4, -0.7, 0.8, 1.3, 5],
+    "series": [10, 6, 0.65, 2],
+    "outside": [90, 0.05],
+    "python": [3, 15, 7.3],
+    "mixture": [0.5, 0.3, 0.2, 0.4, 2, 10],
+    "global": [0.3, 2, 3],
+    "counts": [6, 5],
+}
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_example(tmp_path, name):
+    session = Session(examples.copy(name, tmp_path), silent=True)
+    last = session.run_macro("main.mac")
+    assert all(result.converged for result in session.results)
+    assert last is not None
+    for found, truth in zip(last.parameters.values(), TRUE_VALUES.get(name, ()), strict=False):
+        assert found.value == pytest.approx(truth, abs=3 * found.sigma)
+
+
+@pytest.mark.parametrize("name", TRUE_VALUES)
+def test_data_come_from_their_macro(tmp_path, name):
+    folder = examples.copy(name, tmp_path)
+    files = [path for path in folder.iterdir() if path.suffix in (".xy", ".ni")]
+    for path in files:
+        path.unlink()
+    Session(folder, silent=True).run_macro("simulate.mac")
+    assert files
+    for path in files:
+        made, shipped = (np.loadtxt(p, skiprows=2) for p in (path, FOLDERS[name] / path.name))
+        assert made == pytest.approx(shipped, abs=1e-3)
