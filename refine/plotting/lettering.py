@@ -12,7 +12,8 @@ _RAISED = dict(zip("0123456789+-=()ni.", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼�
 _LOWERED = dict(
     zip("0123456789+-=()aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True)
 )
-_ESCAPE = re.compile(r"(\\g[A-Za-z]|\\f[nris]|\\[udb\\x.A])")
+# What stands between two $ stays as typed, or $\beta$ would lose its \b as a backspace.
+_ESCAPE = re.compile(r"(\$[^$]*\$|\\g[A-Za-z]|\\f[nris]|\\[udb\\x.A])")
 
 
 def plain(text: str) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def without_escapes(text: str) -> str:
     r"""KUPLOT's escapes (\u, \d, \ga, \A, ...) as Unicode."""
     runs, level = [(0, "")], 0
     for k, piece in enumerate(_ESCAPE.split(text)):
-        if k % 2 and piece[1] in "ud":
+        if piece in (r"\u", r"\d"):
             level += 1 if piece[1] == "u" else -1
             runs.append((level, ""))
         else:
@@ -45,6 +46,8 @@ def without_escapes(text: str) -> str:
 
 
 def _symbol(escape: str) -> str:
+    if escape[0] == "$":
+        return escape
     if escape[1] != "g":
         return _SIGNS.get(escape[1], "")
     letter = _GREEK.get(escape[2].lower(), escape[2])

@@ -11,7 +11,7 @@ from refine.plotting.lettering import without_escapes
         (r"2\gh, \gD\gl", "2θ, Δλ"),
         (r"I\dobs\u \x 2", "I_obs × 2"),
         (r"\fiitalic\fn a\\b", r"italic a\b"),
-        (r"$\alpha$ \q", r"$\alpha$ \q"),
+        (r"$\beta$ \q \gb $", r"$\beta$ \q β $"),
     ],
 )
 def test_escapes(typed, shown):

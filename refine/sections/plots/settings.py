@@ -74,7 +74,7 @@ def set_title(state: State, text: Line = "") -> None:
     r"""Set the title.
 
     In every text of a plot, \u raises and \d lowers what follows (cm\u-1\d), \ga is α, \gb β and
-    so on, \A is Å, \x is × and \. is ·. A $ is just a $.
+    so on, \A is Å, \x is × and \. is ·. A $ is text, but $1 is a macro's argument.
     """
     active_frame(state).title = _unquoted(text)
 
