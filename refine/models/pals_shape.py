@@ -30,13 +30,14 @@ def shape_of(resolution: Sequence[Gaussian]) -> Shape:
     plain = [Gaussian(*map(peek, each)) for each in resolution]
     grid = np.unique([each.shift + each.fwhm * np.linspace(-5, 5, 501) for each in plain])
     heights = _curve(grid, plain)
-    top = _crossing(plain, 1, 0.0, grid[heights.argmax() + np.array([-1, 1])])
+    top = _crossing(plain, 1, 0.0, grid.take(heights.argmax() + np.array([-1, 1]), mode="clip"))
     peak = top - _curve(top, resolution, 1) / _curve(top, plain, 2)
     widths, midpoints = {}, {}
     for n in LEVELS:
         level = _curve(top, resolution) / n
         first, last = np.flatnonzero(heights > peek(level))[[0, -1]]
-        ends = [_crossing(plain, 0, peek(level), grid[i : i + 2]) for i in (first - 1, last)]
+        brackets = grid.take([[first - 1, first], [last, last + 1]], mode="clip")
+        ends = [_crossing(plain, 0, peek(level), bracket) for bracket in brackets]
         left, right = (t - (_curve(t, resolution) - level) / _curve(t, plain, 1) for t in ends)
         widths[n], midpoints[n] = right - left, (left + right) / 2 - peak
     return Shape(peak, widths, midpoints)

@@ -14,7 +14,7 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.dual import Real, Trace, peek
-from refine.fitting.job import Constraint, Job, Model, Observations, Parameter, Relation
+from refine.fitting.job import Constraint, Job, Model, Observations, Parameter, Relation, Settings
 from refine.models.pals import Gaussian, decays
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # In channels. No spectrum tells a shorter time from 0, where the model would lose its slope.
 _SHORTEST = 1e-3
+_CYCLES = 300
 
 
 def series(values: Mapping[str, Real], stem: str) -> list[Real]:
@@ -89,7 +90,9 @@ def job_for(analysis: Analysis, data: Curve, background: float | None, area: Are
         terms = dict.fromkeys(areas, 1.0) | {"background": area.channels.size}
         constraints.append(_constraint("the area", terms, area.value))
     model = LifetimeModel(data.x, [p.name for p in parameters], analysis.ns_per_channel)
-    return Job(model, [Observations(data, data.dy)], parameters, constraints)
+    return Job(
+        model, [Observations(data, data.dy)], parameters, constraints, Settings(cycles=_CYCLES)
+    )
 
 
 def _numbered(stem: str, starts: Sequence[Start], low: float = -np.inf) -> Iterator[Parameter]:

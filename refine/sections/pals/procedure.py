@@ -15,11 +15,13 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
+from refine.fitting.job import Job
 from refine.fitting.minimiser import Cycle
 from refine.fitting.result import FitResult
-from refine.fitting.solution import solve
+from refine.fitting.solution import Solution, solve
 from refine.sections.pals.adapter import decay_counts, job_for, series
 from refine.sections.pals.quantities import in_percent, reported
+from refine.sections.pals.restarts import RESTARTED, best_of_starts
 
 if TYPE_CHECKING:
     from refine.formats.pals.analysis import Analysis, Area, Start
@@ -79,16 +81,23 @@ def _fit(analysis: Analysis, name: str, counts: Array, variance: Array, area: Ar
         background = float(counts[background.part].mean())
     if area and area.value is None:
         area = area._replace(value=float(counts[area.channels.part].sum()))
-    iterations = []
+    paths: dict[Job, list[dict[str, float]]] = {}
 
-    def observe(cycle: Cycle) -> None:
-        values = dict(zip(cycle.problem.space.names, cycle.point.full, strict=True))
-        iterations.append({"chi-square": cycle.point.value} | in_percent(values))
+    def attempt(job: Job) -> Solution:
+        path = []
 
-    solution = solve(job_for(analysis, data, background, area), observe=observe)
+        def observe(cycle: Cycle) -> None:
+            values = dict(zip(cycle.problem.space.names, cycle.point.full, strict=True))
+            path.append({"chi-square": cycle.point.value} | in_percent(values))
+
+        solution = solve(job, observe=observe)
+        paths[solution.job] = path
+        return solution
+
+    solution = best_of_starts(job_for(analysis, data, background, area), attempt)
     values = {p.name: p.value for p in solution.job.parameters}
     result = reported(solution, analysis)
-    return Stage(analysis, counts, area, values, result, iterations, solution.failure)
+    return Stage(analysis, counts, area, values, result, paths[solution.job], solution.failure)
 
 
 def _channels(counts: Array) -> Array:
@@ -150,6 +159,8 @@ def _joined(first: Stage, second: Stage) -> FitResult:
 
 
 def _doubts(first: Stage, second: Stage) -> Iterator[str]:
+    if RESTARTED in first.result.warnings and RESTARTED not in second.result.warnings:
+        yield RESTARTED
     if not first.result.converged:
         yield (
             f"the first cycle, on which the second rests, did not converge ({first.result.stop}). "

@@ -1,0 +1,76 @@
+"""Other starts for a fit that ended in a false minimum.
+
+With time-zero a few channels off, a component may shrink to nothing and turn negative to make up
+for it, or two may merge. Such an end is easy to recognise, and worth a second try.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from refine.base.errors import DomainError
+from refine.fitting.job import Job
+from refine.fitting.solution import Solution, solve
+
+RESTARTED = (
+    "the given starting values led to a false minimum, so others were used. "
+    "Check the order of the components."
+)
+# A smaller fall of χ² is no reason to leave the user's start.
+_WORTHWHILE = 1.0
+
+
+def best_of_starts(job: Job, attempt: Callable[[Job], Solution]) -> Solution:
+    best = attempt(job)
+    for start in _other_starts(job):
+        if best.failure or not _is_suspect(best):
+            break
+        try:
+            other = attempt(_with_time_zero_settled(start))
+        except DomainError:
+            continue
+        if isinstance(other.failure, KeyboardInterrupt):
+            return other
+        if not other.failure and other.result.value < best.result.value - _WORTHWHILE:
+            result = replace(other.result, warnings=(RESTARTED, *other.result.warnings))
+            best = replace(other, result=result)
+    return best
+
+
+def _is_suspect(solution: Solution) -> bool:
+    return not solution.result.converged or any(
+        p.at_bound or p.sigma is None or (name.startswith("I_") and p.value < 0)
+        for name, p in solution.result.parameters.items()
+        if p.status == "free"
+    )
+
+
+def _other_starts(job: Job) -> Iterator[Job]:
+    """The given one, then one with the free lifetimes a factor of 3 apart, in the given order."""
+    yield job
+    free = [p for p in job.parameters if p.name.startswith("tau_") and not p.fixed]
+    if len(free) > 1:
+        free.sort(key=lambda p: p.value)
+        logs = np.log(3) * np.arange(len(free))
+        spread = np.exp(logs - logs.mean() + np.log([p.value for p in free]).mean())
+        yield _moved(job, {p.name: max(v, p.low) for p, v in zip(free, spread, strict=True)})
+
+
+def _with_time_zero_settled(job: Job) -> Job:
+    # Positive areas keep a component from standing in for a shift of time-zero.
+    held = [
+        replace(p, low=0.0)
+        if p.name.startswith("I_")
+        else replace(p, fixed=p.fixed or not (p.linear or p.name == "T0"))
+        for p in job.parameters
+    ]
+    settled = solve(replace(job, parameters=held))
+    if settled.failure:
+        raise settled.failure
+    return _moved(job, {"T0": settled.result.parameters["T0"].value})
+
+
+def _moved(job: Job, values: dict[str, float]) -> Job:
+    moved = [replace(p, value=float(values.get(p.name, p.value))) for p in job.parameters]
+    return replace(job, parameters=moved)
