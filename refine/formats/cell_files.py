@@ -15,6 +15,7 @@ from refine.models.crystal.structure import VOID, AtomType, Structure
 from refine.models.crystal.symmetry import SpaceGroup
 
 _SEPARATORS = re.compile(r"[\s,;]+")
+_DECIMAL_COMMA = re.compile(r"\d,\d+,?[\s;]+-?\d|\d,?[\s;]+-?\d+,\d")
 _LAYOUT_KEYWORDS = ("ncell", "format")
 _ATOM_LINE = "NAME x, y, z [, B [, property, molecule, place, occupancy]]"
 
@@ -58,18 +59,21 @@ def read_cell_file(path: Path) -> Structure:
 
 
 def _read_line(found: _Contents, line: str) -> None:
-    word, *fields = _SEPARATORS.split(re.split("[!#]", line)[0].strip(" \t,;"))
+    content = re.split("[!#]", line)[0].strip(" \t,;")
+    word, *fields = _SEPARATORS.split(content)
     keyword = word.lower()
     if not word:
         return
     if keyword.startswith("mole"):
         raise RefineError("molecules are unsupported. Remove the 'molecule' lines.")
     if found.in_atoms:
+        if _DECIMAL_COMMA.search(content) and "." not in content and len(fields) > 3:
+            raise RefineError("these numbers seem to have decimal commas. Use decimal points.")
         _read_atom(found, word, fields)
     elif keyword == "title":
         found.title = line[len(word) :].strip()
     elif keyword == "spcgr":
-        found.group = re.split("[!#]", line)[0][len(word) :].strip(" \t,;")
+        found.group = content[len(word) :].strip(" \t,;")
     elif keyword == "cell":
         if len(fields) != 6:
             raise RefineError("write: cell a, b, c, alpha, beta, gamma, with decimal points.")

@@ -1,8 +1,8 @@
 """The pair terms of the Debye equation, Σ fᵢ fⱼ exp(-σ²Q²/2) sin(Qr)/(Qr), as a function of Q.
 
-The sum holds no frequency above the particle's extent. So one FFT per histogram gives it on a grid
-that depends on the particle alone, and a quintic spline gives it between the grid's points to
-about 1e-8, however many points are asked for.
+The sum holds no frequency above the particle's extent. So one chirp transform per histogram gives
+it on a grid that depends on the particle alone, and a quintic spline gives it between the grid's
+points to about 1e-8, however many points are asked for.
 """
 
 import math
@@ -10,12 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from refine.base.arrays import Array, check_size
+from refine.base.arrays import Array
 from refine.base.errors import DomainError
 from refine.models.crystal.elements import FormFactor
 from refine.models.crystal.pairs import Histograms
+from refine.models.crystal.transform import chirp_sums
 
 _OVERSAMPLING = 16
 _MARGIN = 40  # points, over which the spline forgets how the grid ends
@@ -54,27 +55,24 @@ def sample_pair_terms(
             "pattern. Raise qmax, or narrow the range or the profile."
         )
     period = 2.0 ** math.ceil(math.log2(_OVERSAMPLING * max(histograms.extent, 40.0)))
-    check_size(period / step, "the transform of this particle up to this qmax")
-    size, q_step = round(period / step), 2 * np.pi / period
+    q_step = 2 * np.pi / period
     q: Array = q_step * np.arange(int(q_top / q_step) + _MARGIN, dtype=float)
     amplitudes = [each.occupancy * each.form_factor(q) for each in scatterers]
     total = np.zeros(len(q))
     for (first, second), bins in histograms.bins.items():
         variance = scatterers[first - 1].variance + scatterers[second - 1].variance
         if any(correlation):
-            bins, variance = _smeared(bins, step, variance, correlation, size)
-        sums = -fft.rfft(bins, size)[: len(q)].imag
+            bins, variance = _smeared(bins, step, variance, correlation)
+        sums = chirp_sums(bins, q_step * step, len(q)).imag
         sums[1:] /= q[1:]
-        # At Q = 0 the terms are r/r. The upper half of the period stands for negative r.
-        sums[0] = step * np.sum(bins * ((np.arange(len(bins)) + size // 2) % size - size // 2))
-        total += (
-            amplitudes[first - 1] * amplitudes[second - 1] * np.exp(-variance * q**2 / 2) * sums
-        )
+        sums[0] = step * np.sum(bins * np.arange(len(bins)))  # sin(Qr)/Q is r at Q = 0
+        damping = np.exp(-variance * q**2 / 2)
+        total += amplitudes[first - 1] * amplitudes[second - 1] * damping * sums
     return q, total / np.sinc(q * step / (2 * np.pi)) ** 4
 
 
 def _smeared(
-    bins: Array, step: float, thermal: float, correlation: tuple[float, float], size: int
+    bins: Array, step: float, thermal: float, correlation: tuple[float, float]
 ) -> tuple[Array, float]:
     """Each bin as a Gaussian of its own variance, and the variance that remains to be applied."""
     index = np.flatnonzero(bins)
@@ -85,13 +83,14 @@ def _smeared(
     if widths.max(initial=0) * step > 5:
         raise DomainError("B, corrlin and corrquad make a distance vary by over 5 Å. Check them.")
     reach = math.ceil(7.5 * widths.max(initial=0))
-    smeared = np.zeros(size)
+    smeared = np.zeros(len(bins) + 2 * reach)
     heights, decay = bins[index] / (widths * math.sqrt(2 * np.pi)), -0.5 / widths**2
     for shift in range(reach + 1):
         shares = heights * np.exp(decay * shift**2)
         for signed in {shift, -shift}:
-            smeared[index + signed] += shares
-    return smeared, -padding
+            smeared[index + reach + signed] += shares
+    smeared[reach : 2 * reach + 1] -= smeared[reach::-1]  # a sine is odd, so negative r folds back
+    return smeared[reach:], -padding
 
 
 def interpolant(q: Array, values: Array) -> Callable[[Array], Array]:

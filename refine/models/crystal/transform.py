@@ -29,15 +29,15 @@ def sine_transform(
     offsets = width * np.arange(panels)
     terms = function((starts + offsets).ravel()).reshape(_NODES, panels) * weights[:, None]
     r_step = (r[-1] - r[0]) / max(len(r) - 1, 1)
-    sums = _chirp(terms * np.exp(1j * offsets * r[0]), width * r_step, len(r))
+    sums = chirp_sums(terms * np.exp(1j * offsets * r[0]), width * r_step, len(r))
     return width / np.pi * (sums * np.exp(1j * starts * r)).imag.sum(axis=0)
 
 
-def _chirp(terms: np.ndarray, angle: float, count: int) -> np.ndarray:
-    """Σₙ terms[:, n]·exp(i·angle·n·k) for k below `count`. scipy.signal's is slow to import."""
-    length = terms.shape[1]
+def chirp_sums(terms: np.ndarray, angle: float, count: int) -> np.ndarray:
+    """Σₙ terms[..., n]·exp(i·angle·n·k) for k below `count`. scipy.signal's is slow to import."""
+    length = terms.shape[-1]
     chirp = np.exp(0.5j * angle * np.arange(max(length, count), dtype=float) ** 2)
     size = fft.next_fast_len(length + count - 1)
     kernel = np.concatenate([chirp[length - 1 : 0 : -1], chirp[:count]]).conj()
     product = fft.fft(terms * chirp[:length], size) * fft.fft(kernel, size)
-    return fft.ifft(product)[:, length - 1 : length - 1 + count] * chirp[:count]
+    return fft.ifft(product)[..., length - 1 : length - 1 + count] * chirp[:count]

@@ -162,6 +162,12 @@ AXES = [
 ]
 
 
+@_setting("stepr", "0.01")
+def set_histogram_step(state: State, step: float) -> None:
+    """Accept DISCUS's bin width for distances, and say that it is not needed."""
+    state.note(" 'set stepr' is not needed: distances are not rounded to bins.")
+
+
 @_setting("calculation", "debye", "calc")
 def set_calculation(state: State, mode: Annotated[str, modes("debye")]) -> None:
     """Confirm the Debye equation, the only mode."""
