@@ -60,9 +60,7 @@ def one_call(session, folder):
     ours = statistics.median(call(session, P_lata=3.249 + 1e-4 * k) for k in range(1, 22))
     wr = np.linalg.norm(curve.y - theirs) / np.linalg.norm(theirs)
     print(f"one call, 40 Å     {ours:7.3f} s   (at most 0.1)")
-    print(
-        f"  pair by pair     {peer:7.3f} s   {peer / ours:.0f} times as long; differs by wR {wr:.1g}"
-    )
+    print(f"  pair by pair     {peer:7.3f} s   {peer / ours:.0f} times as long; wR apart {wr:.1g}")
     print(f"  DISCUS, as given {ORIGINAL:7.3f} s   {ORIGINAL / ours:.0f} times as long")
 
 

@@ -1,4 +1,4 @@
-"""The fast Debye sum against a double sum over atoms, and quadrature that shares nothing with it."""
+"""The fast Debye sum against a double sum over atoms and plain quadrature."""
 
 from dataclasses import replace
 
