@@ -45,8 +45,9 @@ def main():
             table = np.array([fit(name, counts, setting) for counts in spectra])
             for (parameter, truth), rows in zip(TRUTH.items(), table.swapaxes(0, 1), strict=True):
                 bias = 100 * (rows[:, 0] / truth - 1)
+                doubt = bias.std() / np.sqrt(SPECTRA)
                 print(
-                    f"{label:<27} {parameter:<9} {bias.mean():6.1f} ± {bias.std() / SPECTRA**0.5:.1f}"
+                    f"{label:<27} {parameter:<9} {bias.mean():6.1f} ± {doubt:.1f}"
                     f" {100 * rows[:, 1].mean():9.1f} % {100 * rows[:, 2].mean():12.1f} %"
                 )
 

@@ -1,6 +1,6 @@
 """NIST's 27 problems from both starts, at default settings: refine, lmfit and SciPy.
 
-The time is that inside the fits, summed over the 54 runs; the best of three rounds.
+The time is that inside the fits, summed over the 54 runs, each the best of seven.
 """
 
 import tempfile
@@ -49,20 +49,22 @@ def main():
     warnings.simplefilter("ignore")
     runs = [(p, start) for p in map(read_problem, FORMULAS) for start in p.starts]
     print("                     6 digits  4 digits  mean digits  σ to 4 digits  seconds")
-    for name, fit in {
+    programs = {
         "refine": partial(with_refine, ""),
         "refine, numeric": partial(with_refine, "set derivative, numeric"),
         "lmfit": with_lmfit,
         "SciPy least_squares": with_scipy,
-    }.items():
-        rounds = [[fit(*run) for run in runs] for _ in range(3)]
-        seconds = min(sum(outcome[0] for outcome in each) for each in rounds)
-        pairs = [(run[0], outcome) for run, outcome in zip(runs, rounds[0], strict=True)]
+    }
+    # The programs take turns, so that a machine's slow spell hits them alike.
+    rounds = [[[fit(*run) for fit in programs.values()] for run in runs] for _ in range(7)]
+    for k, name in enumerate(programs):
+        seconds = np.min([[turns[k][0] for turns in each] for each in rounds], axis=0).sum()
+        pairs = [(run[0], turns[k]) for run, turns in zip(runs, rounds[0], strict=True)]
         values = np.array([digits(found[1], p.certified) for p, found in pairs])
         sigmas = [digits(found[2], p.sigmas) >= 4 for p, found in pairs if p.name != "Lanczos1"]
         print(
             f"{name:<20} {sum(values >= 6):5d}/54 {sum(values >= 4):6d}/54 {values.mean():12.1f} "
-            f"{sum(sigmas):11d}/52 {seconds:8.2f}"
+            f"{sum(sigmas):11d}/52 {seconds:8.3f}"
         )
 
 

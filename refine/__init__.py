@@ -11,7 +11,7 @@ from refine.base.version import __version__
 if TYPE_CHECKING:
     from refine.api import fit
     from refine.base.errors import RefineError
-    from refine.fitting.result import FitResult
+    from refine.result import FitResult
     from refine.session import Session
 
 __all__ = ["FitResult", "RefineError", "Session", "__version__", "fit"]
@@ -20,7 +20,7 @@ __all__ = ["FitResult", "RefineError", "Session", "__version__", "fit"]
 _HOMES = {
     "fit": "api",
     "Session": "session",
-    "FitResult": "fitting.result",
+    "FitResult": "result",
     "RefineError": "base.errors",
 }
 

@@ -15,13 +15,13 @@ from refine.base.errors import RefineError
 from refine.fitting.function_model import FunctionModel
 from refine.fitting.intervals import with_intervals
 from refine.fitting.job import Job, Settings
-from refine.fitting.result import FitResult
 from refine.language.console import Console
 from refine.language.declarations import Command
 from refine.language.expressions import Expression
 from refine.language.parser import Span
 from refine.language.registry import Registry
 from refine.language.state import Randomness, State
+from refine.result import FitResult
 from refine.sections import declarations
 from refine.sections.refine import parameters, settings
 from refine.sections.refine.observations import gather_observations
@@ -102,14 +102,14 @@ def fit(
     solution = solve_in(state, job, starts)
     result = replace(solution.result, warnings=(*warnings, *solution.result.warnings))
     if solution.failure:
-        solution.failure.result = result  # type: ignore[attr-defined]
+        solution.failure.result = FitResult.of(result)  # type: ignore[attr-defined]
         raise solution.failure
     result = with_derived(state, solution, result)
-    if not interval:
-        return result
-    names = () if interval is True else [interval] if isinstance(interval, str) else interval
-    with crew_for(state) as crew:
-        return with_intervals(replace(solution, result=result), names, interval_sigma, crew)
+    if interval:
+        names = () if interval is True else [interval] if isinstance(interval, str) else interval
+        with crew_for(state) as crew:
+            result = with_intervals(replace(solution, result=result), names, interval_sigma, crew)
+    return FitResult.of(result)
 
 
 def _like(data: DataSet, values: ArrayLike, what: str) -> DataSet:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from refine.base.datasets import DataSet, Grid, from_arrays
 from refine.base.errors import RefineError
-from refine.fitting.result import FitResult
 from refine.language.console import Console
 from refine.language.expressions import Expression
 from refine.language.interpreter import ProgramEnd
@@ -22,6 +21,7 @@ from refine.language.targets import prepare_target
 from refine.language.templates import spell
 from refine.language.toplevel import execute, execute_file
 from refine.language.values import Chars
+from refine.result import FitResult
 from refine.sections import declarations
 from refine.sections.common.variables import check_name
 from refine.sections.kuplot.sets import DataSets
@@ -73,7 +73,11 @@ class Session:
     @property
     def results(self) -> list[FitResult]:
         """The results of all fits so far, in order."""
-        return [record.result for record in self._state.store(History).fits]
+        results = []
+        for record in self._state.store(History).fits:
+            record.result = result = FitResult.of(record.result)
+            results.append(result)
+        return results
 
     def __getitem__(self, expression: str) -> Any:
         """The value of a variable or of any expression: `session["P_a"]`, `session["2*r[1]"]`."""

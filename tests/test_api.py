@@ -118,3 +118,14 @@ def test_sessions_are_independent(tmp_path):
     with pytest.raises(refine.RefineError, match="unknown variable"):
         other.run("evaluate a")
     assert (other["n[1]"], other["getcwd(0)"]) == (0, str(tmp_path.resolve()))
+
+
+def test_result_shows_itself():
+    result = refine.fit(decay, X, Y, 0.05, {"a": 1, "k": 1, "idle": 0})
+    value = result.parameters["a"].value
+    assert isinstance(result, refine.FitResult)
+    assert f"{value:.5f}" in repr(result)
+    assert "Warning: no effect" in repr(result)
+    assert "<table" in result._repr_html_()
+    assert result.to_dict()["parameters"]["a"]["value"] == value
+    assert result.figure().axes

@@ -14,7 +14,7 @@ MAX_POINTS = 100_000_000
 
 def dot(a: Array, b: Array) -> float:
     """a·b. For long arrays BLAS would start threads, which on a busy machine cost tenfold."""
-    return float(a @ b if len(a) < 10_000 else np.einsum("i,i", a, b))
+    return float(a.dot(b) if len(a) < 10_000 else np.einsum("i,i", a, b))
 
 
 def check_size(count: float, what: str) -> None:

@@ -36,7 +36,10 @@ class Curve:
         return self.y
 
     def with_values(self, values: Array) -> "Curve":
-        return replace(self, y=values)
+        # Not `replace`, which takes as long as a short formula, on every call of a slave macro.
+        changed = object.__new__(Curve)
+        vars(changed).update(vars(self), y=values)
+        return changed
 
     def select(self, index: Mask | np.ndarray) -> "Curve":
         """The points that a mask or a list of indices picks."""

@@ -55,19 +55,22 @@ def read_text(path: Path) -> str:
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path to write to; it takes the place of `path` if the block succeeds."""
     try:
-        if path.exists() and not path.is_file():
+        target = path.resolve() if path.is_symlink() else path
+        exists = path.exists()
+        if exists and not path.is_file():
             yield path  # a device or a pipe must not be replaced
             return
-        target = path.resolve() if path.is_symlink() else path
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".{os.urandom(4).hex()}.part{target.suffix}")
+        if not exists and not target.parent.is_dir():
+            target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = target.parent / f".{os.urandom(4).hex()}.part{target.suffix}"
         try:
             yield scratch
-            if target.exists():
+            if exists:
                 shutil.copymode(target, scratch)
             scratch.replace(target)
-        finally:
+        except BaseException:
             scratch.unlink(missing_ok=True)
+            raise
     except OSError as error:
         raise RefineError(f"cannot write {path}: {error.strerror or error}.") from error
 

@@ -4,22 +4,23 @@ A trial point costs one call and a Jacobian many, so both spend trials freely wi
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.fitting.job import Relaxation
 from refine.fitting.linearisation import Linearisation
+from refine.fitting.mixing import Mixing
 from refine.fitting.objective import Objective
 from refine.fitting.problem import Point
 from refine.fitting.quadratic import Solver, Step
 
-POOR, GOOD, AS_PREDICTED = 0.25, 0.75, 0.03
+POOR, GOOD, AS_PREDICTED = 0.25, 0.75, 0.01
 """Marks for a step's ratio: what it gained over what the linear model predicted."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Trial:
     step: Step
     point: Point | None
@@ -55,14 +56,15 @@ class Control:
         self.exhausted = False
 
     def _freeing_linear(self, scale: Array) -> Array:
-        scale = scale.copy()
-        scale[self.objective.projection.linear] *= 1e-4
+        if linear := self.objective.projection.linear:
+            scale = scale.copy()
+            scale[linear] *= 1e-4
         return scale
 
-    def _try(self, local: Linearisation, step: Step) -> Trial:
+    def _try(self, local: Linearisation, step: Step, confident: bool = False) -> Trial:
         if self._partial:
             step = self._shared_out(local, step)
-        point = self.objective.take(local, step)
+        point = self.objective.take(local, step, confident)
         gain = local.point.value - point.value if point else -math.inf
         return Trial(step, point, local.gain_of(step.delta), gain)
 
@@ -80,8 +82,8 @@ class Control:
 
     def _bolder(self, local: Linearisation, trial: Trial) -> Trial:
         """If a damped step gained what was predicted, the undamped one may as well."""
-        left = local.gain - trial.predicted > self.objective.settled_gain(local)
-        if trial.step.damping and left and abs(trial.ratio - 1) < AS_PREDICTED:
+        as_predicted = trial.step.damping and abs(trial.ratio - 1) < AS_PREDICTED
+        if as_predicted and local.gain - trial.predicted > self.objective.settled_gain(local):
             undamped = self._try(local, local.undamped)
             if undamped.gain > trial.gain and undamped.ratio > GOOD:
                 return undamped
@@ -136,9 +138,11 @@ class TrustRegion(Control):
         super().restart()
         self._scale = np.zeros(len(self.objective.space.free))
         self._radius = 0.0
+        self._mixing = Mixing()
+        self._on_course = False
 
     def advance(self, local: Linearisation) -> Point | None:
-        point = self._search(local)
+        point = self._extrapolated(local) or self._search(local)
         if point is None and (self._scale > 10 * local.norms)[~local.dead].any():
             self.restart()  # scales from long ago may be what holds a parameter back
             point = self._search(local)
@@ -148,7 +152,7 @@ class TrustRegion(Control):
     def _search(self, local: Linearisation) -> Point | None:
         scale = self._scale_at(local)
         self._radius = self._radius or self._first_radius(local, scale)
-        solver: Solver | None = None
+        solver: Solver | None = None  # only a damped step needs its own
         for attempt in range(100):
             step = local.undamped
             if not _length(step, scale) <= 1.05 * self._radius:
@@ -156,10 +160,9 @@ class TrustRegion(Control):
                 step = solver.step_within(self._radius)
                 if attempt == 0:
                     step = self._visible(local, solver, step)
-            trial = self._try(local, step)
-            if trial.ratio < GOOD:
-                solver = solver or local.scaled_by(scale)
-                trial = self._corrected(local, solver, trial)
+            trial = self._try(local, step, confident=self._on_course and not step.damping)
+            self._on_course = trial.ratio > GOOD
+            trial = self._corrected(local, solver or local.solver, trial)
             trial = self._bolder(local, self._without_stepwise(local, scale, trial))
             self.damping = trial.step.damping
             self._resize(trial, _length(trial.step if trial.ratio > GOOD else step, scale))
@@ -195,18 +198,40 @@ class TrustRegion(Control):
         What the trial curve has beyond the linear prediction is the second-order term. Cancelling
         it is geodesic acceleration (Transtrum and Sethna), here at no cost unless it is tried.
         """
-        if trial.point is None or self._partial or self._futile(local, trial.predicted):
+        step = trial.step
+        if trial.ratio > GOOD or step.onto or self._partial or self._futile(local, trial.predicted):
             return trial
-        step, moved = trial.step, trial.point.free - local.point.free
-        excess = local.gradient_of(trial.point.model - local.point.model)
-        excess -= (local.triangle @ moved) @ local.triangle
-        correction = -solver.solve_gradient(excess, step.damping)
-        if step.onto or not solver.length(correction) < 0.5 * solver.length(step.delta):
-            return trial
-        bent = self._try(local, replace(step, delta=moved + correction))
-        return (
-            replace(bent, step=step, predicted=trial.predicted) if bent.gain > trial.gain else trial
-        )
+        for _ in range(6):
+            if trial.point is None or trial.ratio > GOOD:
+                break
+            moved = trial.point.free - local.point.free
+            excess = local.gradient_of(trial.point.model - local.point.model)
+            excess -= (local.triangle @ moved) @ local.triangle
+            correction = -solver.solve_gradient(excess, step.damping)
+            effect = local.triangle @ (step.delta + correction - moved)
+            promising = effect @ effect > 0.2 * (trial.predicted - trial.gain)
+            if not (promising and solver.length(correction) < 0.75 * solver.length(step.delta)):
+                break
+            bent = self._try(local, Step(step.delta + correction, step.damping))
+            if not bent.gain > trial.gain:
+                break
+            trial = Trial(step, bent.point, trial.predicted, bent.gain)
+        return trial
+
+    def _extrapolated(self, local: Linearisation) -> Point | None:
+        """Within a few σ of the minimum, where undamped steps are taken whole, mix them."""
+        near = local.gain < 10 * self.objective.fine_variance(local)
+        if self.damping or not near or self._partial or self.objective.stepwise:
+            self._mixing.forget()
+            return None
+        step = self._mixing.step_from(local)
+        if step is local.undamped or not _length(step, self._scale) < 2 * self._radius:
+            return None
+        trial = self._try(local, step, confident=True)
+        if trial.gain > POOR * local.gain:
+            return trial.point
+        self._mixing.forget()
+        return None
 
     def _resize(self, trial: Trial, length: float) -> None:
         if trial.ratio > GOOD:

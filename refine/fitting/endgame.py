@@ -7,6 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.fitting.linearisation import Linearisation
+from refine.fitting.mixing import Mixing
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point
 from refine.fitting.quadratic import Step
@@ -15,42 +16,31 @@ from refine.fitting.quadratic import Step
 def polish(objective: Objective, local: Linearisation) -> tuple[Point, Linearisation]:
     """Go beyond what the statistic resolves, with undamped steps judged by their shrinking size.
 
-    Where residuals are large these steps shrink slowly, so Anderson's mixing of the last few
-    extrapolates them. An expensive model gets one step and no new Jacobian.
+    The last step is too small to change the Jacobian, and is the only one an expensive model gets.
     """
     exact = not any(column.step for column in local.columns)
-    precision = 1e-12 if exact else 1e-8
-    history: list[tuple[Array, Array]] = []
-    best, misses = local, 0
+    cheap, mixing = objective.problem.cheap, Mixing()
+    precision = (3e-12 if exact else 1e-8) if cheap else 1e-6
+    best, misses, before = local, 0, 0.0
     for _ in range(30):
-        free, step = local.point.free, local.undamped
-        distance = math.sqrt(max(local.gain, 0.0) / (objective.fine_variance(local) or 1.0))
-        size = min(
-            distance, float(np.nan_to_num(abs(step.delta / free), posinf=1.0).max(initial=0))
-        )
-        if size <= (precision if objective.problem.cheap else 1e-6):
+        shifts = zip(local.undamped.delta.tolist(), local.point.free.tolist(), strict=True)
+        relative = max(abs(shift / value) if value else math.inf for shift, value in shifts)
+        distance = math.sqrt(abs(local.gain) / (objective.fine_variance(local) or 1.0))
+        if (size := min(relative, distance)) <= precision:
             break
-        history = [*history[-min(len(free), 8) :], (free, step.delta)]
-        point = objective.take(local, Step(_mixed(history, local), 0.0, step.onto))
+        step = mixing.step_from(local)
+        last = not cheap or size * size < 0.1 * precision * before
+        point = objective.take(local, step, confident=not last)
         if point is None or point.value > local.point.value + 10 * local.resolution:
             break
-        if not objective.problem.cheap:
+        if last:
             return point, local
-        local = objective.linearise(point)
+        local, before = objective.linearise(point), size
         best, misses = (local, 0) if local.gain < best.gain else (best, misses + 1)
         # Mixing may overshoot once while it learns; with stencils a miss is just their noise.
         if misses > exact:
             break
     return best.point, best
-
-
-def _mixed(history: list[tuple[Array, Array]], local: Linearisation) -> Array:
-    delta = history[-1][1]
-    if len(history) == 1:
-        return delta
-    moves, changes = (np.diff([each[k] for each in history], axis=0) for k in (0, 1))
-    shares = np.linalg.lstsq(local.triangle @ changes.T, local.triangle @ delta, rcond=1e-6)[0]
-    return delta - shares @ (moves + changes)
 
 
 @dataclass(frozen=True)
@@ -155,7 +145,7 @@ def _best_neighbour(objective: Objective, local: Linearisation, seen: list[Point
     """The best of these points once the smooth parameters have followed, if it beats this one."""
     outlooks = []
     for point in seen:
-        limits = objective.space.limits(point.full, objective.space.tangent(point.full))
+        limits = objective.space.limits(point.full)
         there = Linearisation(point, local.columns, limits)
         step = there.scaled_by(there.norms, objective.stepwise).step(0.0)
         outlooks.append((point.value - there.gain_of(step.delta), point, there, step))

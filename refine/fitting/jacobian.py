@@ -1,11 +1,12 @@
 """The Jacobian by the free coordinates: exact columns where the model has them, else stencils."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, dot
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.problem import Point, Problem
 from refine.fitting.stencils import Column, Path, Search, Stencil
@@ -28,7 +29,8 @@ class Differentiator:
     ) -> tuple[Array | None, dict[int, Column]]:
         """The curve, if the model was called, and those columns that it gave exactly."""
         tangent = self.space.tangent(full)
-        moved = {j: np.flatnonzero(tangent[:, j]).tolist() for j in coordinates}
+        slopes = tangent.T.tolist()
+        moved = {j: [i for i, slope in enumerate(slopes[j]) if slope] for j in coordinates}
         moved = {j: each for j, each in moved.items() if self._traceable.issuperset(each)}
         wanted = sorted({i for each in moved.values() for i in each})
         answer = self.problem.traced(full, wanted) if wanted else None
@@ -37,14 +39,14 @@ class Differentiator:
         self._traceable -= set(wanted) - partials.keys()
         columns = {}
         for j, each in moved.items():
-            terms = [(tangent[i, j], d) for i in each if (d := partials.get(i)) is not None]
+            terms = [(slopes[j][i], d) for i in each if (d := partials.get(i)) is not None]
             # That a coordinate does nothing at all is left for a stencil to confirm.
             if terms and all(i in partials for i in each):
                 total = terms[0][1]
                 if len(each) > 1:
                     total = sum((slope * d for slope, d in terms), np.zeros(1))
                 total = self.problem.sample.pick(total)
-                if np.isfinite(total.sum()):
+                if math.isfinite(dot(total, total)):
                     columns[j] = Column(total)
         return curve, columns
 

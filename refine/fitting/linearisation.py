@@ -26,11 +26,12 @@ class Linearisation:
 
     def _adopt(self, triangle: Array) -> None:
         norms = column_norms(triangle)
-        self.dead = ~(norms > 1e-280)
+        self.dead = norms < 1e-280
         """The coordinates that have no effect here."""
-        self.triangle = np.where(self.dead, 0.0, triangle)
-        self.norms = np.where(self.dead, 0.0, norms)
-        self.solver = self.scaled_by(self.norms)
+        if self.dead.any():
+            triangle, norms = np.where(self.dead, 0.0, triangle), np.where(self.dead, 0.0, norms)
+        self.triangle, self.norms = triangle, norms
+        self.solver = self.scaled_by(norms)
         self.undamped = self.solver.step(0.0)
         self.gain = self.gain_of(self.undamped.delta)
 
@@ -43,12 +44,12 @@ class Linearisation:
 
     def scaled_by(self, scale: Array, holding: Sequence[int] = ()) -> Solver:
         limits = self.limits.holding(holding) if holding else self.limits
-        return Solver(self.triangle, self.target, np.where(scale > 0, scale, 1.0), limits)
+        return Solver(self.triangle, self.target, scale + (scale == 0), limits)
 
     def gain_of(self, delta: Array) -> float:
         """How much the linear model says that a step lowers the statistic."""
-        change = self.triangle @ delta
-        return float(change @ (2 * self.target - change))
+        change = self.triangle.dot(delta)
+        return float(2 * change.dot(self.target) - change.dot(change))
 
     def gradient_of(self, change: Array) -> Array:
         """JᵀW²·change: the right side of the step that would undo a change of the curve."""
@@ -57,10 +58,15 @@ class Linearisation:
         return np.array([dot(column.values, weighted) for column in self.columns])
 
     @cached_property
+    def effects(self) -> list[float]:
+        """How much of the curve each coordinate accounts for."""
+        return (self.norms * abs(self.point.free)).tolist()
+
+    @cached_property
     def resolution(self) -> float:
         """The smallest change of the statistic that rounding lets one see."""
         # A sum of large terms that cancel is as noisy as its terms.
-        noise = 4 * EPSILON * (self.size + float(self.norms @ abs(self.point.free)))
+        noise = 4 * EPSILON * (self.size + sum(self.effects))
         value = abs(self.point.value)
         return noise * (noise + 4 * math.sqrt(value / len(self.point.model))) + 8 * EPSILON * value
 

@@ -30,7 +30,7 @@ class Stop(Enum):
     ERROR = "error"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Cycle:
     number: int
     """From 0."""

@@ -15,7 +15,7 @@ from refine.fitting.linearisation import Linearisation
 from refine.fitting.problem import Point, Problem
 from refine.fitting.projection import Projection
 from refine.fitting.quadratic import Step
-from refine.fitting.stencils import sample
+from refine.fitting.stencils import Column, sample
 
 SETTLED = 1e-3
 """Within so many standard deviations of the minimum, a fit has converged."""
@@ -31,6 +31,7 @@ class Objective:
         self.projection = Projection(problem, self.differentiator)
         self.stepwise: list[int] = []
         """The coordinates that change the curve in steps."""
+        self._ready: dict[Point, dict[int, Column]] = {}
         self._probed: set[int] = set()
         self._proven = math.inf
 
@@ -38,38 +39,52 @@ class Objective:
         try:
             if self.projection.linear:
                 return self.projection.first_point()
-            return self.problem.point(self.space.start)
+            return self._with_columns(self.space.start)
         except DomainError as error:
             error.message = f"at the starting values, {error.message}"
             raise
 
-    def visit(self, free: Array) -> Point | None:
-        """The point at these coordinates; None where the model cannot be computed."""
+    def visit(self, free: Array, confident: bool = False) -> Point | None:
+        """The point at these coordinates; None where the model cannot be computed.
+
+        If it is all but sure to be kept, the same call also yields its exact derivatives.
+        """
         try:
-            return (self.projection if self.projection.linear else self.problem).point(free)
+            if self.projection.linear:
+                return self.projection.point(free)
+            return self._with_columns(free) if confident else self.problem.point(free)
         except DomainError:
             return None
 
-    def take(self, local: Linearisation, step: Step) -> Point | None:
+    def take(self, local: Linearisation, step: Step, confident: bool = False) -> Point | None:
         try:
             moved = self.space.move(local.point.free, step.delta, step.onto, local.solver.scale)
         except DomainError:
             return None
-        return self.visit(moved)
+        return self.visit(moved, confident)
+
+    def _with_columns(self, free: Array) -> Point:
+        full = self.space.expand(free)
+        curve, columns = self.differentiator.exact(full, range(len(free)))
+        point = self.problem.point_with(
+            free, full, self.problem.curve(full) if curve is None else curve
+        )
+        self._ready = {point: columns}
+        return point
 
     def linearise(self, point: Point) -> Linearisation:
         everything = range(len(point.free))
-        curve, columns = self.differentiator.exact(point.full, everything)
-        if self.projection.linear:
-            # A projected curve was put together from its parts; stencils need the real one.
-            columns = self.projection.basis_at(point) | columns
-            if curve is None:
-                point = self.problem.point(point.free)
-            else:
+        columns, self._ready = self._ready.get(point), {}
+        if columns is None:
+            curve, columns = self.differentiator.exact(point.full, everything)
+            if self.projection.linear:
+                # A projected curve was put together from its parts; stencils need the real one.
+                columns = self.projection.basis_at(point) | columns
+                curve = self.problem.curve(point.full) if curve is None else curve
                 point = self.problem.point_with(point.free, point.full, curve)
         if missing := [j for j in everything if j not in columns]:
             columns |= self.differentiator.numeric(point, missing)
-        limits = self.space.limits(point.full, self.space.tangent(point.full))
+        limits = self.space.limits(point.full)
         local = Linearisation(point, [columns[j] for j in everything], limits)
         self._forget_false_directions(local)
         return local
@@ -111,13 +126,13 @@ class Objective:
         exact column may be pure rounding. Either would pass for information and get a false σ.
         """
         solver, columns = local.solver, local.columns
-        effects = local.norms * abs(local.point.free)
-        faint = (effects > 0) & (effects < 1000 * EPSILON * local.size)
-        doubts = list(np.eye(len(columns))[faint]) if faint.any() else []
+        faint = [0 < effect < 1000 * EPSILON * local.size for effect in local.effects]
+        doubts = list(np.eye(len(columns))[faint]) if any(faint) else []
         false = [direction for direction in doubts if not self._is_real(local, direction)]
         if any(column.step for column in columns):
             errors = np.array([(column.error, column.rounding) for column in columns])
-            blur, rounding = (abs(solver.right) @ np.where(faint[:, None], 0.0, errors)).T
+            errors[faint] = 0.0
+            blur, rounding = (abs(solver.right) @ errors).T
             for k in np.flatnonzero(solver.kept & (solver.singular < blur)):
                 strength, direction = solver.singular[k], solver.right[k]
                 if strength > max(self._proven / 10, 1e-7):

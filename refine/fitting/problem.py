@@ -16,7 +16,7 @@ from refine.fitting.statistics import ChiSquare, Misfit, Statistic, make_statist
 CHEAP_SECONDS = 0.008
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Point:
     free: Array
     full: Array
@@ -36,10 +36,14 @@ class Point:
         return math.sqrt(dot(weighted, weighted))
 
 
+def _check_finite(full: Array) -> None:
+    if not math.isfinite(sum(full.tolist())):
+        raise DomainError("a parameter overflows.")
+
+
 def _attempt(model: Model, full: Array) -> Array | None:
-    if not np.isfinite(full).all():
-        return None
     try:
+        _check_finite(full)
         with np.errstate(all="ignore"):
             return model.values(full)
     except DomainError:
@@ -75,8 +79,7 @@ class Problem:
         return max(point.value, 0.0) / self.degrees_of_freedom if self.scaled else 1.0
 
     def curve(self, full: Array) -> Array:
-        if not np.isfinite(full).all():
-            raise DomainError("a parameter overflows.")
+        _check_finite(full)
         self.calls += 1
         began = time.perf_counter()
         curve = self.job.model.values(full)
@@ -109,9 +112,12 @@ class Problem:
         return [m if m is not None and np.isfinite(m).all() else None for m in picked]
 
     def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
+        _check_finite(full)
         began = time.perf_counter()
+        self.calls += 1
         answer = self.job.model.jacobian(full, wanted)
-        if answer is not None:
-            self.calls += 1
+        if answer is None:
+            self.calls -= 1
+        else:
             self.seconds_each = min(self.seconds_each, time.perf_counter() - began)
         return answer

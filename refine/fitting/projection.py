@@ -85,7 +85,7 @@ class Projection:
         self, point: Point, basis: dict[int, Column]
     ) -> tuple[Array, dict[int, float], Array, float]:
         """The undamped step of the linear coordinates alone, its bounds, scale and gain."""
-        limits = self.space.limits(point.full, self.space.tangent(point.full))
+        limits = self.space.limits(point.full)
         rows = limits.rows[:, self.linear]
         keep = np.flatnonzero(rows.any(axis=1)).tolist()
         limits = replace(

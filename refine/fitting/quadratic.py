@@ -8,10 +8,11 @@ covariance too.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.fitting.space import Limits
 
 RANK_TOLERANCE = 1e-13
@@ -33,7 +34,12 @@ def triangular_factor(columns: Sequence[Array], weights: Array | None, residuals
         stacked = np.triu(tops).reshape(-1, width)
         if len(stacked) > BLOCK_ROWS >= 4 * width:
             return triangular_factor(list(stacked.T[:-1]), None, stacked[:, -1])
-    return np.asarray(np.linalg.qr(stacked, mode="r"))[:-1]
+    return np.linalg.qr(stacked, mode="raw")[0].T[: width - 1] * _upper(width)
+
+
+@cache
+def _upper(width: int) -> Array:
+    return np.triu(np.ones((width - 1, width)))
 
 
 def _block(columns: Sequence[Array], weights: Array | None, residuals: Array, part: slice) -> Array:
@@ -49,7 +55,7 @@ def column_norms(matrix: Array) -> Array:
     return np.hypot.reduce(matrix, axis=0, initial=0.0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Step:
     delta: Array
     damping: float
@@ -65,14 +71,14 @@ class Solver:
         self.limits = limits
         self._matrix, self._target = triangle / scale, target
         left, self.singular, self.right = np.linalg.svd(self._matrix)
-        self._projection = target @ left
-        self.kept = self.singular > RANK_TOLERANCE * max(self.singular.max(initial=0.0), 1.0)
+        self._projection = target.dot(left)
+        self.kept = _significant(self.singular)
 
     def length(self, delta: Array) -> float:
         return math.hypot(*(delta * self.scale).tolist())
 
     def step(self, damping: float) -> Step:
-        scaled = _filtered(self.singular, self._projection, damping) @ self.right
+        scaled = _filtered(self.singular, self.kept, self._projection, damping).dot(self.right)
         limits = self.limits
         if len(limits.low):
             reach = limits.rows @ (scaled / self.scale)
@@ -95,7 +101,9 @@ class Solver:
 
     def _damping_for(self, radius: float) -> float:
         """Newton's method on 1/length(λ), which is nearly linear (Hebden; Moré)."""
-        pairs = zip(self.singular.tolist(), self._projection.tolist(), self.kept, strict=True)
+        pairs = zip(
+            self.singular.tolist(), self._projection.tolist(), self.kept.tolist(), strict=True
+        )
         terms = [(s * s, s * c / radius) for s, c, kept in pairs if kept]
         damping = 0.0
         for _ in range(50):
@@ -109,9 +117,9 @@ class Solver:
 
     def solve_gradient(self, gradient: Array, damping: float) -> Array:
         """The step for other residuals e, given only Jᵀe."""
-        along = self.right @ (gradient / self.scale)
+        along = self.right.dot(gradient / self.scale)
         along = np.where(self.kept, along / (self.singular**2 + damping), 0.0)
-        return along @ self.right / self.scale
+        return along.dot(self.right) / self.scale
 
     def _limited_step(self, damping: float) -> Step:
         """An active-set method: hold what reaches a limit, solve the rest again, release."""
@@ -152,9 +160,14 @@ class Solver:
         # The damping pulls towards no step at all, not towards `at`.
         inside = basis.T @ at
         target = (self._target - self._matrix @ (at - basis @ inside)) @ left
-        return basis @ (_filtered(singular, target, damping) @ right - inside)
+        return basis @ (
+            _filtered(singular, _significant(singular), target, damping) @ right - inside
+        )
 
 
-def _filtered(singular: Array, projection: Array, damping: float) -> Array:
-    kept = singular > RANK_TOLERANCE * max(singular.max(initial=0.0), 1.0)
-    return np.where(kept, singular * projection / (singular * singular + damping), 0.0)
+def _significant(singular: Array) -> Mask:
+    return singular > RANK_TOLERANCE * max([1.0, *singular[:1].tolist()])
+
+
+def _filtered(singular: Array, kept: Mask, projection: Array, damping: float) -> Array:
+    return np.where(kept, projection / (singular + damping / singular), 0.0)

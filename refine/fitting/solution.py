@@ -179,6 +179,8 @@ def _notes(problem: Problem, covariance: Covariance | None) -> tuple[str, ...]:
     notes = []
     if problem.statistic.sigma is None:
         notes.append("No sigmas are used: all weights are 1.")
+    if problem.job.settings.weights == "poisson" and problem.job.settings.statistic == "chi2":
+        notes.append("Weights are 1/max(y,1).")
     if problem.scaled:
         notes.append("Uncertainties are scaled by sqrt(Chi^2/(N-P)).")
     if covariance and problem.job.settings.statistic != "chi2":

@@ -54,6 +54,7 @@ class Space:
         self._linear_tangent[self.members] = -self._rows
         self._bounded = [i for i, p in enumerate(parameters) if p.bounded and not p.fixed]
         self._followers = [i for i in self._bounded if i not in self.free]
+        self._unlimited = Limits(np.zeros((0, len(self.free))), np.zeros(0), np.zeros(0), ())
         self.start = self._initial[self.free]
 
     def expand(self, free: Array) -> Array:
@@ -106,7 +107,10 @@ class Space:
                 tangent[i] += slope * tangent[self.names.index(name)]
         return tangent
 
-    def limits(self, full: Array, tangent: Array) -> Limits:
+    def limits(self, full: Array) -> Limits:
+        if not self._bounded:
+            return self._unlimited
+        tangent = self.tangent(full)
         at = [i for i in self._bounded if tangent[i].any()]
         return Limits(tangent[at], self.low[at] - full[at], self.high[at] - full[at], at)
 

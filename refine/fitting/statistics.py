@@ -18,7 +18,7 @@ from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Observations, Settings
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Misfit:
     value: float
     residuals: Array

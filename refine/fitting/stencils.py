@@ -42,7 +42,7 @@ Path = Callable[[float], Array]
 """All parameters' values at an offset; raises `DomainError` outside a range."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
     """A derivative of the model, and how far it can be trusted."""
 

@@ -1,6 +1,7 @@
 """Where a session's words go. The terminal layer extends this with a prompt and a progress bar."""
 
 import sys
+from collections.abc import Callable
 
 
 class Console:
@@ -9,6 +10,9 @@ class Console:
         """No command echo and no cycle table."""
         self.silent = silent
         """Nothing at all."""
+        self.shows_progress = False
+        self.listener: Callable[[bool, str], None] | None = None
+        """Also told of every warning and error: (whether it is an error, the text)."""
 
     def say(self, text: str = "") -> None:
         if not self.silent:
@@ -19,14 +23,16 @@ class Console:
             self.say(text)
 
     def warn(self, text: str) -> None:
-        self._complain(f"Warning: {text}")
+        self._complain(False, text)
 
     def error(self, text: str) -> None:
-        self._complain(f"Error: {text}")
+        self._complain(True, text)
 
-    def _complain(self, text: str) -> None:
+    def _complain(self, is_error: bool, text: str) -> None:
+        if self.listener:
+            self.listener(is_error, text)
         if not self.silent:
-            print(text, file=sys.stderr, flush=True)
+            print(f"{'Error' if is_error else 'Warning'}: {text}", file=sys.stderr, flush=True)
 
     def progress(self, done: int, total: int) -> None:
         """`done` of a cycle's `total` model calls are finished. Only a terminal shows it."""

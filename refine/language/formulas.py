@@ -1,8 +1,10 @@
 """An expression computed at many points at once, as `func` needs it."""
 
+import math
+
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, dot
 from refine.base.datasets import EXCLUDED
 from refine.base.dual import Dual, Real, peek
 from refine.base.errors import DomainError
@@ -26,7 +28,7 @@ def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
     trace = None
     for start in range(0, total, BLOCK):
         block = slice(start, min(start + BLOCK, total))
-        points = Points(tuple(axis[block] for axis in coordinates), block, total)
+        points = Points(tuple([axis[block] for axis in coordinates]), block, total)
         result = as_real(formula.evaluate(Scope(state, points)))
         values[block] = peek(result)
         if type(result) is Dual:
@@ -55,8 +57,7 @@ def check_finite(
 
     `always` is for what no later command could work with, such as an axis.
     """
-    finite = np.isfinite(values)
-    if finite.all():
+    if math.isfinite(dot(values, values)) or (finite := np.isfinite(values)).all():
         return
     first = int(np.argmin(finite))
     where = ", ".join(f"{n} = {axis[first]:g}" for n, axis in zip("xy", coordinates, strict=False))

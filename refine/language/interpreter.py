@@ -8,9 +8,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from refine.base.errors import Place, RefineError
+from refine.base.errors import RefineError
 from refine.base.files import read_text
 from refine.language.arguments import Call
 from refine.language.declarations import Command
@@ -91,10 +89,11 @@ def run_macro(state: State, macro: Macro) -> bool:
         raise _Runaway(
             f"macros are nested more than {MAX_MACRO_DEPTH} deep. Does one call itself without end?"
         )
-    state.frames.append(Frame(Place(macro.name, 1, ""), macro.folder))
+    if not macro.program:
+        return False
+    state.frames.append(Frame(macro.program[0].place, macro.folder))
     try:
-        with np.errstate(all="ignore"):
-            _run_block(state, macro.program, 0, echo=macro.folder is not None and not state.slave)
+        _run_block(state, macro.program, 0, echo=macro.folder is not None and not state.slave)
     except MacroEnd:
         # A slave macro may leave its `finished` to a macro that it calls.
         if state.slave and len(state.frames) > state.slave.frames + 1:
@@ -112,7 +111,8 @@ def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
         if echo and state.echo:
             state.console.detail(f"{state.section}> {statement.place.text.strip()}")
         try:
-            _check(statement)
+            if statement.fault:
+                _check(statement)
             if type(statement) is CommandLine:
                 _run_command(state, statement)
             elif type(statement) is Assignment:

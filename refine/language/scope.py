@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from refine.language.state import State
 
 
-@dataclass(frozen=True)
+@dataclass
 class Points:
     """The points at which a formula is being computed: one block of a longer run of them."""
 
@@ -103,9 +103,11 @@ class Scope:
             values = [_operand(plain(value)) for value in arguments]
         function.check_count(len(values))
         result = function.compute(self, *values) if function.scoped else function.compute(*values)
+        if is_array(result):
+            return result
         if isinstance(result, str | bool):
             return Chars(result) if isinstance(result, str) else result
-        if not is_array(result) and not math.isfinite(peek(result)):
+        if not math.isfinite(peek(result)):
             shown = ", ".join(spell(peek(value)) for value in values if not is_array(value))
             problem = "is undefined" if math.isnan(peek(result)) else "overflows or is infinite"
             raise DomainError(f"{name}({shown}) {problem}.")

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from refine.base.errors import RefineError
 from refine.language.interpreter import Macro, MacrosAbandoned, load_macro, run_macro
 from refine.language.program import parse_program
@@ -24,6 +26,7 @@ def execute_file(state: State, name: str, arguments: Sequence[str] = ()) -> None
     _run(state, load_macro(state, state.input_path(name, ".mac"), arguments))
 
 
+@np.errstate(all="ignore")  # commands look for NaN and overflow themselves
 def _run(state: State, macro: Macro) -> None:
     sections = list(state.sections)
     try:

@@ -31,7 +31,7 @@ class Template(Chars):
 
 
 def is_array(value: Value) -> bool:
-    value = peek(value)
+    value = value.value if type(value) is Dual else value
     return type(value) is np.ndarray and value.ndim > 0
 
 
@@ -60,7 +60,8 @@ def nearest_integer(value: Value) -> int:
     return int(number + math.copysign(0.5, number))
 
 
-def _bounded(result: Value) -> Value:
+def _multiply(left: Value, right: Value) -> Value:
+    result = left * right
     # An integer beyond 64 bits turns real, so no loop can grow one without limit.
     return float(result) if type(result) is int and abs(result) >= LARGEST_INTEGER else result
 
@@ -126,7 +127,7 @@ UNARY: dict[str, Callable[[Value], Value]] = {
 BINARY: dict[str, Callable[[Value, Value], Value]] = {
     "+": operator.add,
     "-": operator.sub,
-    "*": lambda left, right: _bounded(left * right),
+    "*": _multiply,
     ".and.": _logical(np.logical_and),
     ".or.": _logical(np.logical_or),
     ".xor.": _logical(np.logical_xor),

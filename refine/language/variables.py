@@ -95,7 +95,7 @@ class Variables:
     def declare(
         self, name: str, kind: Kind, start: Value = None, shape: tuple[int, ...] = ()
     ) -> None:
-        """Make a variable. One that exists keeps its value unless `start` is given."""
+        """Make a variable. One that exists keeps its value."""
         if not NAME.fullmatch(name) or name in KEYWORDS or name == "PI":
             raise RefineError(
                 f"'{name}' cannot name a variable. Use letters, digits and _, begin with a "
@@ -114,7 +114,7 @@ class Variables:
                 f"{name} is already declared as {was[0]}{size}. Choose another name, "
                 f"or first type: variable delete, {name}"
             )
-        if was and start is None:
+        if was:
             return
         if shape:
             check_size(math.prod(map(float, shape)), f"the variable {name}")

@@ -177,9 +177,7 @@ def detected(state: State, file: InputFile, **options: Raw) -> Reading:
     from refine.formats.detect import detect_format
 
     name = detect_format(file)
-    source = next((each for each in state.registry.commands_of(FORMATS) if each.name == name), None)
-    if source is None:
-        raise RefineError(f"{file.name} is a control file, not data. Run it with: pals {file.name}")
+    source = next(each for each in state.registry.commands_of(FORMATS) if each.name == name)
     values = {}
     for word, text in options.items():
         slot = source.signature.option(word, text.column, source.usage)

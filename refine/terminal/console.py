@@ -29,7 +29,7 @@ class TerminalConsole(Console):
     def __init__(self, quiet: bool = False) -> None:
         super().__init__(quiet)
         self._bar = ProgressBar()
-        self._draws_bar = _can_draw_on(sys.stderr)
+        self.shows_progress = _can_draw_on(sys.stderr)
 
     def say(self, text: str = "") -> None:
         # Only within a slave macro is it certain that the batch goes on.
@@ -39,12 +39,12 @@ class TerminalConsole(Console):
         if again:
             self._bar.show()
 
-    def _complain(self, text: str) -> None:
+    def _complain(self, is_error: bool, text: str) -> None:
         self._bar.hide()
-        super()._complain(text)
+        super()._complain(is_error, text)
 
     def progress(self, done: int, total: int) -> None:
-        if self._draws_bar:
+        if self.shows_progress:
             self._bar.update(done, total)
 
     def ask(self, question: str) -> str | None:

@@ -36,9 +36,7 @@ class Outputs:
             self._inputs = Inputs()
             state.on_input = self._note_input
             self._messages: dict[tuple[bool, str], None] = {}
-            for kind in ("warn", "error"):
-                tell = getattr(state.console, kind)
-                setattr(state.console, kind, partial(self._note_message, kind == "error", tell))
+            state.console.listener = self._note_message
 
     def writers(self) -> list[Callable[[], None]]:
         asked = [partial(write, path) for path, write in self._wanted.items()]
@@ -69,9 +67,8 @@ class Outputs:
         is_macro = called or path.suffix.lower() in _MACRO_SUFFIXES
         self._inputs.note(path, state.shown(path), is_macro, in_fit=state.slave is not None)
 
-    def _note_message(self, is_error: bool, tell: Callable[[str], None], text: str) -> None:
+    def _note_message(self, is_error: bool, text: str) -> None:
         self._messages[is_error, text] = None
-        tell(text)
 
     def _write_json(self, path: Path) -> None:
         write_results(path, [record.result for record in self._history.fits])

@@ -51,7 +51,8 @@ def test_chained_ties_and_a_function_without_a_rule(lab, decay, reference):
 
 
 def test_tie_that_the_slave_never_reads_keeps_derivatives_exact(lab, decay):
-    setup = "newparam P_a, value:5\nnewparam P_k, value:1\nnewparam P_b, tie:P_a/2\nnewparam P_c, tie:P_b/5"
+    setup = "newparam P_a, value:5\nnewparam P_k, value:1\nnewparam P_b, tie:P_a/2\n"
+    setup += "newparam P_c, tie:P_b/5"
     assert lab.fit(DECAY, decay, setup).parameters["P_a"].derivative == "exact"
 
 

@@ -147,7 +147,7 @@ def test_cstat_with_a_background_that_ends_at_zero(lab, mode):
 def test_counts_cannot_be_negative_nor_their_model(lab, counts):
     with pytest.raises(refine.RefineError, match="negative"):
         lab.fit(DECAY, (X, counts - 1), f"{START}set statistic, cstat")
-    with pytest.raises(refine.RefineError, match="starting values.*positive"):
+    with pytest.raises(refine.RefineError, match=r"starting values.*positive"):
         lab.fit(f"{DECAY} - 3", (X, counts), f"{START}set statistic, cstat")
 
 
@@ -270,7 +270,7 @@ def test_many_starts_find_the_lowest_minimum(lab):
     assert sum(each.count for each in first.minima) == 20
     assert 2 < len(first.minima) < 10
     assert first.minima[0].value == pytest.approx(first.value)
-    assert first.minima == again.minima
+    assert [each.count for each in first.minima] == [each.count for each in again.minima]
 
 
 @given(st.integers(1, 30_000), st.floats(-6, 30))

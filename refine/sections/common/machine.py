@@ -2,12 +2,13 @@
 
 import os
 import time
+from contextlib import nullcontext
 from functools import reduce
 from pathlib import Path
 from typing import Literal
 
 from refine.base.errors import RefineError
-from refine.base.files import write_text
+from refine.base.files import decode, write_text
 from refine.language.declarations import COMMON, command
 from refine.language.expressions import Expression
 from refine.language.interpreter import MacrosAbandoned
@@ -35,19 +36,27 @@ def system(state: State, shell_command: Line) -> None:
     one is an error too. `%f` passes a number with all its digits.
     """
     import subprocess
+    import tempfile
 
     if state.slave:
         state.slave.outputs.before_program()
-    hidden = subprocess.DEVNULL if state.console.silent else None
+    console = state.console
+    # The program's output would run into the progress bar, so it is collected and then printed.
+    # A file, unlike a pipe, does not make us wait for what the command leaves in the background.
+    collected = console.silent or (state.slave and console.shows_progress)
     try:
-        status = subprocess.run(
-            shell_command,
-            shell=True,
-            cwd=state.directory,
-            stdin=subprocess.DEVNULL if state.slave else None,
-            stdout=hidden,
-            check=False,
-        ).returncode
+        with tempfile.TemporaryFile() if collected else nullcontext() as output:
+            status = subprocess.run(
+                shell_command,
+                shell=True,
+                cwd=state.directory,
+                stdin=subprocess.DEVNULL if state.slave else None,
+                stdout=output,
+                check=False,
+            ).returncode
+            if output and output.tell():
+                output.seek(0)
+                console.say(decode(output.read()).removesuffix("\n"))
     except (OSError, ValueError) as error:
         raise RefineError(f"cannot run '{shell_command}': {error}.") from error
     if status:

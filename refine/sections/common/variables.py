@@ -20,11 +20,14 @@ def _declaration(kind: Kind, meaning: str, example: str) -> Command:
         check_name(state, name)
         if len(dim) > 2 or any(length < 1 or length % 1 for length in dim):
             raise RefineError("write dim:[N] or dim:[N,M], with whole numbers from 1.")
+        known = name in state.variables.names()
         state.variables.declare(name, kind, start, tuple(map(int, dim)))
+        if known and start is not None:
+            state.note(f" {name} exists and keeps its value. To change it, write {name} = ...")
 
     declare.__doc__ = f"""Declare a variable that holds {meaning}.
 
-    It starts at START, or else blank. Declaring it again without START keeps its value. With
+    It starts at START, or else blank. Declaring it again keeps its value. With
     `dim:[N]` or `dim:[N,M]` it is an array, indexed from 1. All variables are global.
     """
     return command(COMMON, f"variable {kind}", example=example)(declare)

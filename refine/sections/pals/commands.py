@@ -92,8 +92,7 @@ def run_control_file(state: State, file: InputFile) -> None:
 def _keep(state: State, result: FitResult, heading: tuple[str, ...]) -> list[int]:
     """Record the fit, and return the numbers of its KUPLOT sets."""
     state.store(History).add(FitRecord(result, heading))
-    free = [result.parameters[name] for name in result.correlated]
-    state.store(FitSetup).estimates = [(each.value, each.sigma) for each in free]
+    state.store(FitSetup).publish(result)
     data, model = result.datasets[0].data, result.datasets[0].model
     assert isinstance(data, Curve)
     curve = replace(data, y=model, dy=None, name=f"fit to {data.name}")

@@ -20,7 +20,8 @@ def _adopt(state: State, parameter: Parameter) -> None:
     if parameter.tie:
         tie_order(list((setup.parameters | {parameter.name: parameter}).values()))
     check_name(state, parameter.name)
-    state.variables.declare(parameter.name, "real", parameter.value)
+    state.variables.declare(parameter.name, "real")
+    state.variables.set(parameter.name, parameter.value)
     setup.parameters[parameter.name] = parameter
     setup.as_last_fitted = False
 

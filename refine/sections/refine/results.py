@@ -26,7 +26,8 @@ def last_fit(state: State) -> FitRecord:
 
 
 def print_report(state: State, record: FitRecord) -> None:
-    state.console.say(text.report(record.result, record.heading))
+    if not state.console.silent:
+        state.console.say(text.report(record.result, record.heading))
     for warning in record.result.warnings:
         state.console.warn(warning)
 

@@ -94,8 +94,6 @@ class _Run:
                 sets.restore(before)
             else:
                 self._show(np.array([p.value for p in solution.job.parameters]), again=True)
-                if self.history.follower:
-                    self.history.follower(solution.result.datasets)
         finally:
             self._set_values(solution.job.parameters)
             record = self.history.fits[-1]
@@ -116,16 +114,15 @@ class _Run:
         result = replace(
             result, warnings=(*warnings, *result.warnings), notes=(*result.notes, *notes)
         )
-        self.history.add(FitRecord(result, self.heading), solution)
         self.history.changed_by_slave = changed
-        free = [result.parameters[name] for name in result.correlated]
-        self.setup.estimates = [(each.value, each.sigma) for each in free]
+        self.setup.publish(result)
         self.setup.as_last_fitted = True
         self.setup.early.clear()
         for observed in self.setup.observed.values():
             observed.fitted = True
         self._set_values(solution.job.parameters)
         self._save(solution.job.parameters)
+        self.history.add(FitRecord(result, self.heading), solution)
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
         for p in parameters:

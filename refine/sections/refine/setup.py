@@ -58,6 +58,10 @@ class FitSetup:
     estimates: list[tuple[float, float | None]] = field(default_factory=list)
     """par[n] and sig[n]."""
 
+    def publish(self, result: FitResult) -> None:
+        free = [result.parameters[name] for name in result.correlated]
+        self.estimates = [(each.value, each.sigma) for each in free]
+
     def current(self, state: State) -> list[Parameter]:
         return [
             replace(p, value=float(state.variables.get(name)))
@@ -92,6 +96,8 @@ class History:
     def add(self, record: FitRecord, solution: Solution | None = None) -> None:
         self.fits.append(record)
         self.solution = solution
+        if self.follower:
+            self.follower(record.result.datasets)
 
 
 @dataclass

@@ -76,8 +76,8 @@ class SlaveMacro(Model):
 
     def _curve_numbers(self) -> range:
         sets, count = self.state.store(DataSets), len(self.observations)
-        now = sets.snapshot()
-        new = sum(all(entry[0] is not old[0] for old in self._sets) for entry in now[-count:])
+        now, old = sets.snapshot(), [entry[0] for entry in self._sets]
+        new = len([entry for entry in now[-count:] if entry[0] not in old])
         if new < count:
             left = "no curve" if not new else f"{new} curve(s) for {count} data sets"
             raise RefineError(
@@ -155,7 +155,7 @@ def _on_grid(along_x: Resampler | None, along_y: Resampler | None, z: Array) -> 
 def _partial(curve: Real, key: int) -> Array:
     slope: Real = curve.partials.get(key, 0.0) if type(curve) is Dual else 0.0
     shape = peek(curve).shape
-    return slope if np.shape(slope) == shape else np.broadcast_to(slope, shape)
+    return slope if getattr(slope, "shape", ()) == shape else np.broadcast_to(slope, shape)
 
 
 def _joined(parts: list[Array]) -> Array:

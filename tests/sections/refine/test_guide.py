@@ -78,8 +78,9 @@ def test_section_3_1(lab, before_run):
 @pytest.mark.parametrize("setting", ["", "set derivative, numeric"])
 def test_engin_x_peak(lab, reference_data, setting):
     lab.slave("P_back + P_height*exp(-0.5*((r[0]-P_centre)/P_width)**2)")
+    file = reference_data / "neutron" / "ENGINX193749_calibration_spec651.txt"
     result = lab.run(f"""
-        data xy, '{reference_data}/neutron/ENGINX193749_calibration_spec651.txt', range:[23919.58,24189.32]
+        data xy, '{file}', range:[23919.58,24189.32]
         newparam P_height, value:300
         newparam P_centre, value:24040
         newparam P_width, value:30

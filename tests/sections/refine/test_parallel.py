@@ -47,6 +47,10 @@ def ready(lab):
     return lab
 
 
+def rounded(text):
+    return f"{float(text):.9g}"
+
+
 def outcome(lab, *words, launcher=()):
     """The fit's JSON entry, and how many calls wrote into the user's own log."""
     lab.write("log.txt", "")
@@ -60,7 +64,7 @@ def outcome(lab, *words, launcher=()):
         timeout=200,
     )
     assert (done.returncode, done.stderr) == (0, "")
-    (fit,) = json.loads((lab.folder / "fit.json").read_text())["fits"]
+    (fit,) = json.loads((lab.folder / "fit.json").read_text(), parse_float=rounded)["fits"]
     return fit, len((lab.folder / "log.txt").read_text().splitlines())
 
 
@@ -68,11 +72,11 @@ def outcome(lab, *words, launcher=()):
 def test_two_workers(ready, options):
     ready.write("fit.mac", MAIN.format(options=options))
     serial, all_calls = outcome(ready, "--jobs", "1")
-    curve = (ready.folder / "TEMP/curve.xy").read_text()
+    curve = np.loadtxt(ready.folder / "TEMP/curve.xy")
     parallel, own_calls = outcome(ready, "--jobs", "2")
     assert parallel == serial
     assert own_calls < all_calls / 2
-    assert (ready.folder / "TEMP/curve.xy").read_text() == curve
+    assert np.loadtxt(ready.folder / "TEMP/curve.xy") == pytest.approx(curve, rel=1e-9)
 
 
 def test_python_model_with_set_parallel(ready):

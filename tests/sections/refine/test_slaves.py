@@ -87,7 +87,8 @@ def test_failure_in_mid_fit_keeps_the_best_values(lab, line):
 def test_files_are_current_during_a_long_fit(lab, line):
     lab.write(
         "work.mac",
-        f"sleep 0.1\nfexist newpara_new.mac\nif (res[1] == 0) then\ni[1] = i[1] + 1\nendif\n{FUNC}finished",
+        f"sleep 0.1\nfexist newpara_new.mac\nif (res[1] == 0) then\ni[1] = i[1] + 1\n"
+        f"endif\n{FUNC}finished",
     )
     result = lab.run(FIT)
     assert lab["i[1]"] < result.evaluations
@@ -147,7 +148,13 @@ a, b = map(float, sys.argv[1:])
 if len(count.read_text()) <= {writes}:
     pathlib.Path("out.xy").write_text(f"0 {{a!r}}\\n10 {{a + 10 * b!r}}\\n")
 """
-OUTSIDE = 'system "%c -S program.py %f %f", getpython(0), P_a, P_b\nkuplot\nload xy, out.xy\nexit\nfinished'
+OUTSIDE = """
+system "%c -S program.py %f %f", getpython(0), P_a, P_b
+kuplot
+load xy, out.xy
+exit
+finished
+"""
 
 
 def test_outside_program(lab, line):
