@@ -153,3 +153,13 @@ def set_parallel(
         state.warn("'set parallel' changes nothing under --mpi: the ranks are the workers.")
     elif jobs != workforce.parallelism.jobs:
         workforce.parallelism = Parallelism(jobs)
+
+
+@command("refine", "set log", example="set log, off")
+def set_log(state: State, wanted: bool) -> None:
+    """Turn the workers' log files off; `on` is unsupported, and warns.
+
+    What a slave macro prints on a worker appears on the screen instead.
+    """
+    if wanted:
+        state.warn("log files of workers are unsupported; what they print appears on the screen.")
