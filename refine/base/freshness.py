@@ -16,6 +16,8 @@ _CLOCK_TICK = 0.012
 
 class OutputWatch:
     def __init__(self) -> None:
+        self.touched_files = False
+        """Whether a call has run a program or read anything but macros."""
         self._outputs: dict[str, int | None] = {}
         self._seen: dict[str, int] = {}
         self._ticked = False
@@ -42,9 +44,10 @@ class OutputWatch:
     def before_program(self) -> None:
         if not self._ticked:
             time.sleep(_CLOCK_TICK)  # time stamps lag the clock by up to a tick
-        self._ticked = self._program_ran = True
+        self._ticked = self._program_ran = self.touched_files = True
 
     def before_reading(self, path: Path) -> None:
+        self.touched_files |= path.suffix != ".mac"
         if not self._program_ran:
             return
         inside = path.is_relative_to(self._directory)

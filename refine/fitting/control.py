@@ -89,12 +89,53 @@ class Control:
                 return undamped
         return trial
 
-    def _without_stepwise(self, local: Linearisation, scale: Array, trial: Trial) -> Trial:
-        """A stepwise parameter need not do as its slope says; the others can still advance."""
-        if trial.ratio < POOR and self.objective.find_stepwise(local):
-            step = local.scaled_by(scale, self.objective.stepwise).step(trial.step.damping)
-            if local.gain_of(step.delta) > 100 * self.objective.settled_gain(local):
-                return max(trial, self._try(local, step), key=lambda each: each.gain)
+    def _corrected(self, local: Linearisation, solver: Solver, trial: Trial) -> Trial:
+        """Bend a disappointing step along the valley.
+
+        What the trial curve has beyond the linear prediction is the second-order term. Cancelling
+        it is geodesic acceleration (Transtrum and Sethna), here at no cost unless it is tried.
+        """
+        step = trial.step
+        if trial.ratio > GOOD or self._partial or self._futile(local, trial.predicted):
+            return trial
+        for _ in range(6):
+            if trial.point is None or trial.ratio > GOOD:
+                break
+            moved = trial.point.free - local.point.free
+            excess = local.gradient_of(trial.point.model - local.point.model)
+            excess -= (local.triangle @ moved) @ local.triangle
+            curved = solver.step_despite(excess, step.damping)
+            effect = local.triangle @ (curved.delta - moved)
+            promising = effect @ effect > 0.2 * (trial.predicted - trial.gain)
+            modest = solver.length(curved.delta - step.delta) < 0.75 * solver.length(step.delta)
+            if not (promising and modest):
+                break
+            bent = self._try(local, curved)
+            if not bent.gain > trial.gain:
+                break
+            trial = Trial(step, bent.point, trial.predicted, bent.gain)
+        return trial
+
+    def _is_on_stairs(self, local: Linearisation, trial: Trial) -> bool:
+        """Whether a step failed on a scale at which a stepwise slope is no guide."""
+        if trial.ratio >= POOR or self.objective.holding:
+            return False
+        stepwise = self.objective.find_stepwise(local)
+        return any(abs(trial.step.delta[j]) < local.columns[j].step for j in stepwise)
+
+    def _around_jumps(self, local: Linearisation, scale: Array, trial: Trial) -> Trial:
+        """A lattice constant, too, moves atoms in and out. The smooth parameters can go alone."""
+        ragged = [j for j, column in enumerate(local.columns) if column.ragged]
+        if (
+            trial.ratio < POOR
+            and self.objective.holding
+            and set(ragged) - set(self.objective.stepwise)
+        ):
+            solver = local.scaled_by(scale, ragged)
+            step = solver.step(trial.step.damping)
+            if local.gain_of(step.delta) > 0.1 * trial.predicted:
+                other = self._corrected(local, solver, self._try(local, step))
+                return max(trial, other, key=lambda each: each.gain)
         return trial
 
     def _futile(self, local: Linearisation, predicted: float) -> bool:
@@ -116,11 +157,12 @@ class Schedule(Control):
     def advance(self, local: Linearisation) -> Point | None:
         scale = self._freeing_linear(local.norms)
         trial = self._try(local, local.scaled_by(scale).step(self.damping))
-        trial = self._bolder(local, self._without_stepwise(local, scale, trial))
+        trial = self._bolder(local, self._around_jumps(local, scale, trial))
         if not trial.succeeded and self._futile(local, trial.predicted):
             # λ alone may be what makes the step too small to see.
             trial = self._try(local, local.undamped)
             self.exhausted = not trial.succeeded
+        self.exhausted |= self._is_on_stairs(local, trial)
         factor = self.relaxation.success if trial.succeeded else self.relaxation.fail
         self.damping = min(max(self.damping * factor, 1e-300), 1e300)
         return trial.point if trial.succeeded else None
@@ -143,10 +185,11 @@ class TrustRegion(Control):
 
     def advance(self, local: Linearisation) -> Point | None:
         point = self._extrapolated(local) or self._search(local)
-        if point is None and (self._scale > 10 * local.norms)[~local.dead].any():
+        stale = point is None and (self._scale > 10 * local.norms)[~local.dead].any()
+        if stale and not self.objective.stepwise:
             self.restart()  # scales from long ago may be what holds a parameter back
             point = self._search(local)
-        self.exhausted = point is None
+        self.exhausted |= point is None
         return point
 
     def _search(self, local: Linearisation) -> Point | None:
@@ -163,12 +206,16 @@ class TrustRegion(Control):
             trial = self._try(local, step, confident=self._on_course and not step.damping)
             self._on_course = trial.ratio > GOOD
             trial = self._corrected(local, solver or local.solver, trial)
-            trial = self._bolder(local, self._without_stepwise(local, scale, trial))
+            trial = self._bolder(local, self._around_jumps(local, scale, trial))
             self.damping = trial.step.damping
             self._resize(trial, _length(trial.step if trial.ratio > GOOD else step, scale))
+            self.exhausted = self._is_on_stairs(local, trial)
             if trial.succeeded:
                 return trial.point
             if self._futile(local, trial.predicted) or not self._radius > 1e-300:
+                break
+            # Ever shorter steps would only creep up to the next jump.
+            if self.exhausted or (self.objective.holding and trial.predicted < 0.01 * local.gain):
                 break
         return None
 
@@ -192,36 +239,10 @@ class TrustRegion(Control):
             step = solver.step_within(self._radius)
         return step
 
-    def _corrected(self, local: Linearisation, solver: Solver, trial: Trial) -> Trial:
-        """Bend a disappointing step along the valley.
-
-        What the trial curve has beyond the linear prediction is the second-order term. Cancelling
-        it is geodesic acceleration (Transtrum and Sethna), here at no cost unless it is tried.
-        """
-        step = trial.step
-        if trial.ratio > GOOD or step.onto or self._partial or self._futile(local, trial.predicted):
-            return trial
-        for _ in range(6):
-            if trial.point is None or trial.ratio > GOOD:
-                break
-            moved = trial.point.free - local.point.free
-            excess = local.gradient_of(trial.point.model - local.point.model)
-            excess -= (local.triangle @ moved) @ local.triangle
-            correction = -solver.solve_gradient(excess, step.damping)
-            effect = local.triangle @ (step.delta + correction - moved)
-            promising = effect @ effect > 0.2 * (trial.predicted - trial.gain)
-            if not (promising and solver.length(correction) < 0.75 * solver.length(step.delta)):
-                break
-            bent = self._try(local, Step(step.delta + correction, step.damping))
-            if not bent.gain > trial.gain:
-                break
-            trial = Trial(step, bent.point, trial.predicted, bent.gain)
-        return trial
-
     def _extrapolated(self, local: Linearisation) -> Point | None:
         """Within a few σ of the minimum, where undamped steps are taken whole, mix them."""
         near = local.gain < 10 * self.objective.fine_variance(local)
-        if self.damping or not near or self._partial or self.objective.stepwise:
+        if self.damping or not near or self._partial:
             self._mixing.forget()
             return None
         step = self._mixing.step_from(local)

@@ -7,11 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.base.errors import DomainError
-from refine.fitting.endgame import Tread
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.problem import Point, Problem
 from refine.fitting.quadratic import column_norms
+from refine.fitting.staircase import Tread
 from refine.fitting.statistics import Cash
 
 
@@ -47,7 +46,7 @@ def covariance_at(
 ) -> Covariance:
     root, blind, solver = local.root_covariance, local.blind_directions, local.solver
     hessian = None
-    if minimum and isinstance(problem.statistic, Cash) and not local.undamped.onto:
+    if minimum and isinstance(problem.statistic, Cash) and not (local.undamped.onto or treads):
         hessian = _whitened_hessian(problem, point, root)
     if hessian is not None:
         root = root @ np.linalg.inv(np.linalg.cholesky(hessian)).T
@@ -77,12 +76,11 @@ def _whitened_hessian(problem: Problem, point: Point, root: Array) -> Array | No
     axes, h = np.eye(root.shape[1]), 0.02
     pairs = list(combinations(range(len(axes)), 2))
     directions = [*axes, *(2 * axes), *(axes[i] + axes[j] for i, j in pairs)]
-    try:
-        moves = [sign * h * (root @ direction) for direction in directions for sign in (1, -1)]
-        models = problem.models([problem.space.expand(point.free + move) for move in moves])
-        values = [math.nan if m is None else problem.statistic.measure(m).value for m in models]
-    except DomainError:
-        return None
+    moves = [sign * h * (root @ direction) for direction in directions for sign in (1, -1)]
+    values = []
+    for start in range(0, len(moves), 32):  # not all at once: each point holds several curves
+        points = problem.points([point.free + move for move in moves[start : start + 32]])
+        values += [each.value if each else math.nan for each in points]
     curvatures = (np.reshape(values, (-1, 2)).sum(axis=1) - 2 * point.value) / (2 * h * h)
     near, far, mixed = np.split(curvatures, [len(axes), 2 * len(axes)])
     if not len(axes) or not np.isfinite(curvatures).all() or abs(far / (4 * near) - 1).max() > 0.01:

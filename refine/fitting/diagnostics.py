@@ -44,15 +44,15 @@ def about_stop(minimiser: Minimiser, stop: Stop) -> Iterator[str]:
 def about_stencils(minimiser: Minimiser) -> Iterator[str]:
     space = minimiser.problem.space
     for j, column in enumerate(minimiser.local.columns):
-        parameter = space.parameters[space.free[j]]
-        name = parameter.name
+        stencil = minimiser.objective.differentiator.stencils[space.free[j]]
+        parameter, name = stencil.parameter, stencil.parameter.name
         if j in minimiser.objective.stepwise:
             tread = minimiser.treads.get(j)
             flat = f" and not at all from {tread.low:.6g} to {tread.high:.6g}" if tread else ""
             yield f"{name} changes the curve in steps{flat}; its uncertainty is approximate."
-        elif parameter.shift and column.unchanged:
-            yield f"the shift of {name} does not change the curve. Make it larger, or leave it out."
-        elif parameter.shift and column.bend > 0.3:
+        elif stencil.widened and not column.unchanged:
+            yield f"the shift of {name} does not change the curve, so a larger one was used."
+        elif parameter.shift and column.bend > (0.7 if stencil.points == 5 else 0.3):
             yield (
                 f"the shift of {name} does not suit this curve, so its derivative and the "
                 "uncertainties are unreliable. Leave shift: out to have it chosen."

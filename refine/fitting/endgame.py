@@ -1,4 +1,4 @@
-"""What to do where ordinary steps end: polish a minimum, leave a saddle, walk a staircase."""
+"""What to do where ordinary steps end: polish a minimum, leave a saddle, move one parameter."""
 
 import math
 from dataclasses import dataclass
@@ -94,65 +94,4 @@ def single_step(objective: Objective, local: Linearisation) -> Point | None:
         point = objective.take(local, step)
         if point and local.point.value - point.value > predicted / 2:
             return point
-    return None
-
-
-@dataclass(frozen=True)
-class Tread:
-    """The range over which a stepwise coordinate leaves the curve as it is."""
-
-    low: float
-    high: float
-
-
-def walk_steps(objective: Objective, local: Linearisation) -> tuple[Point | None, dict[int, Tread]]:
-    """Try the neighbouring treads of each stepwise coordinate: a better point, or the treads."""
-    treads = {}
-    for j in objective.stepwise:
-        seen: list[Point] = []
-        edges = [_edge(objective, local, j, side, seen) for side in (-1.0, 1.0)]
-        treads[j] = Tread(*edges)
-        if better := _best_neighbour(objective, local, seen):
-            return better, {}
-    return None, treads
-
-
-def _edge(
-    objective: Objective, local: Linearisation, j: int, side: float, seen: list[Point]
-) -> float:
-    """Where the curve first changes on one side, by bisection; `seen` collects the other treads."""
-    point, h = local.point, local.columns[j].step or 0.01 * abs(local.point.free[j])
-
-    def same(offset: float) -> bool:
-        free = point.free.copy()
-        free[j] += side * offset
-        there = objective.visit(free)
-        if there and point.norm(there.model - point.model) <= 1e-12 * local.size:
-            return True
-        seen.extend([there] if there else [])
-        return False
-
-    reach = {offset: same(offset) for offset in (h, 2 * h, 4 * h)}
-    outside = min((offset for offset, equal in reach.items() if not equal), default=8 * h)
-    inside = max((offset for offset in reach if offset < outside), default=0.0)
-    for _ in range(6):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if same(middle) else (inside, middle)
-    return float(point.free[j] + side * inside)
-
-
-def _best_neighbour(objective: Objective, local: Linearisation, seen: list[Point]) -> Point | None:
-    """The best of these points once the smooth parameters have followed, if it beats this one."""
-    outlooks = []
-    for point in seen:
-        limits = objective.space.limits(point.full)
-        there = Linearisation(point, local.columns, limits)
-        step = there.scaled_by(there.norms, objective.stepwise).step(0.0)
-        outlooks.append((point.value - there.gain_of(step.delta), point, there, step))
-    goal = local.point.value - NEGLIGIBLE**2 * objective.fine_variance(local) - local.resolution
-    for expected, point, there, step in sorted(outlooks, key=lambda each: each[0])[:2]:
-        followed = objective.take(there, step) if expected < goal else None
-        best = min(point, followed or point, key=lambda each: each.value)
-        if best.value < goal:
-            return best
     return None

@@ -16,7 +16,7 @@ class Differentiator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.space = problem.space
-        self._stencils = [Stencil(p) for p in self.space.parameters]
+        self.stencils = [Stencil(p) for p in self.space.parameters]
         exact = problem.job.settings.exact_derivatives
         self._traceable = {
             i
@@ -76,7 +76,7 @@ class Differentiator:
     def _coordinate(self, point: Point, j: int) -> Search:
         own = self.space.free[j]
         path = self.along(point, np.eye(len(point.free))[j])
-        if column := (yield from self._stencils[own].search(point, path, point.free[j])):
+        if column := (yield from self.stencils[own].search(point, path, point.free[j])):
             return column
         # In a corner of the ranges the coordinate cannot move either way, but each of the
         # parameters that it drags along can by itself.
@@ -84,7 +84,7 @@ class Differentiator:
         total, step = np.zeros(len(point.model)), np.inf
         for i in np.flatnonzero(slopes).tolist():
             alone = partial(self._alone, point.full, i)
-            part = yield from self._stencils[i].search(point, alone, point.full[i])
+            part = yield from self.stencils[i].search(point, alone, point.full[i])
             if part is None:
                 raise RefineError(
                     f"the model fails on both sides of {self.space.names[i]} = "

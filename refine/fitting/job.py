@@ -18,6 +18,9 @@ Partials = Mapping[int, Array | None]
 class Model(ABC):
     """`p` holds every parameter's value, fixed and tied ones too, in the job's order."""
 
+    elaborate = False
+    """Set by a model that is more than a formula: it is never called just for last digits."""
+
     @abstractmethod
     def values(self, p: Array) -> Array:
         """The curve at all points of all data sets, end to end. May raise `DomainError`."""

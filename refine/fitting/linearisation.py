@@ -42,6 +42,10 @@ class Linearisation:
         scaled[:, abs(direction) > 0.99] = 0.0
         self._adopt(scaled * self.solver.scale)
 
+    def hold(self, coordinates: Sequence[int]) -> None:
+        self.limits = self.limits.holding(coordinates)
+        self._adopt(self.triangle)
+
     def scaled_by(self, scale: Array, holding: Sequence[int] = ()) -> Solver:
         limits = self.limits.holding(holding) if holding else self.limits
         return Solver(self.triangle, self.target, scale + (scale == 0), limits)

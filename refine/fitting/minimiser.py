@@ -9,13 +9,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
-import numpy as np
-
 from refine.fitting.control import Control, Schedule, TrustRegion
-from refine.fitting.endgame import Tread, look_around, polish, single_step, walk_steps
+from refine.fitting.endgame import look_around, polish, single_step
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point, Problem
+from refine.fitting.staircase import Tread, centred, walk_steps
 from refine.fitting.statistics import confidence
 
 
@@ -93,8 +92,12 @@ class Minimiser:
                     return self._finish(stop)
             elif self.cycles >= self.settings.cycles:
                 return self._finish(Stop.CYCLES)
-            elif stop := self._end_cycle(self.control.advance(self.local)):
-                return self._finish(stop)
+            else:
+                better = self.control.advance(self.local)
+                # A search that found nothing leaves its cycle to the last resorts.
+                counts = better or self.settings.relaxation
+                if counts and (stop := self._end_cycle(better)):
+                    return self._finish(stop)
 
     def _move_to(self, point: Point) -> None:
         self.best = point
@@ -130,18 +133,30 @@ class Minimiser:
 
     def _conclude(self) -> Stop | None:
         """Steps have ended. Either find a way on by other means, or say what this point is."""
-        lookout = look_around(self.objective, self.local)
-        better, self.flat = lookout.better, lookout.flat_here_only
-        if better is None and self.control.exhausted:
-            better = single_step(self.objective, self.local)
+        objective = self.objective
+        objective.find_stepwise(self.local, thorough=not self.is_near_minimum())
+        better, self.treads = walk_steps(objective, self.local)
+        if better is None and self.treads and not objective.holding:
+            objective.holding = True
+            self.control.restart()
+            self._move_to(centred(objective, self.best, self.treads))
+            return None
         if better is None:
-            self.objective.find_stepwise(self.local, thorough=not self.is_near_minimum())
-            better, self.treads = walk_steps(self.objective, self.local)
+            lookout = look_around(objective, self.local)
+            better, self.flat = lookout.better, lookout.flat_here_only
+        if better is None and self.control.exhausted:
+            better = single_step(objective, self.local)
         if better is None:
             blind = self.flat or self.local.dead.all()
             return Stop.MINIMUM if not blind and self.is_near_minimum() else Stop.STALLED
         if self.cycles >= self.settings.cycles:
             return Stop.CYCLES
+        # After a long way, the slope of a stepwise parameter is worth following again.
+        moved = abs(better.free - self.best.free)
+        objective.holding &= all(
+            moved[j] < 2.5 * self.local.columns[j].step for j in objective.stepwise
+        )
+        self.treads = {}
         self.control.restart()
         return self._end_cycle(better)
 
@@ -149,8 +164,6 @@ class Minimiser:
         """Whether what the undamped step promises is negligible, or is the model's own noise."""
         local, variance = self.local, self.problem.variance(self.local.point)
         gain = local.gain
-        if self.treads:
-            gain = local.gain_of(local.scaled_by(local.norms, list(self.treads)).step(0.0).delta)
         if gain <= max(NEGLIGIBLE**2 * variance, 100 * local.resolution):
             return True
         # Perfect data, and a model with few digits: the scatter that sets σ is that rounding.
@@ -169,9 +182,6 @@ class Minimiser:
                     Cycle(self.cycles, self.problem, self.best, self.local, self.control.damping)
                 )
             self.cycles += 1
-        if self.treads:
-            free = self.best.free.copy()
-            free[list(self.treads)] = [np.mean([t.low, t.high]) for t in self.treads.values()]
-            centred = self.objective.visit(free)
-            self.best = centred if centred and centred.value <= self.best.value else self.best
+        if stop in (Stop.MINIMUM, Stop.STALLED) and self.treads:
+            self.best = centred(self.objective, self.best, self.treads)
         return stop

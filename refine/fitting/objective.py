@@ -31,6 +31,8 @@ class Objective:
         self.projection = Projection(problem, self.differentiator)
         self.stepwise: list[int] = []
         """The coordinates that change the curve in steps."""
+        self.holding = False
+        """Whether they are kept out of the steps."""
         self._ready: dict[Point, dict[int, Column]] = {}
         self._probed: set[int] = set()
         self._proven = math.inf
@@ -87,6 +89,8 @@ class Objective:
         limits = self.space.limits(point.full)
         local = Linearisation(point, [columns[j] for j in everything], limits)
         self._forget_false_directions(local)
+        if self.holding:
+            local.hold(self.stepwise)
         return local
 
     def fine_variance(self, local: Linearisation) -> float:
@@ -107,9 +111,7 @@ class Objective:
         for j, column in enumerate(local.columns):
             shift = self.space.parameters[self.space.free[j]].shift
             suspect = (
-                thorough
-                or column.bend > 0.05
-                or (shift and column.step >= 0.01 * abs(point.free[j]))
+                thorough or column.ragged or (shift and column.step >= 0.01 * abs(point.free[j]))
             )
             if suspect and column.step and not local.dead[j] and j not in self._probed:
                 path = self.differentiator.along(point, axes[j])
@@ -131,12 +133,15 @@ class Objective:
         false = [direction for direction in doubts if not self._is_real(local, direction)]
         if any(column.step for column in columns):
             errors = np.array([(column.error, column.rounding) for column in columns])
-            errors[faint] = 0.0
+            ragged = np.array([column.ragged for column in columns])
+            errors[faint | ragged] = 0.0
             blur, rounding = (abs(solver.right) @ errors).T
             for k in np.flatnonzero(solver.kept & (solver.singular < blur)):
                 strength, direction = solver.singular[k], solver.right[k]
                 if strength > max(self._proven / 10, 1e-7):
                     continue  # weaker ones have passed the test before
+                if abs(direction) @ ragged > 10 * strength > rounding[k]:
+                    continue  # a jump of the curve would swamp the test
                 if strength > rounding[k] and self._is_real(local, direction):
                     self._proven = min(self._proven, strength)
                 else:
@@ -158,4 +163,4 @@ class Objective:
         pairs = zip(direction / scale, local.columns, strict=True)
         said = sum((share * column.values for share, column in pairs), np.zeros(1))
         weights = 1.0 if point.misfit.weights is None else point.misfit.weights**2
-        return bool(0.7 < (said * weights) @ seen.values / point.norm(said) ** 2 < 1.4)
+        return bool(0.5 < (said * weights) @ seen.values / point.norm(said) ** 2 < 2)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +73,7 @@ class Problem:
 
     @property
     def cheap(self) -> bool:
-        return self.seconds_each < CHEAP_SECONDS
+        return self.seconds_each < CHEAP_SECONDS and not self.job.model.elaborate
 
     def variance(self, point: Point) -> float:
         """The rise of the statistic at one reported standard deviation from the minimum."""
@@ -105,11 +106,24 @@ class Problem:
 
     def models(self, fulls: Sequence[Array]) -> list[Array | None]:
         """The model at the fitted points for many sets of values; None where it fails."""
+        picked = [None if c is None else self.sample.pick(c) for c in self._curves(fulls)]
+        return [m if m is not None and np.isfinite(m).all() else None for m in picked]
+
+    def points(self, frees: Sequence[Array]) -> list[Point | None]:
+        """Many points at once; None where one is outside a range or the model fails."""
+        fulls, points = {}, {}
+        for k, free in enumerate(frees):
+            with suppress(DomainError):
+                fulls[k] = self.space.expand(free)
+        for (k, full), curve in zip(fulls.items(), self._curves(list(fulls.values())), strict=True):
+            with suppress(DomainError):
+                points[k] = None if curve is None else self.point_with(frees[k], full, curve)
+        return [points.get(k) for k in range(len(frees))]
+
+    def _curves(self, fulls: Sequence[Array]) -> list[Array | None]:
         self.calls += len(fulls)
         seconds = self.seconds_each if math.isfinite(self.seconds_each) else 0.0
-        curves = self.spread.map(_attempt, self.job.model, fulls, seconds)
-        picked = [None if curve is None else self.sample.pick(curve) for curve in curves]
-        return [m if m is not None and np.isfinite(m).all() else None for m in picked]
+        return self.spread.map(_attempt, self.job.model, fulls, seconds)
 
     def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
         _check_finite(full)

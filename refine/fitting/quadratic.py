@@ -7,6 +7,7 @@ covariance too.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -70,8 +71,8 @@ class Solver:
         self.scale = scale
         self.limits = limits
         self._matrix, self._target = triangle / scale, target
-        left, self.singular, self.right = np.linalg.svd(self._matrix)
-        self._projection = target.dot(left)
+        self._left, self.singular, self.right = np.linalg.svd(self._matrix)
+        self._projection = target.dot(self._left)
         self.kept = _significant(self.singular)
 
     def length(self, delta: Array) -> float:
@@ -115,11 +116,13 @@ class Solver:
             damping += (length - 1) / slope
         return damping
 
-    def solve_gradient(self, gradient: Array, damping: float) -> Array:
-        """The step for other residuals e, given only Jᵀe."""
-        along = self.right.dot(gradient / self.scale)
-        along = np.where(self.kept, along / (self.singular**2 + damping), 0.0)
-        return along.dot(self.right) / self.scale
+    def step_despite(self, gradient: Array, damping: float) -> Step:
+        """The step if the curve also changes by some e that the Jacobian misses, given Jᵀe."""
+        excess = np.where(self.kept, self.right.dot(gradient / self.scale) / self.singular, 0.0)
+        shifted = copy(self)
+        shifted._projection = self._projection - excess
+        shifted._target = self._target - self._left.dot(excess)
+        return shifted.step(damping)
 
     def _limited_step(self, damping: float) -> Step:
         """An active-set method: hold what reaches a limit, solve the rest again, release."""

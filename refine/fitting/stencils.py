@@ -59,6 +59,11 @@ class Column:
         return self.change == 0 and self.bend == 0
 
     @property
+    def ragged(self) -> bool:
+        """Whether the stencil may span jumps of the curve."""
+        return self.bend > 0.05
+
+    @property
     def error(self) -> float:
         """A generous estimate of its relative error."""
         if not self.step or self.unchanged:
@@ -121,6 +126,8 @@ class Stencil:
         self.tolerated = BEND_LIMIT_AT_FIRST
         self.rough = False
         self.largest_value = 0.0
+        self.widened = False
+        """Whether the typed shift was last found too small to change the curve."""
 
     def search(self, base: Point, path: Path, value: float) -> Search:
         def take(step: float) -> Search:
@@ -133,7 +140,9 @@ class Stencil:
             step = -shift if shift < 0 else abs(value) * shift
             column = yield from sample(base, path, step, self.points)
             vanishing = shift > 0 and abs(value) < 1e-6 * self.largest_value
-            if not (column and vanishing and column.change < FAINT):
+            # A stencil that sees nothing would pass the parameter off as one without effect.
+            self.widened = bool(column and column.unchanged)
+            if not (column and (self.widened or (vanishing and column.change < FAINT))):
                 return column
         span = self.parameter.high - self.parameter.low
         usual = (abs(value) or min(1.0, span)) * (1.0 if self.points == 2 else FIRST_SHIFT)

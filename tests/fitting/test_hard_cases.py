@@ -184,7 +184,7 @@ def test_far_too_large_shift_is_not_passed_off_as_good(lab):
     assert any("shift of P_x" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("shift", ["", ", shift:0.1"])
+@pytest.mark.parametrize("shift", ["", ", shift:0.1", ", shift:0.02", ", shift:0.001, points:5"])
 def test_stepwise_model(lab, mode, shift):
     x = np.linspace(0, 30, 150)
     y = 4 * np.exp(-x / 12) + np.random.default_rng(4).normal(0, 0.01, 150)

@@ -66,6 +66,8 @@ class SlaveMacro(Model):
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
         finished, self._fault = run_for_fit(state, self.macro, self.outputs)
+        # Such calls take about as long as the limit for cheap ones; results must not hang on that.
+        self.elaborate = self.outputs.touched_files
         if not finished:
             raise RefineError(
                 f"the slave macro {self.macro.name} ended without 'finished'. "
