@@ -14,7 +14,7 @@ from refine.fitting.endgame import look_around, polish, single_step
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point, Problem
-from refine.fitting.staircase import Tread, centred, walk_steps
+from refine.fitting.staircase import Tread, centred, press_on, walk_steps
 from refine.fitting.statistics import confidence
 
 
@@ -94,10 +94,19 @@ class Minimiser:
                 return self._finish(Stop.CYCLES)
             else:
                 better = self.control.advance(self.local)
+                if better and self._is_climbing_stairs():
+                    better = press_on(self.objective, self.local, better)
                 # A search that found nothing leaves its cycle to the last resorts.
                 counts = better or self.settings.relaxation
                 if counts and (stop := self._end_cycle(better)):
                     return self._finish(stop)
+
+    def _is_climbing_stairs(self) -> bool:
+        damped = any(p.damp < 1 for p in self.problem.space.parameters)
+        ragged = any(column.ragged for column in self.local.columns)
+        # A trust region that still removes much of the misfit per cycle needs no help.
+        slow = bool(self.settings.relaxation) or self.local.gain < 0.3 * self.local.point.value
+        return ragged and slow and not damped and bool(self.objective.find_stepwise(self.local))
 
     def _move_to(self, point: Point) -> None:
         self.best = point

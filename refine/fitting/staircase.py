@@ -36,6 +36,26 @@ def walk_steps(objective: Objective, local: Linearisation) -> tuple[Point | None
     return None, treads
 
 
+def press_on(objective: Objective, local: Linearisation, point: Point) -> Point:
+    """Further steps with the same Jacobian, while they pay.
+
+    A stencil across jumps overstates the slope, so its steps fall short; and such a model's
+    Jacobian is dear.
+    """
+    for _ in range(8):
+        limits = objective.space.limits(point.full)
+        if objective.holding:
+            limits = limits.holding(objective.stepwise)
+        there = Linearisation(point, local.columns, limits)
+        if there.gain < NEGLIGIBLE**2 * objective.fine_variance(there) + there.resolution:
+            break
+        further = objective.take(there, there.undamped)
+        if further is None or further.value > point.value:
+            break
+        point = further
+    return point
+
+
 def centred(objective: Objective, point: Point, treads: dict[int, Tread]) -> Point:
     """The same curve from the middle of each tread, where other parameters have most room."""
     free = point.free.copy()

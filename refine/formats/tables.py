@@ -54,9 +54,9 @@ def _reading(table: Table, wanted: dict[str, Column]) -> Reading:
     )
 
 
-def write_table(path: Path, curve: Curve) -> None:
-    """KUPLOT's four columns x, y, dx, dy, with the digits that give each number back exactly."""
-    columns = (curve.x, curve.y, curve.dx, curve.dy)
+def write_table(path: Path, curve: Curve, *, uncertainties: bool = True) -> None:
+    """x, y and KUPLOT's dx, dy, with the digits that give each number back exactly."""
+    columns = (curve.x, curve.y, curve.dx, curve.dy)[: 4 if uncertainties else 2]
     present = [column for column in columns if column is not None]
     row = " ".join("0" if column is None else "%r" for column in columns) + "\n"
     with replacing(path) as scratch, scratch.open("w", encoding="ascii") as file:

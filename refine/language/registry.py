@@ -140,7 +140,7 @@ class Registry:
         homes = [name for name in self.sections if verb in self.tree(name).children]
         if homes:
             return RefineError(
-                f"'{verb}' is not a command of {section}, but of {' and '.join(homes)}. "
+                f"'{verb}' is unsupported in {section}; it belongs to {' and '.join(homes)}. "
                 f"Enter that section first, or leave this one with 'exit'."
             )
         known = [*self.tree(section).children, "if", "else", "elseif", "endif", "do", "enddo"]

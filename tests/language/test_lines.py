@@ -160,7 +160,7 @@ def test_a_macro_that_was_edited_is_read_again(lab):
 def test_sections_are_a_stack(lab):
     lab.run("refine\nbranch kuplot\ndiscus\nexit\nfunc 1, 0, 1, 1\nexit\nnewparam P_a\nexit")
     assert lab["n[1]"] == 1
-    assert "not a command of refine, but of kuplot" in lab.fails("func 1, 0, 1, 1")
+    assert "unsupported in refine; it belongs to kuplot" in lab.fails("func 1, 0, 1, 1")
 
 
 def test_leaving_the_last_section_ends_the_program(lab):
