@@ -129,7 +129,7 @@ def _find_end(job: Job, task: _Task) -> _End:
             fitted, statistic, converged = refit
             rise = (statistic - task.minimum) / task.variance
             end.points.append((value, rise))
-            if rise < -0.01:
+            if rise < -0.01 and statistic < task.minimum * (1 - 1e-8):
                 end.better = statistic, {p.name: p.value for p in fitted.parameters}
                 return end
             miss = math.sqrt(max(rise, 0.0)) - task.level

@@ -33,6 +33,10 @@ def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
         values[block] = peek(result)
         if type(result) is Dual:
             trace = result.trace
+            if not partials:
+                # One allocation: the system maps it in far fewer pages than several small ones.
+                rows = np.zeros((len(result.partials), total))
+                partials = dict(zip(result.partials, rows, strict=True))
             for key, partial in result.partials.items():
                 if key not in partials:
                     partials[key] = np.zeros(total)

@@ -67,7 +67,8 @@ def _statistics(result: FitResult) -> Iterator[str]:
     name = STATISTIC_NAMES[result.statistic]
     yield ""
     yield " Information about the fit :"
-    yield f"   {name:<11}: {_g(result.value)} {name + '/N':>12} : {_g(result.value / result.n_data)}"
+    mean = result.value / result.n_data
+    yield f"   {name:<11}: {_g(result.value)} {name + '/N':>12} : {_g(mean)}"
     yield f"   Conf. level: {_g(result.confidence)} {name + '/(N-P)':>12} : {_g(result.reduced)}"
     yield f"   No.Data    : {result.n_data:9d}     {'No.Params':>13}: {result.n_free:9d}"
     yield f"   MRQ final  : {_g(result.damping)}"
