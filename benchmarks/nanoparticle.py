@@ -1,6 +1,6 @@
 """The guide's nanoparticle example: one call, the whole refinement, and a 200 Å particle.
 
-Usage: python benchmarks/nanoparticle.py. The peer does what DISCUS does, in NumPy and SciPy: it
+Usage: python -m benchmarks.nanoparticle. The peer does what DISCUS does, in NumPy and SciPy: it
 bins the distances of all pairs and sums over the bins, on a Q grid just fine enough for the PDF.
 """
 

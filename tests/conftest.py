@@ -13,7 +13,7 @@ from refine import RefineError, Session
 
 ROOT = Path(__file__).parent.parent
 
-# A shell starts background jobs with Ctrl-C ignored, and the programs under test would inherit that.
+# A shell starts background jobs with Ctrl-C ignored; the programs under test would inherit it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from refine.base.arrays import dot
+from refine.base.arrays import Array, dot
 from refine.base.datasets import Curve
+from refine.fitting.job import Job
 from refine.fitting.minimiser import Minimiser, Stop
 from refine.fitting.objective import NEGLIGIBLE
 from refine.fitting.result import DataSetResult, ParameterResult
@@ -82,6 +83,16 @@ def about_parameters(
                 f"{name} is at its bound {parameter.value:g}, so its uncertainty is no symmetric "
                 "interval; 'interval' gives the one-sided limit."
             )
+
+
+def about_weights(job: Job, counts: Array) -> Iterator[str]:
+    settings = job.settings
+    from_counts = settings.statistic == "chi2" and settings.weights in ("poisson", "model")
+    if from_counts and (counts < 5).mean() > 0.5:
+        yield (
+            "most bins have few counts (under 5), where weights from the counts bias the values "
+            "or their uncertainties. Use: set statistic, cstat"
+        )
 
 
 def about_residuals(datasets: Sequence[DataSetResult], statistic: str) -> Iterator[str]:

@@ -18,7 +18,7 @@ from refine.fitting.problem import Problem
 from refine.fitting.quadratic import column_norms
 from refine.fitting.relations import compute, gradient
 from refine.fitting.result import Estimate, FitResult, ParameterResult
-from refine.fitting.statistics import confidence
+from refine.fitting.statistics import Sample, confidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,12 @@ def solve(
         cycles=a.cycles + b.cycles,
         evaluations=a.evaluations + b.evaluations,
         seconds=a.seconds + b.seconds,
+        warnings=(*b.warnings, *diagnostics.about_weights(job, Sample(job.observations).y)),
         notes=(*b.notes, "Weights are 1/model, from a first fit weighted by 1/max(y,1)."),
     )
     if not a.converged:
         warning = f"the first fit, which gave the weights, did not converge ({a.stop})."
-        result = replace(result, converged=False, warnings=(*b.warnings, warning))
+        result = replace(result, converged=False, warnings=(*result.warnings, warning))
     return replace(second, result=result)
 
 
@@ -135,6 +136,7 @@ def _result(
         warnings = [
             *diagnostics.about_stop(minimiser, stop),
             *diagnostics.about_stencils(minimiser),
+            *diagnostics.about_weights(problem.job, problem.sample.y),
             *diagnostics.about_parameters(minimiser, parameters),
             *(diagnostics.about_residuals(datasets, statistic) if converged else ()),
         ]

@@ -86,6 +86,13 @@ def test_poisson_and_model_weights(lab, counts, reference):
     second.check(lab.fit(DECAY, (X, counts), START + "set weights, model"), *NAMES)
 
 
+@pytest.mark.parametrize("weights", ["poisson", "model"])
+def test_weights_from_few_counts_warn(lab, counts, weights):
+    for factor, warns in ((1, True), (100, False)):
+        result = lab.fit(DECAY, (X, factor * counts + 1), f"{START}set weights, {weights}")
+        assert any("few counts" in warning for warning in result.warnings) == warns
+
+
 def test_two_data_sets_with_weight_and_exclusion(lab, decay, reference, mode):
     x, y, sigma = decay
     x2 = np.linspace(0, 3, 30)
