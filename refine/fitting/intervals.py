@@ -48,6 +48,7 @@ def with_intervals(
         raise RefineError("the last fit was cut short, so it has no minimum to start from.")
     if not level > 0:
         raise RefineError("sigma: must be positive.")
+    _check_unchanged(solution)
     names = list(dict.fromkeys(names)) or list(result.correlated)
     tasks = []
     for name in names:
@@ -74,6 +75,19 @@ def with_intervals(
         parameters[name] = replace(parameters[name], profile=profile)
         warnings += _remarks(name, "lower", low, result) + _remarks(name, "upper", high, result)
     return replace(result, parameters=parameters, warnings=tuple(dict.fromkeys(warnings)))
+
+
+@np.errstate(all="ignore")
+def _check_unchanged(solution: Solution) -> None:
+    """A profile of another model than the fitted one would give wrong intervals."""
+    problem, fitted = Problem(solution.job, Serial()), solution.result.value
+    now = problem.point(problem.space.start)
+    rounding = (1e-12 * now.norm(now.model)) ** 2 + 1e-8 * abs(fitted)
+    if abs(now.value - fitted) > 0.01 * problem.variance(now) + rounding:
+        raise RefineError(
+            f"the model has changed since the fit: its statistic is now {now.value:.7g}, "
+            f"not {fitted:.7g}. Run the fit again first."
+        )
 
 
 def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:

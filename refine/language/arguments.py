@@ -121,9 +121,10 @@ class Signature:
             slots += [slots.pop()] * (len(pieces) - len(slots))
         if len(pieces) > len(slots):
             extra = pieces[len(slots)]
-            raise RefineError(
-                f"'{extra.text}' is an argument too many. Write: {usage}", extra.column
-            )
+            advice = f"Write: {usage}"
+            if extra.text.partition("=")[0].strip() in self.options and "=" in extra.text:
+                advice = f"An option takes a colon: {extra.text.replace('=', ':', 1)}"
+            raise RefineError(f"'{extra.text}' is an argument too many. {advice}", extra.column)
         missing = [slot.name.upper() for slot in slots[len(pieces) :] if slot.default is REQUIRED]
         missing += [
             f"{slot.name}:"

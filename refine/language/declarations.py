@@ -49,6 +49,7 @@ class Command:
     synonyms: Mapping[str, str] = field(default_factory=dict)
     syntax: str = ""
     reads_data: bool = False
+    prose: bool = False
     source: "Command | None" = None
     """The file format, in the forms made from a `reads_data` command."""
 
@@ -93,6 +94,7 @@ def command(
     synonyms: Mapping[str, str] | None = None,
     syntax: str = "",
     reads_data: bool = False,
+    prose: bool = False,
 ) -> Callable[[Callable[..., Any]], Command]:
     """Declare `function(state, arguments..., *, options...)` as a command.
 
@@ -100,15 +102,15 @@ def command(
     ("set conv"). `aliases` are further spellings of its last word; as exact matches they win over
     any abbreviation. `synonyms` maps further spellings to options. `syntax` replaces the
     generated usage line. With `reads_data` the function's second argument is a `Loaded`, and the
-    command gets one form per file format.
+    command gets one form per file format. In a `prose` command, a $5 for which the macro got no
+    argument is text.
     """
 
     def declare(run: Callable[..., Any]) -> Command:
         sections = (section,) if isinstance(section, str) else tuple(section)
         text = inspect.cleandoc(run.__doc__ or "")
-        return Command(
-            sections, name, run, text, example, tuple(aliases), synonyms or {}, syntax, reads_data
-        )
+        spellings = tuple(aliases), synonyms or {}
+        return Command(sections, name, run, text, example, *spellings, syntax, reads_data, prose)
 
     return declare
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -22,6 +23,7 @@ from refine.language.program import (
     If,
     Loop,
     MacroCall,
+    MissingArgument,
     Statement,
     parse_program,
 )
@@ -111,7 +113,7 @@ def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
         if echo and state.echo:
             state.console.detail(f"{state.section}> {statement.place.text.strip()}")
         try:
-            if statement.fault:
+            if statement.fault and not _is_prose(state, statement):
                 _check(statement)
             if type(statement) is CommandLine:
                 _run_command(state, statement)
@@ -139,6 +141,13 @@ def _as_refine_error(error: Exception) -> RefineError:
     if isinstance(error, MemoryError):
         return RefineError("there is not enough memory for this. Use fewer points.")
     return _Runaway("macros and blocks are nested too deep. Does a macro call itself?")
+
+
+def _is_prose(state: State, statement: Statement) -> bool:
+    if type(statement) is CommandLine and type(statement.fault) is MissingArgument:
+        with suppress(RefineError):
+            return state.registry.resolve(state.section, statement.verb, statement.rest)[0].prose
+    return False
 
 
 def _check(statement: Statement) -> None:

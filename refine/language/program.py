@@ -75,6 +75,10 @@ class Loop(Statement):
     until: If | None = None
 
 
+class MissingArgument(RefineError):
+    """A line uses $n, and the macro got fewer arguments."""
+
+
 class UnclosedBlock(RefineError):
     """At the prompt this means that more lines are to come."""
 
@@ -85,7 +89,7 @@ def parse_program(name: str, text: str, arguments: tuple[str, ...] = (), first: 
     for number, line in _logical_lines(text, first):
         fault = None
         try:
-            line = _with_arguments(line, arguments)
+            line, fault = _with_arguments(line, arguments)
         except RefineError as error:
             fault = error
         if line.strip():
@@ -93,17 +97,17 @@ def parse_program(name: str, text: str, arguments: tuple[str, ...] = (), first: 
     return builder.finish()
 
 
-def _with_arguments(line: str, arguments: tuple[str, ...]) -> str:
+def _with_arguments(line: str, arguments: tuple[str, ...]) -> tuple[str, RefineError | None]:
+    missing: list[RefineError] = []
     values = (str(len(arguments)), *arguments)
     length = len(line)
 
     def replacement(match: re.Match[str]) -> str:
         nonlocal length
         if int(match[1]) > len(arguments):
-            raise RefineError(
-                f"this line uses ${match[1]}, but the macro got {len(arguments)} argument(s).",
-                match.start(),
-            )
+            cause = f"this line uses ${match[1]}, but the macro got {len(arguments)} argument(s)."
+            missing.append(MissingArgument(cause, match.start()))
+            return match[0]
         text = values[int(match[1])]
         length += len(text) - len(match[0])
         if length > MAX_LINE_LENGTH:
@@ -111,7 +115,7 @@ def _with_arguments(line: str, arguments: tuple[str, ...]) -> str:
         # $1**2 is the square of -3, not -3**2.
         return f"({text})" if match[2] and _NEGATIVE_NUMBER.fullmatch(text) else text
 
-    return _PARAMETER.sub(replacement, line)
+    return _PARAMETER.sub(replacement, line), next(iter(missing), None)
 
 
 def _logical_lines(text: str, first: int) -> list[tuple[int, str]]:

@@ -177,5 +177,7 @@ class Variables:
     def unknown(self, name: str) -> RefineError:
         if name in self.tables:
             return RefineError(f"{name} is an array: give an index, as in {name}[1].")
-        advice = suggestion(name, self.scalars) or f" Declare it first: variable real, {name}"
+        advice = suggestion(name, self.scalars)
+        if not advice or len(name) < 5:  # among short names, such as P_a and P_c, all are near
+            advice += f" Declare it first: variable real, {name} (or: newparam {name})"
         return RefineError(f"unknown variable '{name}'.{advice}")

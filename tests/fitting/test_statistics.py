@@ -236,6 +236,11 @@ def test_interval_finds_a_better_minimum(lab, decay):
     assert any("better minimum" in warning for warning in lab.session.results[-1].warnings)
 
 
+def test_interval_refuses_a_model_that_has_changed(lab, decay):
+    lab.fit(f"{DECAY} + r[5]", decay, START)
+    assert "changed since the fit" in lab.fails("r[5] = 1\ninterval")
+
+
 def test_interval_without_an_end(lab):
     x = np.linspace(1, 2, 20)
     lab.fit("1 - exp(-P_k*r[0])", (x, 0.99 + 0 * x, 0.05 + 0 * x), "newparam P_k, value:2")

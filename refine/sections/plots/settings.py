@@ -69,17 +69,18 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if text.count("'") == 2 and text[0] == text[-1] == "'" else text
 
 
-@command("kuplot", "tit1", example='tit1 Silver, 300 K\ntit1 "Run %d", 7')
+@command("kuplot", "tit1", prose=True, example='tit1 Silver, 300 K\ntit1 "Run %d", 7')
 def set_title(state: State, text: Line = "") -> None:
     r"""Set the title.
 
     In every text of a plot, \u raises and \d lowers what follows (cm\u-1\d), \ga is α, \gb β and
-    so on, \A is Å, \x is × and \. is ·. A $ is text, but $1 is a macro's argument.
+    so on, \A is Å, \x is × and \. is ·. A $ is text, unless it stands for an argument
+    that the macro got.
     """
     active_frame(state).title = _unquoted(text)
 
 
-@command("kuplot", "tit2", example="tit2 after annealing")
+@command("kuplot", "tit2", prose=True, example="tit2 after annealing")
 def set_subtitle(state: State, text: Line = "") -> None:
     """Set the line below the title."""
     active_frame(state).subtitle = _unquoted(text)
@@ -96,19 +97,25 @@ def _label_axis(axis: Axis, words: tuple[str, ...]) -> None:
     axis.label = _label(words)
 
 
-@command("kuplot", "achx", syntax="achx TEXT|OFF [, lin|log]", example=r"achx Q (\A\u-1\d), log")
+@command(
+    "kuplot",
+    "achx",
+    prose=True,
+    syntax="achx TEXT|OFF [, lin|log]",
+    example=r"achx Q (\A\u-1\d), log",
+)
 def label_x(state: State, *words: str) -> None:
     """Label the x axis, and make it linear or logarithmic. OFF hides its numbers too."""
     _label_axis(active_frame(state).x, words)
 
 
-@command("kuplot", "achy", syntax="achy TEXT|OFF [, lin|log]", example="achy Intensity")
+@command("kuplot", "achy", prose=True, syntax="achy TEXT|OFF [, lin|log]", example="achy Intensity")
 def label_y(state: State, *words: str) -> None:
     """Label the y axis, and make it linear or logarithmic. OFF hides its numbers too."""
     _label_axis(active_frame(state).y, words)
 
 
-@command("kuplot", "achz", syntax="achz TEXT|OFF", example="achz Counts")
+@command("kuplot", "achz", prose=True, syntax="achz TEXT|OFF", example="achz Counts")
 def label_z(state: State, *words: str) -> None:
     """Label a map's colour bar. OFF hides the bar."""
     active_frame(state).z_label = _label(words)

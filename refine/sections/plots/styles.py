@@ -102,7 +102,9 @@ def set_marker_size(state: State, set_: int, size: float = 0.2, scaled_by: str =
         state.warn_once("markers of varying size are unsupported; all get the same size.")
 
 
-@command("kuplot", "sleg", syntax="sleg SET, TEXT|off [, X, Y]", example="sleg 1, observed")
+@command(
+    "kuplot", "sleg", prose=True, syntax="sleg SET, TEXT|off [, X, Y]", example="sleg 1, observed"
+)
 def set_caption(state: State, set_: int, *words: Raw) -> None:
     """Give a data set a caption in the legend. X, Y place the legend's upper right corner."""
     if len(words) >= 3:

@@ -56,7 +56,7 @@ def test_labels(draw):
 
 
 def test_a_dollar_is_text_everywhere(lab):
-    words = r"$x^$ <b> & $\frac{$"
+    words = r"$x^$ <b> & $\frac{$ costs $5"
     lines = [f"{verb} {words}" for verb in ("tit1", "tit2", "achx", "achy", "sleg 1,")]
     with rc_context({"svg.fonttype": "none"}):
         lab.run(SETS + "\n".join(lines) + "\nsave svg, a.svg")
