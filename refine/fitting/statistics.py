@@ -82,6 +82,8 @@ class ChiSquare:
         self.weights = None if sigma is None else 1 / sigma
         if sample.multipliers is not None:
             self.weights = np.sqrt(sample.multipliers) / (1.0 if sigma is None else sigma)
+        if sample.y.any() and self.measure(np.zeros(1)).value < 1e-250:
+            raise RefineError("the data are so small that χ² would underflow. Use a smaller unit.")
 
     def measure(self, model: Array) -> Misfit:
         residuals = self.sample.y - model

@@ -159,6 +159,12 @@ def test_peak_off_the_data_is_found_or_stalled(lab, mode, position):
     assert result.reduced < 2 or result.warnings
 
 
+def test_data_whose_squares_underflow_are_refused(lab, decay):
+    lab.table("data.xy", decay[0], 1e-170 * decay[1])
+    lab.slave("P_a*r[0]")
+    assert "underflow" in lab.fails("data xy, data.xy\nnewparam P_a\nrun work.mac")
+
+
 def test_no_effect_at_all_is_a_stall(lab, decay):
     result = lab.fit("r[0]", decay, starts(a="value:1"))
     assert (result.converged, result.stop) == (False, "stalled")
