@@ -15,6 +15,12 @@ from refine.sections.common.variables import check_name
 from refine.sections.refine.setup import FitSetup, relation
 
 
+def _default_start(usual: float, low: float, high: float) -> float:
+    if low <= usual <= high or low >= high:
+        return usual
+    return (low + high) / 2 if math.isfinite(high - low) else min(max(usual, low), high)
+
+
 def _adopt(state: State, parameter: Parameter) -> None:
     setup = state.store(FitSetup)
     if parameter.tie:
@@ -51,7 +57,8 @@ def newparam(
 ) -> None:
     """Define a parameter, or define it anew. It is a variable that the slave macro can read.
 
-    value:   the start; by default the variable's present value, or 0.
+    value:   the start; by default the variable's present value, or else 0, or a value
+             within a range that leaves 0 out.
     status:  `refine` or `free` (the default); `fix` or `fixed` for a constant.
     range:   bounds, of which one may be left empty. The slave macro never sees a value outside.
     shift:   the step for a numerical derivative: |value|*shift, or -shift if negative. Without
@@ -70,7 +77,7 @@ def newparam(
     if value is None and isinstance(known, int | float):
         value = float(known)
     if value is None:
-        value = min(max(1.0, range_[0]), range_[1]) if linear else 0.0
+        value = _default_start(1.0 if linear else 0.0, *range_)
     follows = relation(state, tie) if tie else None
     if follows and name not in follows.names and follows.names <= state.variables.scalars.keys():
         try:

@@ -131,6 +131,12 @@ def test_plot_macro_sees_each_cycle_and_cannot_harm_the_fit(lab, line, capsys):
     assert capsys.readouterr().err.count("look.mac, line 1") == 1
 
 
+@pytest.mark.parametrize(("limits", "start"), [("[-1,5]", 0), ("[2,4]", 3), ("[,-2]", -2)])
+def test_new_parameter_without_a_value_starts_within_its_range(lab, limits, start):
+    lab.run(f"newparam P_a, range:{limits}")
+    assert lab["P_a"] == start
+
+
 def test_fix_and_free(lab, line):
     x, y = line
     result = lab.run(f"{SETUP}fix P_a, value:2\nrun work.mac")
