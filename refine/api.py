@@ -66,6 +66,10 @@ def fit(
 
     If the model fails in mid-fit, the exception's `result` holds the best values so far.
     """
+    if isinstance(sigma, Mapping) or not isinstance(params, Mapping | None):
+        raise RefineError("write fit(model, x, y, sigma, {'NAME': START, ...}); sigma may be None.")
+    if any(np.shape(limits) != (2,) for limits in exclude):
+        raise RefineError("exclude is a list of pairs, such as [(1, 2)].")
     state = State(Registry(declarations), Console(silent=True), Path.cwd())
     state.store(Workforce).parallelism = Parallelism(jobs)
     setup = state.store(FitSetup)

@@ -87,6 +87,8 @@ class Session:
 
     def __setitem__(self, name: str, value: float | str) -> None:
         """Set a variable or an element such as "r[1]". A new number is declared as real."""
+        if np.ndim(value):
+            raise RefineError("a variable holds one value. Pass an array with add_set.")
         value = Chars(value) if isinstance(value, str) else float(value)
         if name.isidentifier():
             check_name(self._state, name)

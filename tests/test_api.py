@@ -90,6 +90,9 @@ def test_math_error_at_a_trial_point_is_a_failed_step():
         ({"params": {"a": {"valeu": 1}, "k": 1}}, "Did you mean 'value'"),
         ({"params": {"a": math.nan, "k": 1}}, "finite"),
         ({"statistic": "best"}, "chi2, cstat, wstat"),
+        ({"params": [4, 1]}, "START"),
+        ({"exclude": (1, 2)}, "pairs"),
+        ({"y": Y + 1j}, "complex"),
     ],
 )
 def test_bad_arguments(changes, cause):

@@ -106,3 +106,9 @@ def test_example_overwrites_nothing(lab):
     assert lab.program("--example", "polynomial", "--strict").returncode == 0
     assert (lab.folder / "polynomial/main.mac").read_text() == "mine"
     assert (lab.folder / "polynomial-2/refine_best.mac").exists()
+
+
+def test_json_does_not_overwrite_a_data_file(ready):
+    before = (ready.folder / "data.xy").read_text()
+    assert "would overwrite" in ready.program("fit.mac", "--json", "data.xy").stderr
+    assert (ready.folder / "data.xy").read_text() == before

@@ -95,6 +95,8 @@ class Reading:
 def from_arrays(x: Any, y: Any, dy: Any = None, dx: Any = None, name: str = "") -> DataSet:
     """A data set from copies of a caller's arrays. For a grid, `x` is the pair of axes."""
     try:
+        if np.iscomplexobj(y):
+            raise RefineError("y is complex. Fit its real and imaginary parts, end to end.")
         values: Array = np.ma.filled(np.ma.array(y, dtype=float, copy=True), np.nan)
         axes = [np.array(axis, dtype=float) for axis in (x if values.ndim == 2 else [x])]
         if not values.size or tuple(axis.shape for axis in axes) != tuple(

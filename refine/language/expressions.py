@@ -235,7 +235,8 @@ def _number(word: str) -> int | float:
 
 def _divide_with_warning(scope: Scope, top: Value, bottom: Value) -> Value:
     quotient = divide(top, bottom)
-    if type(quotient) is int and scope.points and quotient * bottom != top:
+    in_formula = scope.points or scope.overrides is not None  # func; a tie or the like
+    if type(quotient) is int and in_formula and quotient * bottom != top:
         scope.state.warn_once(
             f"the integer division {top}/{bottom} gives {quotient}. "
             f"Write {top}.0/{bottom} to keep the fraction.",

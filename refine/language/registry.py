@@ -141,7 +141,7 @@ class Registry:
         if homes:
             return RefineError(
                 f"'{verb}' is unsupported in {section}; it belongs to {' and '.join(homes)}. "
-                f"Enter that section first, or leave this one with 'exit'."
+                f"Enter that first, as with 'branch kuplot', or go back to it with 'exit'."
             )
         known = [*self.tree(section).children, "if", "else", "elseif", "endif", "do", "enddo"]
         elsewhere = (

@@ -52,6 +52,8 @@ class Scope:
     def variable(self, name: str) -> Value:
         if self.overrides and name in self.overrides:
             return self.overrides[name]
+        if name == "x" and self.points and name not in self.state.variables:
+            raise RefineError("unknown variable 'x'. In a formula, x is written r[0].")
         return self.state.variables.get(name)
 
     def variable_or_word(self, function: str, name: str) -> Value:

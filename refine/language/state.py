@@ -37,6 +37,8 @@ class SlaveCall:
     frames: int
     """How many macros were running when it began."""
     outputs: OutputWatch
+    starts: dict[tuple[str, int], Any]
+    """The starts of the variables that earlier calls declared, by name and line."""
     fault: DomainError | None = None
     """The first NaN or overflow in a data set."""
 

@@ -3,7 +3,9 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 from refine.base.errors import RefineError
@@ -90,7 +92,11 @@ class Outputs:
 
 
 def _check_json(path: Path) -> None:
-    if path.suffix.lower() in _MACRO_SUFFIXES:
+    occupied = False
+    if path.suffix.lower() != ".json":
+        with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
+            occupied = file.read(1) not in (b"", b"{")
+    if occupied or path.suffix.lower() in _MACRO_SUFFIXES:
         raise RefineError(f"this would overwrite {path.name}. Name the result file after --json.")
 
 

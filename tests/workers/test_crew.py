@@ -169,7 +169,8 @@ def test_an_error_does_not_wait_for_an_endless_later_item(hire):
     with hire() as crew:
         with pytest.raises(FileNotFoundError, match="absent") as caught:
             crew.map(lambda _, n: time.sleep(n) or Path("absent").stat(), None, [0, 1000], 0.0)
-        assert len(pids(crew)) == 2
+        # The worker that replaces the stopped one takes items only once it is up.
+        assert any(len(pids(crew)) == 2 or time.sleep(0.1) for _ in range(300))
     assert "<lambda>" in str(caught.value.__cause__)
 
 

@@ -6,17 +6,17 @@ _X_NAME = re.compile(r"x(?:\d|obs|data|axis|values?)?")
 _Y_NAME = re.compile(r"y(?:\d|obs|exp|data|axis|values?)?")
 _ABSCISSA = re.compile(
     r"q|r|t|time|tau|lag(?:time)?|tof|(?:2|two)?theta|2θ|tth|angle|channel|energy|wavelength"
-    r"|wavenumber|frequency"
+    r"|wavenumber|frequency|zeit"
 )
 _ORDINATE = re.compile(r"i|iq|iobs|int|intensit\w{1,4}|counts?|cts|signal|g|gr|sq|fq|absorbance")
 _ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row|point|unnamed0")
 _OTHER_QUANTITY = re.compile(
     r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
-    r"|temp|temperature|monitor|flag|mask"
+    r"|temp|temperature|monitor|flag|mask|anzahl"
 )
 _ERROR_WORD = (
     r"errors?|errs?|sigmas?|sig|σ|(?:std?|standard)(?:dev(?:iation)?|err(?:or)?)?|sd|sem|esd|su"
-    r"|unc(?:ert(?:ainty|ainties)?)?|dev|fehler"
+    r"|unc(?:ert(?:ainty|ainties)?)?|dev|(?:standard|mess)?(?:fehler|abweichung|unsicherheit)|stabw"
 )
 _ERROR = re.compile(rf"(?:{_ERROR_WORD})(?:bars?)?\d?|e|se")
 _ERROR_AFFIX = re.compile(rf"d?(?:{_ERROR_WORD})(?:of|in|on|bars?)?|[desuδ]|delta|res(?:olution)?")

@@ -1,6 +1,6 @@
 """Declaring and listing variables."""
 
-from refine.base.dual import peek
+from refine.base.dual import Dual, peek
 from refine.base.errors import RefineError
 from refine.language.declarations import COMMON, Command, command
 from refine.language.kinds import AnyValue, Name, Numbers
@@ -15,6 +15,17 @@ def check_name(state: State, name: str) -> None:
         raise RefineError(f"'{name}' is a function, so it cannot name a variable.")
 
 
+def _check_steady(state: State, name: str, start: AnyValue) -> None:
+    """A start that follows the parameters would stay at its first value, and the fit be wrong."""
+    assert state.slave
+    first = state.slave.starts.setdefault((name, state.frames[-1].place.line), peek(start))
+    if type(start) is Dual or first != start:
+        raise RefineError(
+            f"this start changes during the fit, but declaring {name} again keeps its old value. "
+            f"Declare it without a start, and set it on the next line: {name} = ..."
+        )
+
+
 def _declaration(kind: Kind, meaning: str, example: str) -> Command:
     def declare(state: State, name: Name, start: AnyValue = None, *, dim: Numbers = ()) -> None:
         check_name(state, name)
@@ -22,6 +33,8 @@ def _declaration(kind: Kind, meaning: str, example: str) -> Command:
             raise RefineError("write dim:[N] or dim:[N,M], with whole numbers from 1.")
         known = name in state.variables.names()
         state.variables.declare(name, kind, start, tuple(map(int, dim)))
+        if state.slave and start is not None:
+            _check_steady(state, name, start)
         if known and start is not None:
             state.note(f" {name} exists and keeps its value. To change it, write {name} = ...")
 

@@ -60,7 +60,10 @@ def data(
         sets.put(number, observed)
     else:
         number = sets.add(observed)
-    extras = setup.early.pop(dataset, Extras())
+    extras, old = setup.early.pop(dataset, Extras()), setup.observed.get(dataset)
+    for what in ("sigma", "background", "excluded") if old else ():
+        if old and getattr(old.extras, what) and not getattr(extras, what):
+            state.note(f" The '{what.replace('excluded', 'exclude')}' of the old data is cleared.")
     source = source_text(state, loaded)
     setup.observed[dataset] = Observed(observed, unweighted, range_, weight, number, source, extras)
     setup.as_last_fitted = False

@@ -71,7 +71,8 @@ def newparam(
              start. The claim is checked.
     damp:    the share of each step to apply, from above 0 to 1 (the default).
 
-    Options that are left out return to their defaults, except for the value.
+    Options that are left out return to their defaults, except for the value. `variable delete`
+    removes a parameter.
     """
     known = state.variables.scalars.get(name)
     if value is None and isinstance(known, int | float):

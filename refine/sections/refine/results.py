@@ -89,6 +89,10 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     setup.derived[name] = expression
     try:
         _in_parameters(state, name)
+        if history.fits and history.solution is None and not setup.parameters:
+            raise RefineError(
+                "nothing can be derived from a control file's fit. Use a slave macro."
+            )
         if history.solution is None or not setup.as_last_fitted:
             state.note(f" {name} will be derived from the next fit.")
             return
@@ -118,6 +122,8 @@ def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
     record, solution = last_fit(state), state.store(History).solution
     if solution is None:
         raise RefineError("the last fit cannot be profiled here. Run it with a slave macro.")
+    if any(not each.fitted for each in state.store(FitSetup).observed.values()):
+        raise RefineError("new data were loaded since the last fit. Run the fit again first.")
     sets, variables = state.store(DataSets), state.variables
     kept = sets.snapshot(), dict(variables.scalars), state.random
     try:

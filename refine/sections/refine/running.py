@@ -168,7 +168,7 @@ class _Run:
         sets, assigned = state.store(DataSets), set(state.variables.assigned)
         curves = sets.snapshot()
         try:
-            run_for_fit(state, self.plot, OutputWatch(), "kuplot")
+            run_for_fit(state, self.plot, OutputWatch(), {}, "kuplot")
         except RefineError as error:
             # A slip in a picture must not cost the fit.
             state.console.error(f"{error}\nThe fit goes on without the plot macro.")

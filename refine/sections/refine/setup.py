@@ -62,18 +62,25 @@ class FitSetup:
         free = [result.parameters[name] for name in result.correlated]
         self.estimates = [(each.value, each.sigma) for each in free]
 
+    def forget_deleted(self, state: State) -> None:
+        """Deleting its variable is how a parameter is removed."""
+        for name in self.parameters.keys() - state.variables.scalars.keys():
+            del self.parameters[name]
+
     def current(self, state: State) -> list[Parameter]:
+        self.forget_deleted(state)
         return [
             replace(p, value=float(state.variables.get(name)))
             for name, p in self.parameters.items()
         ]
 
     def refinable(self, state: State) -> list[Parameter]:
-        if not any(p.status == "free" for p in self.parameters.values()):
+        parameters = self.current(state)
+        if not any(p.status == "free" for p in parameters):
             raise RefineError(
                 "there is no free parameter to refine. Define one: newparam NAME, value:START"
             )
-        return self.current(state)
+        return parameters
 
 
 @dataclass

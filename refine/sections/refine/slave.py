@@ -33,6 +33,7 @@ class SlaveMacro(Model):
         self._sets = state.store(DataSets).snapshot()
         self._random = state.random.copy()
         self._resamplers: dict[tuple[int, str], Resampler] = {}
+        self._starts: dict[tuple[str, int], Real] = {}
         self._fault: DomainError | None = None
 
     def values(self, p: Array) -> Array:
@@ -65,7 +66,7 @@ class SlaveMacro(Model):
         state.variables.scalars.update(zip(self.names, values, strict=True))
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
-        finished, self._fault = run_for_fit(state, self.macro, self.outputs)
+        finished, self._fault = run_for_fit(state, self.macro, self.outputs, self._starts)
         # Such calls take about as long as the limit for cheap ones; results must not hang on that.
         self.elaborate = self.outputs.touched_files
         if not finished:
@@ -128,11 +129,11 @@ class SlaveMacro(Model):
 
 
 def run_for_fit(
-    state: State, macro: Macro, outputs: OutputWatch, section: str | None = None
+    state: State, macro: Macro, outputs: OutputWatch, starts: dict, section: str | None = None
 ) -> tuple[bool, DomainError | None]:
     """Run a slave or plot macro: whether it reached `finished`, and its first NaN."""
     sections, directory, outer = state.sections, state.directory, state.slave
-    state.slave = call = SlaveCall(len(sections), len(state.frames), outputs)
+    state.slave = call = SlaveCall(len(sections), len(state.frames), outputs, starts)
     state.sections = [*sections, section] if section else sections.copy()
     try:
         return run_macro(state, macro), call.fault

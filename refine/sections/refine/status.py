@@ -16,6 +16,7 @@ from refine.sections.refine.setup import FitSetup, History
 def show(state: State) -> None:
     """Show the data, parameters and settings, and the last fit's report if they are still its."""
     setup, say = state.store(FitSetup), state.console.say
+    setup.forget_deleted(state)
     say(" Data" if setup.observed else " No data are loaded.")
     for dataset, observed in sorted(setup.observed.items()):
         say(f"   {dataset}: {describe(observed.data)}; weight {observed.weight:g}")
@@ -24,7 +25,7 @@ def show(state: State) -> None:
     say(" Parameters" if setup.parameters else " No parameters are defined.")
     for name, parameter in setup.parameters.items():
         # Not `current`: a value typed outside the range should be shown, not refused.
-        value = state.variables.scalars.get(name, math.nan)
+        value = state.variables.get(name)
         say(f"   {name:<16} : {value:<14.8g} {parameter_options(state, parameter)}")
     for constraint in setup.constraints:
         say(f"   constraint: {constraint.relation.text} = {constraint.value:g}")

@@ -228,3 +228,26 @@ def test_show(lab, line, capsys):
     shown = capsys.readouterr().out
     assert "Refined parameters" in shown
     assert f"{lab.session.results[0].correlation[0, 1]:.3f}" in shown.split("Correlation matrix")[1]
+
+
+@pytest.mark.parametrize("setting", ["", "set derivative, numeric\n"])
+def test_a_start_that_follows_a_parameter_is_refused(lab, line, setting):
+    lab.write("work.mac", f"variable real, c, 3\nvariable real, s, 2*P_a\n{FUNC}finished")
+    assert "line 2: this start changes" in lab.fails(setting + FIT)
+
+
+@pytest.mark.parametrize("typed", ["derive v, 4/3*P_a", "newparam P_t, tie:P_a**(1/3)"])
+def test_integer_division_in_a_relation_warns(lab, line, capsys, typed):
+    lab.run(f"{FIT}{typed}")
+    assert "integer division" in capsys.readouterr().err
+
+
+def test_deleting_its_variable_removes_a_parameter(lab, line):
+    result = lab.run(f"newparam P_x\nvariable delete, P_x\nshow\n{FIT}")
+    assert list(result.parameters) == ["P_a", "P_b"]
+
+
+def test_new_data_clear_exclusions_and_end_profiling(lab, line, capsys):
+    lab.run(f"{SETUP}exclude 1, 2\nrun work.mac\ndata xy, line.xy")
+    assert "'exclude' of the old data is cleared" in capsys.readouterr().out
+    assert "Run the fit again" in lab.fails("interval")
