@@ -41,7 +41,10 @@ def two_cores(monkeypatch):
 
 
 def pids(crew, count=2, seconds_each=0.0, resident=None):
-    return set(crew.map(lambda *_: os.getpid(), resident, range(count), seconds_each))
+    # A pair of instant items could both go to the first worker.
+    pause = 0.2 if count == 2 else 0
+    work = lambda *_: time.sleep(pause) or os.getpid()  # noqa: E731
+    return set(crew.map(work, resident, range(count), seconds_each))
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -169,8 +172,7 @@ def test_an_error_does_not_wait_for_an_endless_later_item(hire):
     with hire() as crew:
         with pytest.raises(FileNotFoundError, match="absent") as caught:
             crew.map(lambda _, n: time.sleep(n) or Path("absent").stat(), None, [0, 1000], 0.0)
-        # The worker that replaces the stopped one takes items only once it is up.
-        assert any(len(pids(crew)) == 2 or time.sleep(0.1) for _ in range(300))
+        assert len(pids(crew)) == 2
     assert "<lambda>" in str(caught.value.__cause__)
 
 
