@@ -85,6 +85,20 @@ def about_parameters(
             )
 
 
+def about_curvature(minimiser: Minimiser, stop: Stop, measured: bool) -> Iterator[str]:
+    local, counts = minimiser.local, minimiser.settings.statistic != "chi2"
+    if (
+        counts
+        and stop is Stop.MINIMUM
+        and len(local.norms)
+        and not (measured or local.undamped.onto)
+    ):
+        yield (
+            "the statistic is no parabola at this minimum, so the uncertainties may be far too "
+            "small. Quote 'interval' instead, or rebin to more counts."
+        )
+
+
 def about_weights(job: Job, counts: Array) -> Iterator[str]:
     settings = job.settings
     from_counts = settings.statistic == "chi2" and settings.weights in ("poisson", "model")

@@ -126,6 +126,17 @@ def _refit(job: Job, index: int, value: float) -> tuple[Job, float, bool] | None
     return fitted, minimiser.best.value, converged
 
 
+def _values(job: Job) -> np.ndarray:
+    return np.array([p.value for p in job.parameters])
+
+
+def _drifted(job: Job, change: np.ndarray) -> Job:
+    """The job with its starts moved on along the profile."""
+    pairs = zip(job.parameters, (_values(job) + np.nan_to_num(change)).tolist(), strict=True)
+    moved = [replace(p, value=min(max(value, p.low), p.high)) for p, value in pairs]
+    return replace(job, parameters=moved)
+
+
 @np.errstate(all="ignore")
 def _find_end(job: Job, task: _Task) -> _End:
     parameter, end = job.parameters[task.index], _End()
@@ -134,10 +145,14 @@ def _find_end(job: Job, task: _Task) -> _End:
     # Distances from the best value, with the root of the rise minus the level.
     inner, outer = (0.0, -task.level), None
     blocked, distance, stuck = math.inf, task.level * task.sigma, 0
+    drift = None
     for _ in range(60):
         distance = min(distance, room)
         value = min(max(best + task.side * distance, parameter.low), parameter.high)
-        if (refit := _refit(job, task.index, value)) is None:
+        refit = _refit(job, task.index, value)
+        if refit is None and drift is not None:
+            refit = _refit(_drifted(job, drift * (distance - inner[0])), task.index, value)
+        if refit is None:
             blocked = distance  # another parameter's range, or the model's own domain
         else:
             fitted, statistic, converged = refit
@@ -153,6 +168,9 @@ def _find_end(job: Job, task: _Task) -> _End:
                 return end
             stuck = stuck + 1 if outer else 0
             if miss < 0:
+                if drift is None:
+                    blocked = math.inf  # it may have been only for want of the others following
+                drift = (_values(fitted) - _values(job)) / (distance - inner[0])
                 inner, job = (distance, miss), fitted
             else:
                 outer = distance, miss

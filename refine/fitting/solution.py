@@ -136,6 +136,7 @@ def _result(
         warnings = [
             *diagnostics.about_stop(minimiser, stop),
             *diagnostics.about_stencils(minimiser),
+            *diagnostics.about_curvature(minimiser, stop, covariance.from_hessian),
             *diagnostics.about_weights(problem.job, problem.sample.y),
             *diagnostics.about_parameters(minimiser, parameters),
             *(diagnostics.about_residuals(datasets, statistic) if converged else ()),

@@ -291,3 +291,20 @@ def test_confidence_is_the_chi_square_tail(degrees, deviations):
     assert confidence(value, degrees) == pytest.approx(
         stats.chi2.sf(value, degrees), rel=1e-8, abs=0
     )
+
+
+def test_interval_is_not_cut_off_where_the_others_can_follow(lab):
+    years = np.arange(2000.0, 2030)
+    counts = np.random.default_rng(0).poisson(3 + 0.2 * (years - 2000))
+    found = []
+    for x, start in ((years, -397), (years - 2000, 3)):
+        setup = f"newparam P_a, value:{start}\nnewparam P_b, value:0.2\nset statistic, cstat"
+        lab.fit("P_a + P_b*r[0]", (x, counts), setup)
+        lab.run("interval P_b")
+        found.append(lab.session.results[-1].parameters["P_b"].interval)
+    assert found[0] == pytest.approx(found[1], rel=1e-3)
+
+
+def test_a_constraint_cannot_name_a_derived_quantity(lab, decay):
+    lab.fit(DECAY, decay, START + "derive q, P_a/2")
+    assert "derived only after" in lab.fails("constrain q+P_c, 6\nrun work.mac")

@@ -80,6 +80,13 @@ class FitSetup:
             raise RefineError(
                 "there is no free parameter to refine. Define one: newparam NAME, value:START"
             )
+        relations = [p.tie for p in parameters if p.tie] + [c.relation for c in self.constraints]
+        for each in relations:
+            if named := sorted(each.names & self.derived.keys()):
+                raise RefineError(
+                    f"{each.text} names {named[0]}, which is derived only after a fit. "
+                    "Write it out in terms of the parameters."
+                )
         return parameters
 
 
