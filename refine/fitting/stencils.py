@@ -183,11 +183,13 @@ class Stencil:
         """Shrink the step while that lowers the bend; if it never does, grow it instead."""
         best = last = column
         for _ in range(6):
-            factor = min(0.25, max(BEND_AIM / last.bend, 0.01))
+            factor = min(0.2473, max(BEND_AIM / last.bend, 0.01037))  # not round: see below
             smaller = yield from take(last.step * factor)
             if smaller is None or smaller.unchanged:
                 break
-            if smaller.bend < min(best.bend * math.sqrt(factor), 0.3):
+            # A step of nearly whole periods looks straight too, but shows little of the slope.
+            steeper = smaller.change / smaller.step > 3 * best.change / best.step
+            if smaller.bend < 0.3 and (steeper or smaller.bend < best.bend * math.sqrt(factor)):
                 best = smaller
             elif best.bend < 0.5:
                 break  # from 0.5 on, the stencil may just be far wider than a peak

@@ -128,3 +128,16 @@ def test_blockwise_factor_is_that_of_the_whole(rows, width, weighted):
     assert triangle.T @ factor == pytest.approx(
         jacobian.T @ np.column_stack([jacobian, residuals]), abs=1e-9
     )
+
+
+def test_first_step_of_nearly_whole_periods_is_seen_through():
+    x = 1002 + np.linspace(0, 3, 50)
+
+    def wave(x, t):
+        return np.sin(2 * np.pi * (x - t))
+
+    found = refine.fit(wave, x, wave(x, 1002), 0.1, {"t": 1002.05}).parameters["t"]
+    slopes = 2 * np.pi * np.cos(2 * np.pi * (x - 1002))
+    assert (found.value, found.sigma) == pytest.approx(
+        (1002, 0.1 / np.linalg.norm(slopes)), rel=1e-4
+    )
