@@ -1,9 +1,7 @@
 """Running the program under `mpiexec`: one rank reads the macro, the others serve its fits."""
 
-import math
 import os
 import signal
-import time
 from collections.abc import Callable
 from types import ModuleType
 
@@ -25,7 +23,7 @@ def run_on_root(main: Callable[[], int]) -> int:
         with _load_futures().MPICommExecutor() as executor:
             if executor is None:
                 return 0
-            signal.signal(signal.SIGINT, _single_interrupts())
+            signal.signal(signal.SIGINT, usual_handler)
             if interrupts:
                 raise KeyboardInterrupt
             token = JOB.set(Job(executor, Reserve()))
@@ -35,19 +33,6 @@ def run_on_root(main: Callable[[], int]) -> int:
                 JOB.reset(token)
     finally:
         signal.signal(signal.SIGINT, usual_handler)
-
-
-def _single_interrupts() -> Callable[..., None]:
-    """A launcher may deliver one Ctrl-C twice; the second must not break into the clean-up."""
-    last = -math.inf
-
-    def interrupt(*_: object) -> None:
-        nonlocal last
-        if time.monotonic() - last > 5:
-            last = time.monotonic()
-            raise KeyboardInterrupt
-
-    return interrupt
 
 
 def _load_futures() -> ModuleType:

@@ -16,7 +16,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import IO, cast
 
 from refine.base.errors import RefineError
@@ -101,7 +101,8 @@ class _Child:
         self._requests = cast(IO[bytes], self._process.stdin)
         self.end = weakref.finalize(self, _end, self._process, self._requests, scratch)
         self._assignment: Assignment | None = None
-        self._replies: SimpleQueue[Reply | None] = SimpleQueue()
+        # Not SimpleQueue: its `get` waits for ever once a signal makes it overrun the timeout.
+        self._replies: Queue[Reply | None] = Queue()
         threading.Thread(
             target=_listen, args=(self._process.stdout, self._replies), daemon=True
         ).start()
@@ -158,7 +159,7 @@ def _import_path() -> list[str]:
     return [str(Path(entry).absolute()) for entry in sys.path]
 
 
-def _listen(source: IO[bytes], replies: SimpleQueue[Reply | None]) -> None:
+def _listen(source: IO[bytes], replies: Queue[Reply | None]) -> None:
     with source, suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             replies.put(pickle.load(source))

@@ -157,13 +157,8 @@ sys.exit(run_on_root(main))
     assert not programs.alive()
 
 
-SOMETIMES_HANGS = pytest.mark.xfail(
-    reason="on a busy machine mpiexec has hung here; cause unproven"
-)
-
-
 @pytest.mark.usefixtures("mpi")
-@pytest.mark.parametrize("whom", [pytest.param("launcher", marks=SOMETIMES_HANGS), "root"])
+@pytest.mark.parametrize("whom", ["launcher", "root"])
 def test_ctrl_c_under_mpi_leaves_nothing(programs, folder, whom):
     source = "sys.exit(run_on_root(lambda: sleep_until_interrupted(mpi=True)))"
     program = programs.start(HEAD + source, "mpiexec", "-n", "2")
