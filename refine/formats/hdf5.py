@@ -14,6 +14,7 @@ from refine.formats.points import (
     read_head,
     real_array,
 )
+from refine.formats.units import conversion
 
 _MOST_LISTED = 30
 
@@ -81,6 +82,12 @@ class _Reader:
             if errors is not None:
                 columns[role] = self._vector(errors, (len(y),))
                 sources[role] = _describe(errors)
+                if owner is not None and conversion(_unit(owner), _unit(errors)) is not None:
+                    self.warnings.append(
+                        f"{self.path.name}: {role}, {sources[role]}, is not in the unit of "
+                        f"{_describe(owner)} and is NOT converted. Load the file in KUPLOT, scale "
+                        f"it with 'ccal mul, {role}, SET, FACTOR', and fit 'data kuplot, SET'."
+                    )
         is_sans = nexus.attribute(signal.parent, "canSAS_class") == ["SASdata"]
         return curve_reading(
             self.path,
@@ -197,5 +204,8 @@ def _arrays(nodes: list[Node]) -> list[Node]:
 def _describe(dataset: Node | None) -> str:
     if dataset is None:
         return "point number"
-    units = nexus.attribute(dataset, "units")
-    return f"{dataset.name} ({units[0]})" if units else str(dataset.name)
+    return f"{dataset.name} ({unit})" if (unit := _unit(dataset)) else str(dataset.name)
+
+
+def _unit(dataset: Node) -> str:
+    return next(iter(nexus.attribute(dataset, "units")), "")

@@ -1,16 +1,22 @@
 """Curves as columns of text: the formats xy, csv and xx."""
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from refine.base.datasets import Curve, Reading
+from refine.base.errors import RefineError
 from refine.base.files import replacing
 from refine.formats.points import curve_reading
 from refine.formats.text.ambiguity import refuse_split_decimals
 from refine.formats.text.columns import Column, assign_columns
+from refine.formats.text.error_units import unit_warnings
 from refine.formats.text.loading import load_table
 from refine.formats.text.table import Table
+
+Factor = float | Literal["percent"] | None
+"""What turns a column of uncertainties into the unit of their quantity."""
 
 _BLOCK_ROWS = 16_384
 
@@ -22,13 +28,16 @@ def read_table(
     coly: Column = None,
     coldx: Column = None,
     coldy: Column = None,
+    factordx: Factor = None,
+    factordy: Factor = None,
     skip: int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
 ) -> Reading:
     """Columns count from 1, or go by name. 0 is no column, which for x is the point number."""
     table = load_table(path, skip, separator, decimal)
-    return _reading(table, {"x": colx, "y": coly, "dx": coldx, "dy": coldy})
+    wanted = {"x": colx, "y": coly, "dx": coldx, "dy": coldy}
+    return _reading(table, wanted, {"dx": factordx, "dy": factordy})
 
 
 def read_xx(
@@ -39,18 +48,37 @@ def read_xx(
     if not (separator or decimal):
         refuse_split_decimals(table)
     first = table.numeric[0] if table.numeric else 0
-    return _reading(table, {"x": 0, "y": first + 1, "dx": 0, "dy": 0})
+    return _reading(table, {"x": 0, "y": first + 1, "dx": 0, "dy": 0}, {})
 
 
-def _reading(table: Table, wanted: dict[str, Column]) -> Reading:
+def _reading(table: Table, wanted: dict[str, Column], factors: dict[str, Factor]) -> Reading:
     assignment = assign_columns(table, wanted)
+    columns, warnings = assignment.columns, [*table.warnings, *assignment.warnings]
+    numbers = {role: table.numbers(column) for role, column in columns.items()}
+    sources = {role: table.describe(column) for role, column in columns.items()}
+    for role, factor in factors.items():
+        axis = role[1]
+        if role not in columns or axis not in columns:
+            if factor is not None:
+                raise RefineError(
+                    f"{table.path}: factor{role}: needs columns for {axis} and {role}. Choose "
+                    f"them with col{axis}: and col{role}:."
+                )
+        elif factor is None:
+            warnings += unit_warnings(table, role, columns[role], columns[axis])
+        elif factor == "percent":
+            numbers[role] = numbers[role] * abs(numbers[axis]) / 100
+            sources[role] += f" in percent of {axis}"
+        else:
+            numbers[role] = numbers[role] * factor
+            sources[role] += f" times {factor:g}"
     return curve_reading(
         table.path,
-        {role: table.numbers(column) for role, column in assignment.columns.items()},
-        {role: table.describe(column) for role, column in assignment.columns.items()},
+        numbers,
+        sources,
         place=table.place,
         notes=(*assignment.notes, *table.notes),
-        warnings=(*table.warnings, *assignment.warnings),
+        warnings=warnings,
     )
 
 

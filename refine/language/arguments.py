@@ -36,6 +36,13 @@ class Slot:
     def name(self) -> str:
         return self.key.rstrip("_")
 
+    def prepare_option(self, value: Span) -> Reader:
+        if not value.text:
+            forms = " or ".join(f"{self.name}:{word}" for word in self.kind.words)
+            advice = f" Write {forms}." if forms else ""
+            raise RefineError(f"a value is missing after {self.name}:.{advice}", value.column)
+        return _prepare(self, value)[0]
+
 
 @dataclass(frozen=True)
 class Call:
@@ -122,7 +129,8 @@ class Signature:
         if len(pieces) > len(slots):
             extra = pieces[len(slots)]
             advice = f"Write: {usage}"
-            if extra.text.partition("=")[0].strip() in self.options and "=" in extra.text:
+            word, equals, _ = extra.text.partition("=")
+            if equals and (word.strip() in self.options or self.other_options):
                 advice = f"An option takes a colon: {extra.text.replace('=', ':', 1)}"
             raise RefineError(f"'{extra.text}' is an argument too many. {advice}", extra.column)
         missing = [slot.name.upper() for slot in slots[len(pieces) :] if slot.default is REQUIRED]
@@ -153,7 +161,13 @@ class Signature:
             slot = self.option(word, piece.column, usage)
             if slot.key in options:
                 raise RefineError(f"the option {slot.name}: is given twice.", piece.column)
-            options[slot.key] = _prepare(slot, value)
+            if value.text or slot in self.options.values():
+                options[slot.key] = slot.prepare_option(value), value.column
+            else:
+                # The command that passes it on can say which values there are.
+                options[slot.key] = slot.kind.prepare(value), value.column
+                if pieces and not pieces[0].text:  # decimal:,, skip:2
+                    pieces.pop(0)
         return arguments, options
 
 

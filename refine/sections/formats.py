@@ -1,14 +1,18 @@
 """The file formats that `load`, `data`, `sigma` and `background` accept."""
 
+import math
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from refine.base.datasets import Reading
 from refine.base.errors import RefineError
 from refine.language.declarations import FORMATS, command
-from refine.language.kinds import InputFile, Raw, read_as
+from refine.language.kinds import InputFile, Raw, kind_of, read_as
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
+
+Separator = Annotated[str, replace(kind_of(str), words=("comma", "semicolon", "tab", "blank"))]
+DecimalMark = Annotated[str, replace(kind_of(str), words=("point", "comma"))]
 
 
 def _column(state: State, column: Raw | None) -> int | str | None:
@@ -19,6 +23,16 @@ def _column(state: State, column: Raw | None) -> int | str | None:
     if counted or state.variables.kinds.get(column.text) == "integer":
         return read_as(int, column, state)
     return read_as(str, column, state)
+
+
+def _factor(state: State, factor: Raw | None) -> float | Literal["percent"] | None:
+    if factor is None:
+        return None
+    if factor.text.strip("'\"") in ("percent", "%"):
+        return "percent"
+    if not 0 < (number := read_as(float, factor, state)) < math.inf:
+        raise RefineError("a factor is a positive number, or the word percent.", factor.column)
+    return number
 
 
 @command(
@@ -36,8 +50,10 @@ def table(
     coly: Raw | None = None,
     coldx: Raw | None = None,
     coldy: Raw | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
+    factordx: Raw | None = None,
+    factordy: Raw | None = None,
+    separator: Separator | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Reading:
     """A text table, as editors and spreadsheets save it.
 
@@ -45,6 +61,8 @@ def table(
     outrank that rule, and the assignment is always printed.
 
     colx:, coly:, coldx:, coldy:  a column's number or name; 0 for none.
+    factordx:, factordy:  the factor that brings dx to the unit of x, or dy to that of y: 0.001
+                for mV beside V. `percent` takes them as percentages of x or y.
     skip:       the number of lines above the table, if it cannot be found.
     separator:  comma, semicolon, tab or blank.
     decimal:    point or comma.
@@ -59,7 +77,16 @@ def table(
     by_option = [_column(state, column) for column in (colx, coly, coldx, coldy)]
     x, y, dx, dy = (a if b is None else b for a, b in zip(by_position, by_option, strict=True))
     return read_table(
-        file, colx=x, coly=y, coldx=dx, coldy=dy, skip=skip, separator=separator, decimal=decimal
+        file,
+        colx=x,
+        coly=y,
+        coldx=dx,
+        coldy=dy,
+        factordx=_factor(state, factordx),
+        factordy=_factor(state, factordy),
+        skip=skip,
+        separator=separator,
+        decimal=decimal,
     )
 
 
@@ -78,8 +105,8 @@ def single_column(
     file: InputFile,
     *,
     skip: int | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
+    separator: Separator | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Reading:
     """One column of y values; x is the point's number, from 1. The options are those of `xy`."""
     from refine.formats.tables import read_xx
@@ -112,8 +139,8 @@ def triplets(
     file: InputFile,
     *grid: Raw,
     skip: int | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
+    separator: Separator | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Reading:
     """Rows of x, y, z, averaged onto a grid: the file's own, or one with these steps.
 
@@ -181,5 +208,5 @@ def detected(state: State, file: InputFile, **options: Raw) -> Reading:
     values = {}
     for word, text in options.items():
         slot = source.signature.option(word, text.column, source.usage)
-        values[slot.key] = slot.kind.prepare(text)(state)
+        values[slot.key] = slot.prepare_option(text)(state)
     return source.run(state, file, **values)

@@ -91,6 +91,24 @@ def test_the_user_outranks_both(assigned, header, options, columns):
     assert assigned(header, 4, **options) == (columns, ())
 
 
+@pytest.mark.parametrize(
+    ("header", "width", "told", "confirming"),
+    [
+        ("t,U,I", 3, "y = column 3 (I), dy = column 2 (U)", "colx:1, coly:3, coldy:2"),
+        ("t,U,y", 3, "y = column 3 (y), dy = column 2 (U)", "colx:1, coly:3, coldy:2"),
+        ("U,t,I", 3, "x = column 2 (t), y = column 3 (I)", "colx:2, coly:3"),
+        ("I,R", 2, "x = column 2 (R), y = column 1 (I)", "colx:2, coly:1"),
+        ("t,U,I,dI", 4, "y = column 3 (I), dy = column 4 (dI)", "colx:1, coly:3, coldy:4"),
+    ],
+)
+def test_names_that_upset_the_order_are_reported(assigned, header, width, told, confirming):
+    columns, (warning, *_) = assigned(header, width)
+    assert told in warning
+    assert f"Give {confirming} to confirm that, or colx:1, coly:2 " in warning
+    options = {word[:-2]: int(word[-1]) for word in confirming.split(", ")}
+    assert assigned(header, width, **options) == (columns, ())
+
+
 def test_choosing_x_and_y_leaves_out_a_named_uncertainty_aloud(assigned):
     columns, (warning,) = assigned("x,y,dy", 3, colx=1, coly=2)
     assert columns == "1200"

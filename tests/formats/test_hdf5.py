@@ -27,6 +27,13 @@ def test_paths_choose_the_data_sets(saved):
     assert "2 points; x = /a/t, y = /a/u, dy = /s" in reading.notes[0]
 
 
+@pytest.mark.parametrize(("unit", "count"), [("V", 0), ("mV", 1), ("%", 1)])
+def test_errors_in_another_unit_warn(saved, unit, count):
+    path = saved({"u": [5.0, 6.0], "s": [1, 2]}, {"u": {"units": "V"}, "s": {"units": unit}})
+    warnings = read_hdf5(path, y="u", dy="s").warnings
+    assert ["ccal mul, dy" in each for each in warnings] == [True] * count
+
+
 def test_nexus_default_signal_axes_and_errors(saved):
     path = saved(
         {"e/d/n": [4, 9], "e/d/n_errors": [2, 3], "e/d/tof": [0, 2, 6], "e/m/n": [1, 1]},

@@ -101,6 +101,7 @@ def test_quick_and_careful_reading_agree(saved, rows, separator, above, gap):
         np.testing.assert_array_equal(quick.columns, careful.columns)
         for name in ("numeric", "headers", "notes", "warnings", "first_rows", "misfit_header"):
             assert getattr(quick, name) == getattr(careful, name)
+        assert quick.captions == careful.captions
         assert quick.line_of(8) == careful.line_of(8)
 
 
@@ -144,13 +145,31 @@ def test_what_is_left_out_is_counted_and_located(saved, line, warning):
 
 
 @pytest.mark.parametrize(
-    ("text", "line"),
-    [("1.O 2\n3 4\n5 6\n", 1), ("3 4\n5 6\n7", 3), ("1 2 3\nnext run\n3 4\n5 6\n", 1)],
+    ("text", "warning"),
+    [
+        ("1.O 2\n3 4\n5 6\n", "line 1: '1.O' in column 1 is not a number"),
+        ("x y\nl.0 2\n3 4\n5 6\n", "line 2: 'l.0' in column 1 is not a number"),
+        ("3;4\n5;6\n7;8.O\nEND\n", "line 3: '8.O' in column 2 is not a number"),
+        ("\t3\t4\n\t5\t6\n\t7\t8..0\n", "line 3: '8..0' in column 2 is not a number"),
+        ("3.0 4\n5.0 6\n7,5 8\n", "line 3: '7,5' in column 1 has another decimal mark"),
+        ("3 4\n5 6\n7", "line 3: '7' does not have the table's 2 columns"),
+        ("1 2 3\nnext run\n3 4\n5 6\n", "left out 1 line .* line 1, .* skip:1"),
+        ("3 4\n5 6\nnext run\n1 2 3\n", "left out 1 line .* line 4,"),
+    ],
 )
-def test_numbers_beside_the_table_are_reported(saved, text, line):
+def test_numbers_beside_the_table_are_reported(saved, text, warning):
     reading = read_table(saved(text))
     assert points(reading) == [(3, 4), (5, 6)]
-    assert re.search(f"left out 1 line .* line {line},", *reading.warnings)
+    assert re.search(warning, *reading.warnings)
+    assert ("skip:" in reading.warnings[0]) == ("skip:" in warning)
+
+
+def test_each_of_several_mistyped_rows_at_an_end_is_named(saved):
+    warnings = read_table(saved("1 2.O\n2 3.O\n3 4\n5 6\n7 8\n")).warnings
+    assert [w.split(" in ")[0] for w in warnings] == [
+        "data.txt, line 1: '2.O'",
+        "data.txt, line 2: '3.O'",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from refine.base.files import read_text
 from refine.formats.points import counted, error_at, quoted
 from refine.formats.text.ambiguity import check_thousands
 from refine.formats.text.cells import is_comment, is_missing
-from refine.formats.text.headers import find_headers
+from refine.formats.text.headers import find_captions, find_headers
 from refine.formats.text.layout import Layout, find_layout, is_content
 from refine.formats.text.margins import stray_rows
 from refine.formats.text.table import ROWS_KEPT, NumberedLines, Table
@@ -55,8 +55,8 @@ def read_carefully(path: Path, skip: int, separator: str | None, decimal: str | 
     warnings = [] if decimal else check_thousands(path, body, layout.dialect)
     rows = _parse_rows(path, body, layout)
     n_rows = len(rows.lines)
-    warnings += stray_rows(path, lines, range(first - 1, skip - 1, -1), n_rows)
-    warnings += stray_rows(path, lines, range(last + 1, len(lines)), n_rows)
+    warnings += stray_rows(path, lines, range(first - 1, skip - 1, -1), layout, n_rows)
+    warnings += stray_rows(path, lines, range(last + 1, len(lines)), layout, n_rows)
     if rows.short_lines:
         warnings.append(
             f"{path.name}: left out {counted(len(rows.short_lines), 'line')} with fewer than "
@@ -73,6 +73,7 @@ def read_carefully(path: Path, skip: int, separator: str | None, decimal: str | 
 
     filled = [i for i in range(layout.width) if rows.gaps[i] < n_rows]
     headers, misfit = find_headers(lines[:first], layout.dialect, layout.width, filled)
+    captions = find_captions(lines[:first], layout.dialect, layout.width, filled)
     kept = list(range(layout.width))
     if layout.dialect.separator == "\t" and not separator:
         # Tabs that only indent or align do not make columns.
@@ -91,6 +92,7 @@ def read_carefully(path: Path, skip: int, separator: str | None, decimal: str | 
         notes=tuple(notes),
         warnings=tuple(warnings),
         misfit_header=misfit,
+        captions=[tuple(caption[i] for i in kept) for caption in captions],
     )
 
 

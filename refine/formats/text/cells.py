@@ -84,6 +84,17 @@ def parse_number(text: str) -> float | None:
         return None
 
 
+def has_other_mark(cell: str) -> bool:
+    """Whether a cell that was not read would be a number with the other decimal mark."""
+    return parse_number(cell.replace(",", ".")) is not None
+
+
+def text_fault(cell: str) -> str:
+    if has_other_mark(cell):
+        return "has another decimal mark than the table is read with"
+    return "is not a number"
+
+
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 

@@ -32,7 +32,7 @@ def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
         raise RefineError("coly cannot be 0: give the column that holds y.")
     taken = set(given.values())
     warnings: list[str] = []
-    x, y = _axes(table, given)
+    x, y, in_order = _axes(table, given)
     free = [c for c in table.numeric if c not in (x, y)]
     named = _errors_by_name(table, x, y, free)
 
@@ -57,6 +57,8 @@ def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
 
     chosen = {"x": x, "y": y} | {r: c for r, c in errors.items() if c not in taken} | given
     columns = {role: column for role, column in chosen.items() if column is not None}
+    if _is_surprising(table, columns, in_order):
+        warnings.insert(0, _chosen_by_name(table, columns, in_order))
     unused_columns = sorted({*table.numeric, *table.first_text} - set(columns.values()))
     if given.keys().isdisjoint(("x", "y", "dy")) and not named["dy"]:
         warnings += [
@@ -92,7 +94,8 @@ def find_column(table: Table, column: int | str) -> int | None:
     )
 
 
-def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, int]:
+def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, int, dict[str, int]]:
+    """x and y; and for those that are not given, the columns that their order alone would give."""
     needed = [role for role in ("x", "y") if role not in given]
     free = [c for c in table.numeric if c not in given.values()]
     if len(free) < len(needed):
@@ -117,7 +120,30 @@ def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, in
             found[role] = next(c for c in free if c not in found.values())
             _check_none_passed_over(table, found[role], given)
     y = given.get("y")
-    return given["x"] if "x" in given else found["x"], found["y"] if y is None else y
+    x = given["x"] if "x" in given else found["x"]
+    return x, found["y"] if y is None else y, dict(zip(needed, free, strict=False))
+
+
+def _is_surprising(table: Table, columns: Mapping[str, int], in_order: Mapping[str, int]) -> bool:
+    """Whether names that can mean several things have outranked the columns' order."""
+    moved = {role: table.name(columns[role]) for role, c in in_order.items() if columns[role] != c}
+    if {columns[role] for role in in_order} == set(in_order.values()):
+        # 'Counts, Channel' is plain, but 'I, R' may be current and resistance.
+        moved = {role: name for role, name in moved.items() if len(names.stem(name)) == 1}
+    elif columns.get("dy") in in_order.values():
+        return True
+    return not all((names.is_x if role == "x" else names.is_y)(n) for role, n in moved.items())
+
+
+def _chosen_by_name(table: Table, columns: Mapping[str, int], in_order: Mapping[str, int]) -> str:
+    def options(chosen: Mapping[str, int]) -> str:
+        return ", ".join(f"col{role}:{column + 1}" for role, column in chosen.items())
+
+    roles = ", ".join(f"{role} = {table.describe(column)}" for role, column in columns.items())
+    return (
+        f"the columns' names, not their order, decided: {roles}. Give {options(columns)} to "
+        f"confirm that, or {options(in_order)} to go by order."
+    )
 
 
 def _quantities(table: Table, columns: list[int], needed: int) -> list[int]:
@@ -216,9 +242,12 @@ def _choose_errors(
         column = columns[0]
         name = table.name(column)
         if names.is_relative_or_squared(name) and "%" not in table.name(y):
+            in_percent = "%" in name or "percent" in name.lower()
+            meaning, factor = ("in percent", "percent") if in_percent else ("absolute", "1")
             warnings.append(
-                f"{table.describe(column)} looks relative or squared and is not used. "
-                f"If it is a standard deviation, give col{role}:{column + 1}."
+                f"{table.describe(column)} looks relative or squared and is not used. If it is a "
+                f"standard deviation, {meaning}, give col{role}:{column + 1}, "
+                f"factor{role}:{factor}."
             )
             continue
         errors[role] = column

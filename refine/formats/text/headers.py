@@ -37,6 +37,20 @@ def find_headers(
     return headers, None if headers and _known(headers[0]) else misfit
 
 
+def find_captions(
+    above: list[str], dialect: Dialect, width: int, filled: Sequence[int]
+) -> list[tuple[str, ...]]:
+    """Like the headers, but a line of units may leave cells empty."""
+    captions = []
+    for line in _nearest_lines(above):
+        for cells in _splits(line, dialect):
+            whole = tuple(cells) if len(cells) == width else None
+            if caption := _aligned(cells, width, filled) or whole:
+                captions.append(caption)
+                break
+    return captions
+
+
 def _nearest_lines(above: list[str]) -> list[str]:
     lines: list[str] = []
     for line in reversed(above):

@@ -18,7 +18,7 @@ from refine.formats.points import read_head
 from refine.formats.text.ambiguity import check_thousands
 from refine.formats.text.careful import read_lines
 from refine.formats.text.cells import BLANK, Dialect
-from refine.formats.text.headers import find_headers
+from refine.formats.text.headers import find_captions, find_headers
 from refine.formats.text.layout import Layout, holds_only_numbers, is_content
 from refine.formats.text.margins import stray_rows
 from refine.formats.text.table import ROWS_KEPT, Table
@@ -83,8 +83,9 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
         headers=headers,
         line_of=line_of,
         first_rows=rows,
-        warnings=tuple(stray_rows(path, lines, range(first - 1, skip - 1, -1), n_rows)),
+        warnings=tuple(stray_rows(path, lines, range(first - 1, skip - 1, -1), layout, n_rows)),
         misfit_header=misfit,
+        captions=find_captions(lines[:first], dialect, width, every_column),
     )
 
 

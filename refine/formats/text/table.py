@@ -7,7 +7,7 @@ from pathlib import Path
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.formats.points import error_at, quoted, shown
-from refine.formats.text.cells import parse_number
+from refine.formats.text.cells import has_other_mark, text_fault
 
 NumberedLines = list[tuple[int, str]]
 ROWS_KEPT = 50
@@ -32,6 +32,8 @@ class Table:
     warnings: tuple[str, ...] = ()
     misfit_header: str | None = None
     """A line that looks like column names, but not as many as there are columns."""
+    captions: list[tuple[str, ...]] = field(default_factory=list)
+    """The lines above the table that split into its columns: names, units and the like."""
 
     def name(self, column: int) -> str:
         return self.headers[0][column] if self.headers else ""
@@ -56,12 +58,7 @@ class Table:
 
     def text_error(self, column: int, advice: str) -> RefineError:
         line, cell = self.first_text[column]
+        if has_other_mark(cell):
+            advice = "Write all numbers with one mark, and name it with decimal:."
         where = f"{quoted(cell)} in {self.describe(column)}"
-        if parse_number(cell.replace(",", ".")) is None:
-            return error_at(self.path, line, f"{where} is not a number. {advice}")
-        return error_at(
-            self.path,
-            line,
-            f"{where} has another decimal mark than the table is read with. Write all numbers "
-            "with one mark, and name it with decimal:.",
-        )
+        return error_at(self.path, line, f"{where} {text_fault(cell)}. {advice}")
