@@ -11,6 +11,7 @@ from typing import Any
 
 from refine.base.errors import RefineError
 from refine.base.files import read_text
+from refine.language.advice import instead_of_command, looks_like_data
 from refine.language.arguments import Call
 from refine.language.declarations import Command
 from refine.language.expressions import Expression
@@ -33,6 +34,8 @@ from refine.language.templates import count_fields, spell
 from refine.language.values import as_real, as_text, nearest_integer
 
 MAX_MACRO_DEPTH = 100
+PROMPT = "the prompt"
+"""The name of the macro that a typed line is."""
 
 
 class ProgramEnd(Exception):
@@ -77,7 +80,9 @@ class Loaded:
 def load_macro(state: State, path: Path, arguments: Sequence[str] = ()) -> Macro:
     name, text = state.shown(path), read_text(path)
     if "\0" in text:
-        raise RefineError(f"{name} is not a text file, so it cannot be a macro.")
+        raise RefineError(
+            f"{name} is not a text file, so it cannot be a macro. Read data with 'data'."
+        )
     try:
         return Macro(name, parse_program(name, text, tuple(arguments)), path.parent)
     except RefineError as error:
@@ -101,6 +106,14 @@ def run_macro(state: State, macro: Macro) -> bool:
         if state.slave and len(state.frames) > state.slave.frames + 1:
             raise
         return True
+    except RefineError as error:
+        at_start = error.places and error.places[0].line == macro.program[0].place.line
+        if at_start and macro.folder and looks_like_data(macro.program):
+            error.message = (
+                "this file holds data, not commands. To fit it, type at the prompt or in a "
+                f"macro: data {macro.name}"
+            )
+        raise
     finally:
         state.frames.pop()
     return False
@@ -130,9 +143,18 @@ def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
             # A slave macro that carried on after an error would give the fit a wrong curve.
             if state.on_error != "live" or state.slave or type(error) is _Runaway:
                 raise error from raised.__cause__
-            state.console.error(str(error))
+            state.console.error(described(error))
             state.errors_survived += 1
             state.variables.tables["res"].set((0,), -1)
+
+
+def described(error: RefineError) -> str:
+    """Its text. A typed line is quoted there, and its number would tell nothing."""
+    text = str(error)
+    for place in error.places:
+        if place.file == PROMPT:
+            text = text.removeprefix(f"{place}: ").replace(f"from {place}:", f"from {PROMPT}:")
+    return text
 
 
 def _as_refine_error(error: Exception) -> RefineError:
@@ -164,7 +186,11 @@ def _assign(state: State, statement: Statement, target: Span, value: Any) -> Non
 def _run_command(state: State, line: CommandLine) -> None:
     section, depth = state.section, len(state.sections)
     if section not in line.prepared:
-        command, rest = state.registry.resolve(section, line.verb, line.rest)
+        try:
+            command, rest = state.registry.resolve(section, line.verb, line.rest)
+        except RefineError as error:
+            error.message = instead_of_command(state, line.place.text.strip()) or error.message
+            raise
         line.prepared[section] = command, command.signature.bind(rest, command.usage)
     _invoke(state, *line.prepared[section])
     if state.registry.sections[section].single_command:

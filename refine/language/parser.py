@@ -22,6 +22,7 @@ _LINE_FORMS = (
     (r"(else|end\s*if)\b", "nothing may follow this word"),
     (r"@", "write: @FILE [ARGUMENT, ...]"),
     (r"[^=]+=\s*$", "a value must follow the ="),
+    (r"[-+(.\d][^=]*$", "a line begins with a command. To calculate, write: evaluate EXPRESSION"),
     (r"", "a line begins with a command or with VARIABLE ="),
 )
 _HINTS = {

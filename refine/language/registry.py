@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from refine.base.errors import RefineError, suggestion
+from refine.language.advice import habit, near_match
 from refine.language.declarations import (
     COMMON,
     FORMATS,
@@ -130,8 +131,9 @@ class Registry:
             raise RefineError(
                 f"'{branch.name} {word}".strip()
                 + ("' is unknown or unsupported." if word else "' is incomplete.")
-                + (suggestion(word, branch.children) if word else "")
-                + f" After '{branch.name}' comes one of: {', '.join(branch.keywords())}.",
+                + (near_match(word, branch.children) if word else "")
+                + f" After '{branch.name}' comes one of: {', '.join(branch.keywords())}."
+                + _by_itself(branch),
                 rest.column,
             )
         return branch.command, rest
@@ -150,7 +152,8 @@ class Registry:
             for word in self.tree(name).keywords()
             if len(verb) > 3 and word.startswith(verb)
         )
-        advice = next(elsewhere, "") or suggestion(verb, known) or " Type 'help' for a list."
+        advice = habit(verb, rest) or next(elsewhere, "") or near_match(verb, known)
+        advice = advice or " Type 'help' for a list."
         if "=" in rest and rest.lstrip().startswith(("[", "(")):
             advice = " In an assignment, leave no blank before the bracket."
         return RefineError(f"the command '{verb}' is unknown or unsupported in {section}.{advice}")
@@ -176,6 +179,12 @@ class Registry:
             fitting,
             key=lambda a: (not a.pointwise, order.index(a.section) if a.section in order else 99),
         )
+
+
+def _by_itself(branch: Branch) -> str:
+    if branch.command is None or branch.command.source is not None:
+        return ""
+    return f" Or '{branch.name}' alone: {branch.command.help.splitlines()[0]}"
 
 
 def _is_stray_keyword(branch: Branch, rest: Span) -> bool:

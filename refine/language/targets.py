@@ -12,7 +12,7 @@ from refine.language.values import Value, as_text
 
 Setter = Callable[[State, Value], None]
 
-_TARGET = re.compile(r"([A-Za-z_]\w*)(?:\s*\[(.+)\]|\(([^:]*):(.*)\))?")
+_TARGET = re.compile(r"([^\W\d]\w*)(?:\s*\[(.+)\]|\(([^:]*):(.*)\))?")
 
 
 def prepare_target(span: Span) -> Setter:

@@ -19,7 +19,7 @@ from refine.language.values import (
 
 Kind = Literal["integer", "real", "character"]
 
-NAME = re.compile(r"[A-Za-z_]\w*")
+NAME = re.compile(r"[^\W\d]\w*")
 KEYWORDS = ("if", "then", "else", "elseif", "endif", "do", "while", "until", "enddo", "break")
 REGISTERS: dict[str, Kind] = {"i": "integer", "r": "real", "res": "real"}
 REGISTER_LENGTH = 1_000_001

@@ -5,7 +5,7 @@ import traceback
 
 from refine.base.errors import RefineError
 from refine.base.version import __version__
-from refine.language.interpreter import MacroEnd, ProgramEnd
+from refine.language.interpreter import PROMPT, MacroEnd, ProgramEnd, described
 from refine.language.state import State
 from refine.language.toplevel import execute
 from refine.sections.common.navigation import Resume
@@ -39,7 +39,7 @@ def converse(state: State, keyboard: Keyboard) -> None:
 def _obey(state: State, keyboard: Keyboard, text: str) -> None:
     sections, survived = list(state.sections), state.errors_survived
     try:
-        execute(state, text)
+        execute(state, text, PROMPT)
     except (ProgramEnd, Resume, MacroEnd, BrokenPipeError):
         raise
     except RefineError as error:
@@ -47,7 +47,7 @@ def _obey(state: State, keyboard: Keyboard, text: str) -> None:
         if state.on_error == "exit" and own_places > 1:
             raise
         del error.places[own_places:]  # a stopped macro did not call what was typed
-        state.console.error(str(error))
+        state.console.error(described(error))
     except KeyboardInterrupt:
         keyboard.forget_typed_ahead()
         state.console.warn("interrupted.")

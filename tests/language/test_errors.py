@@ -158,6 +158,38 @@ def test_what_is_beyond_the_limits_is_refused_briefly(lab, case):
     assert cause in message and len(message) < 2000
 
 
+@pytest.mark.parametrize(
+    ("line", "ending"),
+    [
+        ("free P_a", "newparam NAME"),
+        ("ls *.xy", "system ls *.xy"),
+        ("help ls", "system ls"),
+        ("P_a", "evaluate P_a"),
+        ("P_a * 2", "evaluate P_a * 2"),
+        ("r[1]", "evaluate r[1]"),
+        ("sin(1)", "evaluate sin(1)"),
+        ("2+3", "evaluate EXPRESSION."),
+        ("show P_a", "evaluate P_a"),
+        ("show P", "if they are still its."),
+        ("main.mac 3", "@main.mac 3"),
+        ("d.csv", "data d.csv"),
+        ("@d.csv", "data d.csv"),
+        ("data d.csv\nrun d.csv", "data d.csv"),
+        ("rnu", "Did you mean 'run'?"),
+        ("tree", "Type 'help' for a list."),
+        ("help lmfit", "Type help for a list."),
+    ],
+)
+def test_advice_fits_what_was_meant(lab, line, ending):
+    lab.write("d.csv", "t,U\n1,2\n2,3\n3,5\n")
+    assert lab.fails(f"newparam P_a\n{line}").splitlines()[0].endswith(ending)
+
+
+def test_a_macro_may_keep_data_below_its_end(lab):
+    lab.run("variable real, τ\nτ = 2\nr[1] = 3*τ\nexit\n" + "1 2\n" * 9)
+    assert lab["r[1]"] == 6
+
+
 def test_a_binary_file_is_no_macro(lab):
     (lab.folder / "image.mac").write_bytes(bytes(range(256)))
     assert "not a text file" in lab.fails("@image")

@@ -188,6 +188,14 @@ def test_stop_continue_and_abandon(launch, lab):
     assert terminal.leave() == 0
 
 
+def test_an_error_in_a_typed_line_has_no_line_number(launch, lab):
+    lab.write("bad.mac", "evaluate 1/0\n")
+    terminal = launch()
+    terminal.type("evaluate 1/0\r", r"Error: division by zero.*refine>$")
+    terminal.type("set error, live\r@bad\r", r"line 1.*called from the prompt: @bad\nrefine>$")
+    assert terminal.leave() == 0
+
+
 def test_set_error_exit_ends_the_program_only_for_a_macro(launch, lab):
     lab.write("bad.mac", "evaluate 1/0\n")
     terminal = launch()

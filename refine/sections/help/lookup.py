@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from refine.base.errors import RefineError, suggestion
+from refine.base.errors import RefineError
+from refine.language.advice import habit, near_match
 from refine.language.declarations import Command, Declaration, Section, Topic
 from refine.language.registry import Branch, Registry
 from refine.language.variables import REGISTERS
@@ -149,6 +150,11 @@ def _text_of(entry: Entry) -> str:
     return " ".join(getattr(entry.declared, part, "") for part in ("help", "usage", "group"))
 
 
+def _occurs(word: str, text: str) -> bool:
+    """A short word must begin one of the text's: 'ls' is not in 'false'."""
+    return word in text and (len(word) > 3 or bool(re.search(rf"(?<!\w){re.escape(word)}", text)))
+
+
 def search(registry: Registry, section: str, words: list[str]) -> list[Entry]:
     """The entries whose name or text has all the words, the likeliest first."""
     known = _distinct(_all_entries(registry, section))
@@ -157,10 +163,10 @@ def search(registry: Registry, section: str, words: list[str]) -> list[Entry]:
     for entry in known:
         name = " ".join([entry.subject.name, *entry.spellings]).casefold()
         text = f"{name} {_text_of(entry)}".casefold()
-        if all(word in text for word in wanted):
+        if all(_occurs(word, text) for word in wanted):
             scored.append((sum(10 * (word in name) + text.count(word) for word in wanted), entry))
     if not scored:
         asked = " ".join(words)
-        advice = suggestion(asked, (each.subject.name for each in known))
+        advice = habit(asked, "") or near_match(asked, (each.subject.name for each in known))
         raise RefineError(f"the help has nothing on '{asked}'.{advice or ' Type help for a list.'}")
     return [entry for _, entry in sorted(scored, key=lambda pair: -pair[0])]

@@ -19,7 +19,10 @@ gives the photon spectrum to `fold`, in place of `func`:
   fold P_norm*r[0]**(-P_index), F_DATA
 
 Choose `set statistic, wstat` to use the background, or `set statistic, cstat` to ignore it.
-`refine --example xray` runs a whole fit.""",
+`refine --example xray` runs a whole fit.
+
+The files are those of XSPEC and Sherpa. XSPEC's `cstat` with a background is `wstat` here. There is
+no library of their models: write the formula out.""",
 )
 
 

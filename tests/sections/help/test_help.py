@@ -70,6 +70,7 @@ def test_answer(ask, words, parts):
         ("np[k]", "np"),
         ("@", "macros"),
         ("enddo", "do"),
+        ("xspec", "xray"),
     ],
 )
 def test_other_ways_to_ask(ask, words, same):
