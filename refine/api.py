@@ -1,6 +1,8 @@
 """The Python API: one fit of a Python function, silently and without files."""
 
+import inspect
 import math
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -10,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from refine.base.arrays import Array
 from refine.base.datasets import Curve, DataSet, from_arrays
 from refine.base.errors import RefineError
 from refine.fitting.function_model import FunctionModel
@@ -21,6 +24,7 @@ from refine.language.expressions import Expression
 from refine.language.parser import Span
 from refine.language.registry import Registry
 from refine.language.state import Randomness, State
+from refine.language.variables import NAME
 from refine.result import FitResult
 from refine.sections import declarations
 from refine.sections.refine import parameters, settings
@@ -58,6 +62,7 @@ def fit(
 
     `params` maps each name to its start, or to a dict of `newparam`'s options: value, range
     (a pair; None for an open end), status, shift, points, tie (an expression), linear, damp.
+    A column or row vector counts as a plain array.
     For a grid, `x` is the pair of axes and the function is `model(x, y, **params)`.
 
     The other arguments do what the commands of the same name do. `conv` and `relax` hold the
@@ -68,11 +73,15 @@ def fit(
     """
     if isinstance(sigma, Mapping) or not isinstance(params, Mapping | None):
         raise RefineError("write fit(model, x, y, sigma, {'NAME': START, ...}); sigma may be None.")
+    if not callable(model):
+        raise RefineError("the first argument is the model: a function of x and the parameters.")
     if any(np.shape(limits) != (2,) for limits in exclude):
         raise RefineError("exclude is a list of pairs, such as [(1, 2)].")
     state = State(Registry(declarations), Console(silent=True), Path.cwd())
     state.store(Workforce).parallelism = Parallelism(jobs)
     setup = state.store(FitSetup)
+    if not _is_grid(x, y):
+        x, y, sigma, background = map(_flattened, (x, y, sigma, background))
     observed = from_arrays(x, y, name="data")
     extras = Extras(excluded=list(exclude))
     if sigma is not None:
@@ -83,8 +92,7 @@ def fit(
         extras.background = counts, background_scale
     setup.observed[1] = Observed(observed, None, None, 1.0, 1, "", extras)
     for name, given in (params or {}).items():
-        options = dict(given) if isinstance(given, Mapping) else {"value": given}
-        _do(state, parameters.newparam, name, **options)
+        _define(state, name, given)
     _do(state, settings.set_statistic, statistic)
     _do(state, settings.set_weights, weights)
     _do(state, settings.set_errors, errors)
@@ -100,8 +108,10 @@ def fit(
     setup.derived = {name: Expression(text) for name, text in (derive or {}).items()}
     state.random = Randomness(seed)
 
+    if extras.sigma and (setup.settings.statistic, setup.settings.weights) == ("chi2", "data"):
+        _check_sigma(extras.sigma.values)
     observations, warnings = gather_observations(state)
-    function = FunctionModel(model, list(setup.parameters), [observed])
+    function = FunctionModel(model, _as_arguments(model, list(setup.parameters)), [observed])
     job = Job(function, observations, setup.refinable(state), setup.constraints, setup.settings)
     solution = solve_in(state, job, starts)
     result = replace(solution.result, warnings=(*warnings, *solution.result.warnings))
@@ -114,6 +124,54 @@ def fit(
         with crew_for(state) as crew:
             result = with_intervals(replace(solution, result=result), names, interval_sigma, crew)
     return FitResult.of(result)
+
+
+def _define(state: State, name: Any, given: Any) -> None:
+    if not (isinstance(name, str) and NAME.fullmatch(name)):
+        raise RefineError(
+            f"{name!r} cannot name a parameter. Use letters, digits and _, and begin with a letter."
+        )
+    try:
+        if isinstance(given, list | tuple) or np.ndim(given):
+            raise RefineError(
+                "give one number as the start, or a dict: {'value': START, 'range': (LOW, HIGH)}."
+            )
+        options = dict(given) if isinstance(given, Mapping) else {"value": given}
+        _do(state, parameters.newparam, name, **options)
+    except RefineError as error:
+        raise RefineError(f"params[{name!r}]: {error.message}") from None
+
+
+def _as_arguments(model: Callable[..., Any], names: list[str]) -> list[str]:
+    """Python changes some letters in a function's source, such as the micro sign to mu."""
+    taken = inspect.signature(model).parameters
+    return [form if (form := unicodedata.normalize("NFKC", n)) in taken else n for n in names]
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(values)
+    except ValueError:  # ragged
+        return ()
+
+
+def _is_grid(x: Any, y: Any) -> bool:
+    if len(shape := _shape(y)) != 2:
+        return False
+    is_pair = len(x) == 2 if isinstance(x, list | tuple) else _shape(x)[:1] == (2,)
+    return 1 not in shape or (is_pair and [_shape(axis) for axis in x] == [(n,) for n in shape])
+
+
+def _flattened(values: Any) -> Any:
+    shape = _shape(values)
+    return np.ravel(values) if len(shape) == 2 and 1 in shape else values
+
+
+def _check_sigma(sigma: Array) -> None:
+    if sigma.any() and not (sigma > 0).any():
+        raise RefineError(
+            "sigma has no positive value. Give the standard deviations of y, or None if unknown."
+        )
 
 
 def _like(data: DataSet, values: ArrayLike, what: str) -> DataSet:
@@ -133,14 +191,18 @@ def _do(state: State, command: Command, *arguments: Any, **options: Any) -> None
 
 
 def _typed(value: Any) -> str:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     if isinstance(value, str):
         return value
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, list | tuple | np.ndarray):
-        return (
-            f"[{','.join('' if end is None or math.isinf(end) else _typed(end) for end in value)}]"
-        )
+        return f"[{','.join('' if _is_open(end) else _typed(end) for end in value)}]"
     if not isinstance(value, Real) or not math.isfinite(value):
         raise RefineError(f"{value!r} is not a finite number.")
     return repr(float(value))
+
+
+def _is_open(end: Any) -> bool:
+    return end is None or (not _shape(end) and end in (-math.inf, math.inf))

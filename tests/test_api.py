@@ -93,11 +93,43 @@ def test_math_error_at_a_trial_point_is_a_failed_step():
         ({"params": [4, 1]}, "START"),
         ({"exclude": (1, 2)}, "pairs"),
         ({"y": Y + 1j}, "complex"),
+        ({"params": {"a": (1, 0, 9), "k": 1}}, r"params\['a'\]: .*'range': \(LOW, HIGH\)"),
+        ({"params": {"a": 1, "k": (1, (0, 9))}}, r"params\['k'\]: .*'value': START"),
+        ({"params": {"a": {"range": ((0, 1), 2)}, "k": 1}}, r"params\['a'\]"),
+        ({"params": {"a, b": 1}}, "cannot name a parameter"),
+        ({"sigma": -0.05}, "sigma has no positive value"),
+        ({"sigma": math.nan}, "sigma has no positive value"),
+        ({"model": 3}, "a function"),
     ],
 )
 def test_bad_arguments(changes, cause):
     with pytest.raises(refine.RefineError, match=cause):
         refine.fit(**{"model": decay, "x": X, "y": Y, "params": {"a": 1, "k": 1}} | changes)
+
+
+@pytest.mark.parametrize("shape", [(-1, 1), (1, -1)])
+@pytest.mark.parametrize("names", [["x"], ["y"], ["sigma"], ["x", "y", "sigma"]])
+def test_column_and_row_vectors_are_plain_arrays(names, shape):
+    plain = {"x": X, "y": Y, "sigma": 0.05 + X / 100}
+    shaped = plain | {name: plain[name].reshape(shape) for name in names}
+    one, other = (refine.fit(decay, **each, params={"a": 1, "k": 1}) for each in (plain, shaped))
+    assert one.to_dict() == other.to_dict()
+
+
+def test_a_grid_may_be_one_point_wide():
+    result = refine.fit(lambda x, y, a: a * x * y, (X, [2.0]), 6 * X[:, None], None, {"a": 1})
+    assert result.parameters["a"].value == pytest.approx(3)
+
+
+def test_names_may_be_in_any_alphabet():
+    def model(x, μ, τ):
+        return μ * np.exp(-x / τ)
+
+    micro = "\N{MICRO SIGN}"
+    result = refine.fit(model, X, Y, 0.05, {micro: 1, "τ": 1}, derive={"λ": "1/τ"})
+    plain = refine.fit(decay, X, Y, 0.05, {"a": 1, "k": 1}).parameters
+    assert result.parameters[micro].value == pytest.approx(plain["a"].value)
+    assert result.derived["λ"].sigma == pytest.approx(plain["k"].sigma, rel=1e-4)
 
 
 def test_session_exchanges_arrays_and_variables(lab):
