@@ -56,7 +56,10 @@ def _banner(colour: str, lead: str, text: str) -> Markup:
 
 
 def complaint(is_error: bool, text: str) -> Markup:
-    return _banner(_BAD, "Error: ", text) if is_error else _banner(_DOUBTFUL, "Warning: ", text)
+    if is_error:
+        # The caret must stand under its column.
+        return _banner(_BAD, "Error: ", tag("code", text))
+    return _banner(_DOUBTFUL, "Warning: ", text)
 
 
 def verdict(result: FitResult) -> Iterator[Markup]:

@@ -70,6 +70,8 @@ def test_an_excluded_outlier_is_marked_and_does_not_set_the_scale():
         ("sans", np.r_[-1, 0, Y[2:]], ("log", "log"), "data (2 at or below 0 not shown)"),
         ("sans", -Y, ("log", "linear"), "data"),
         ("xray", np.arange(40.0) ** 2, ("log", "symlog"), "data"),
+        ("xray", np.arange(40.0) + 1, ("log", "log"), "data"),
+        ("xray", np.arange(40.0) % 31, ("log", "linear"), "data"),
     ],
 )
 def test_axes_follow_the_technique(technique, y, scales, entry):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import refine
 from refine.fitting.result import Estimate
-from refine.reports.html_tables import result_html
+from refine.reports.html_tables import complaint, result_html
 
 X = np.arange(1.0, 6.0)
 Y = np.array([3.1, 4.9, 7.2, 8.8, 11.0])
@@ -41,6 +41,11 @@ def test_doubts_show():
     assert (a[2], c[3], d[1:4]) == ("not determined", "free, at bound", ["0", "", "fixed"])
     assert result_html(result).count("Warning: ") == len(result.warnings) > 0
     assert "NOT converged" in result_html(replace(result, converged=False))
+
+
+def test_an_error_is_set_in_fixed_width():
+    text = "a < b\n  ^"
+    assert ElementTree.fromstring(complaint(True, text)).findtext("code") == text
 
 
 def test_a_large_matrix_gives_its_strong_pairs():

@@ -42,7 +42,7 @@ def plot(state: State, file: OutputFile | None = None) -> None:
 def save(state: State, form: Raw, file: OutputFile | None = None) -> None:
     """Write what `plot` draws to a file, by default kuplot.png, kuplot.pdf and so on.
 
-    `save FILE` takes the format from the name's ending.
+    `save FILE` takes the format from the name's ending. No ending is added to a name.
     """
     if file is None and "." in form.text:
         file = read_as(OutputFile, form, state)
@@ -53,4 +53,6 @@ def save(state: State, form: Raw, file: OutputFile | None = None) -> None:
         state.warn_once("'save pic' writes a .png file here, not a GIF.")
         chosen, file = "png", file and file.parent / f"{file.stem}.png"
     chosen = "ps" if chosen == "postscript" else chosen
+    if file and file.suffix.lower() != f".{chosen}":
+        state.warn_once(f"the file is named as given, without the ending .{chosen}.", "ending")
     screen.save(state, _picture(state), file or state.output_path(f"kuplot.{chosen}"), chosen)

@@ -139,6 +139,12 @@ def test_save_names(lab, saved):
     assert [name for name, _ in saved] == ["kuplot.ps", "run_03.pdf", "a.svg", "b.png"]
 
 
+def test_save_keeps_a_name_without_its_ending_and_says_so(lab, saved, capsys):
+    lab.run(f"{SETS}save pdf, a\nsave pdf, b.PDF")
+    assert [name for name, _ in saved] == ["a", "b.PDF"]
+    assert capsys.readouterr().err.count("without the ending .pdf") == 1
+
+
 def test_plot_macro_leaves_the_best_fit_and_names_each_file_once(lab, decay, saved, capsys):
     lab.write("show.mac", 'skal\nmark\nfnam off\ntit1 "%f", P_b\nplot\nsave png, s.png\nexit\n')
     result = lab.run(f"{decay}run work.mac, plot:show.mac")
