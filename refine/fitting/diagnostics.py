@@ -58,7 +58,7 @@ def about_stencils(minimiser: Minimiser) -> Iterator[str]:
                 f"the shift of {name} does not suit this curve, so its derivative and the "
                 "uncertainties are unreliable. Leave shift: out to have it chosen."
             )
-        elif column.rough and column.bend > 0.1:
+        elif stencil.jagged or (column.rough and column.bend > 0.1):
             yield f"the curve is not smooth in {name}, so the uncertainties are approximate."
 
 

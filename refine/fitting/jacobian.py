@@ -8,8 +8,9 @@ import numpy as np
 
 from refine.base.arrays import Array, dot
 from refine.base.errors import DomainError, RefineError
+from refine.fitting.adaptive import Stencil
 from refine.fitting.problem import Point, Problem
-from refine.fitting.stencils import Column, Path, Search, Stencil
+from refine.fitting.stencils import Column, Path, Search
 
 
 class Differentiator:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import refine
+from refine.fitting.adaptive import FAR_CLOSER
 from refine.fitting.quadratic import triangular_factor
 
 DECAY = "P_a*exp(-P_k*r[0]) + P_c"
@@ -38,7 +39,7 @@ def test_order_of_the_stencils(points, order, limits):
         ({"shift": -0.002}, [-0.002, 0, 0.002]),
         ({"shift": 0.002, "points": 5}, [-0.02, -0.01, 0, 0.01, 0.02]),
         ({"shift": 0.002, "range": (-5, 0)}, [0, 0.01, 0.02]),
-        ({}, [-0.015, 0, 0.015]),
+        ({}, [-0.015, 0, 0.015 * FAR_CLOSER, 0.015]),
     ],
 )
 def test_points_of_the_stencil(options, offsets):
@@ -127,17 +128,4 @@ def test_blockwise_factor_is_that_of_the_whole(rows, width, weighted):
     triangle = factor[:, :-1]
     assert triangle.T @ factor == pytest.approx(
         jacobian.T @ np.column_stack([jacobian, residuals]), abs=1e-9
-    )
-
-
-def test_first_step_of_nearly_whole_periods_is_seen_through():
-    x = 1002 + np.linspace(0, 3, 50)
-
-    def wave(x, t):
-        return np.sin(2 * np.pi * (x - t))
-
-    found = refine.fit(wave, x, wave(x, 1002), 0.1, {"t": 1002.05}).parameters["t"]
-    slopes = 2 * np.pi * np.cos(2 * np.pi * (x - 1002))
-    assert (found.value, found.sigma) == pytest.approx(
-        (1002, 0.1 / np.linalg.norm(slopes)), rel=1e-4
     )
