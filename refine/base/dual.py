@@ -4,6 +4,9 @@ A `Dual` works in arithmetic and in the NumPy and SciPy ufuncs listed in `_SLOPE
 (`float()`, `np.asarray`, a comparison, a ufunc with no rule) goes through `plain`, which records in
 the `Trace` that those parameters' derivatives are lost. The fit then takes them from a stencil. So
 code that knows nothing of derivatives makes a fit slower but never wrong.
+
+On a kink (`abs` at 0, a tie in `max`) the slope depends on the side, and at a bound only one side
+counts. The derivative is NaN there, for which the fit takes a stencil at that point alone.
 """
 
 import math
@@ -80,7 +83,8 @@ class Dual:
         return _power(other, self)
 
     def __abs__(self) -> "Dual":
-        return chain(abs(self.value), (self, np.copysign(1.0, self.value)))
+        result = chain(abs(self.value), (self, np.copysign(1.0, self.value)))
+        return _kinked(result, self.value == 0, self)
 
     def __float__(self) -> float:
         return float(plain(self))
@@ -157,6 +161,32 @@ def linear_map(transform: Callable[[Any], Any], number: Real) -> Real:
     return Dual(transform(number.value), partials, number.trace)
 
 
+def _kinked(result: Dual, kinks: Any, gap: Dual) -> Dual:
+    """`result` without those derivatives that move `gap` where it is zero."""
+    if np.any(kinks):
+        for key, partial in gap.partials.items():
+            result.partials[key] = np.where(kinks & (partial != 0), np.nan, result.partials[key])[
+                ()
+            ]
+    return result
+
+
+def _root(value: Any, base: Dual, slope: Any) -> Dual:
+    """As `chain`, for a root's slope: at x = 0, (x/t)**0.7 stays 0 however steep it is there."""
+    result, nonzero = chain(value, (base, slope)), np.count_nonzero(base.value)
+    # A base that is zero everywhere may be a parameter's square, whose root has a kink.
+    if 0 < nonzero < np.size(base.value):
+        for key, partial in base.partials.items():
+            still = (base.value == 0) & (partial == 0)
+            result.partials[key] = np.where(still, 0.0, result.partials[key])
+    return result
+
+
+def _sqrt(base: Dual) -> Dual:
+    value = np.sqrt(base.value)
+    return _root(value, base, 0.5 / value)
+
+
 def _divide(top: Real, bottom: Real) -> Dual:
     inverse = np.divide(1.0, peek(bottom))
     value = peek(top) / peek(bottom)
@@ -170,13 +200,11 @@ def _power(base: Real, exponent: Real) -> Dual:
     if type(exponent) is not Dual and type(b) in (int, float) and b == 2:
         return chain(a * a, (base, 2.0 * a))
     value = np.float_power(a, b)
-    terms = []
-    if type(base) is Dual:
-        terms.append((base, b * np.float_power(a, b - 1)))
-    if type(exponent) is Dual:
-        # 0**b stays 0 whatever b is; ln 0 would make that slope NaN.
-        terms.append((exponent, value * np.log(np.where(a == 0, 1.0, a))))
-    return chain(value, *terms)
+    by_base = _root(value, base, b * np.float_power(a, b - 1)) if type(base) is Dual else None
+    if by_base is not None and type(exponent) is not Dual:
+        return by_base
+    # 0**b stays 0 whatever b is; ln 0 would make that slope NaN.
+    return chain(value, (by_base, 1.0), (exponent, value * np.log(np.where(a == 0, 1.0, a))))
 
 
 def _extreme(choose: np.ufunc) -> Callable[[Real, Real], Real]:
@@ -184,7 +212,8 @@ def _extreme(choose: np.ufunc) -> Callable[[Real, Real], Real]:
         value = choose(peek(a), peek(b))
         first, second = 1.0 * (value == peek(a)), 1.0 * (value == peek(b))
         share = first / (first + second)
-        return chain(value, (a, share), (b, 1.0 - share))
+        result, ties = chain(value, (a, share), (b, 1.0 - share)), share == 0.5
+        return _kinked(result, ties, a - b) if np.any(ties) else result
 
     return rule
 
@@ -217,7 +246,6 @@ _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "log": lambda x, f: 1 / x,
     "log1p": lambda x, f: 1 / (1 + x),
     "log10": lambda x, f: 1 / (x * math.log(10)),
-    "sqrt": lambda x, f: 0.5 / f,
     "square": lambda x, f: 2 * x,
     "sin": lambda x, f: np.cos(x),
     "cos": lambda x, f: -np.sin(x),
@@ -244,6 +272,7 @@ _RULES: dict[str, Callable[..., Real]] = {
     "divide": _divide,
     "power": _power,
     "float_power": _power,
+    "sqrt": _sqrt,
     "negative": operator.neg,
     "absolute": abs,
     "minimum": _extreme(np.minimum),

@@ -40,10 +40,10 @@ class _Probe:
     value: float
     points: int
 
-    def take(self, step: float, points: int | None = None) -> Search:
+    def take(self, step: float, points: int | None = None, sided: bool = False) -> Search:
         # A step that the parameter can represent exactly adds no rounding of its own.
         step = (self.value + step) - self.value or step
-        return sample(self.base, self.path, step, points or self.points)
+        return sample(self.base, self.path, step, points or self.points, sided)
 
     @property
     def unit(self) -> float:
@@ -181,6 +181,11 @@ def _shrunk(column: Column, probe: _Probe) -> Search:
             smaller = yield from probe.take(last.step * factor)
         if smaller is None or smaller.unchanged or smaller.step < 100 * EPSILON * abs(probe.value):
             break
+        # Across a kink the second difference falls only as the step does. Each side is straight.
+        if 0.8 < smaller.wobble / (factor * last.wobble or math.inf) < 1.25:
+            side = yield from probe.take(smaller.step, sided=True)
+            if side and not side.unchanged and side.bend < min(0.1 * smaller.bend, BEND_LIMIT):
+                return side
         # Far below a usable stencil, a straight one may just lie between two jumps.
         straighter = BEND_BLIND if blind else best.bend * math.sqrt(factor) * (last is best)
         if unsure and _is_better(smaller, best, probe, straighter):

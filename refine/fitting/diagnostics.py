@@ -49,7 +49,8 @@ def about_stencils(minimiser: Minimiser) -> Iterator[str]:
         parameter, name = stencil.parameter, stencil.parameter.name
         if j in minimiser.objective.stepwise:
             tread = minimiser.treads.get(j)
-            flat = f" and not at all from {tread.low:.6g} to {tread.high:.6g}" if tread else ""
+            low, high = (f"{tread.low:.6g}", f"{tread.high:.6g}") if tread else ("", "")
+            flat = f" and not at all from {low} to {high}" if low != high else ""
             yield f"{name} changes the curve in steps{flat}; its uncertainty is approximate."
         elif stencil.widened and not column.unchanged:
             yield f"the shift of {name} does not change the curve, so a larger one was used."
@@ -58,7 +59,7 @@ def about_stencils(minimiser: Minimiser) -> Iterator[str]:
                 f"the shift of {name} does not suit this curve, so its derivative and the "
                 "uncertainties are unreliable. Leave shift: out to have it chosen."
             )
-        elif stencil.jagged or (column.rough and column.bend > 0.1):
+        elif (column.step and stencil.jagged) or (column.rough and column.bend > 0.1):
             yield f"the curve is not smooth in {name}, so the uncertainties are approximate."
 
 

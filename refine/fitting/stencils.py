@@ -46,6 +46,8 @@ class Column:
     change: float = 0.0
     """How much one step changes the curve, as a share of it."""
     bend: float = 0.0
+    wobble: float = 0.0
+    """The second difference, as a share of the curve."""
     rough: bool = False
     detail: float = 0.0
     """What the curve was seen to do within the step, noise included, in standard deviations."""
@@ -58,11 +60,6 @@ class Column:
     def ragged(self) -> bool:
         """Whether the stencil may span jumps of the curve."""
         return self.bend > 0.05
-
-    @property
-    def wobble(self) -> float:
-        """The second difference, as a share of the curve."""
-        return self.bend * self.change
 
     @property
     def error(self) -> float:
@@ -82,14 +79,14 @@ class Column:
 Search = Generator[list[Array], list[Array | None], Column | None]
 
 
-def sample(base: Point, path: Path, step: float, points: int) -> Search:
+def sample(base: Point, path: Path, step: float, points: int, sided: bool = False) -> Search:
     """One stencil. It goes one-sided, and then shrinks, to avoid a bound or a failing model."""
     forward = _FORWARD[points]
     shapes = (_CENTRAL[points], forward, {-k: -weight for k, weight in forward.items()})
     known: dict[float, Array | None] = {}
     for shrink in (1, 2, 4, 16, 64, 1024, 2**15, 2**20):
         h = step / shrink
-        for shape in shapes:
+        for shape in shapes[sided:]:
             if any(known.get(k * h, base) is None for k in shape):
                 continue
             offsets = [k * h for k in shape if k * h not in known]
@@ -114,4 +111,5 @@ def _column(base: Point, shape: dict[int, float], curves: dict[int, Array], h: f
         second = base.norm(rises[other] + (1 if other == -near else -2) * rises[near])
     change, size = base.norm(first), base.norm(base.model)
     bend = second / change if change else math.inf if second else 0.0
-    return Column(first / h, h, change / (max(size, change) or 1.0), bend)
+    size = max(size, change) or 1.0
+    return Column(first / h, h, change / size, bend, second / size)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refine.base.dual import Real, peek
+from refine.base.dual import Real, chain, peek
 from refine.base.errors import DomainError
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -44,7 +44,9 @@ def pals(t: Real, tau: Real, t0: Real, fwhm: Real) -> Real:
     side = np.where(peek(start) < -0.5, -1.0, 1.0)
     scale = _ROOT_HALF / sigma * side
     prompt = (erfc(start * scale) - erfc(end * scale)) * (0.5 * side)
-    return np.maximum(prompt + (_waiting(start, tau, sigma) - _waiting(end, tau, sigma)), 0.0)
+    share = prompt + (_waiting(start, tau, sigma) - _waiting(end, tau, sigma))
+    # Only rounding makes it negative, so this is no kink.
+    return chain(np.maximum(peek(share), 0.0), (share, 1.0))
 
 
 def _waiting(u: Real, tau: Real, sigma: Real) -> Real:

@@ -86,3 +86,18 @@ def test_a_start_of_zero_finds_any_scale(reference, scale):
     expected.values[1:] *= scale
     expected.sigmas[1:] *= scale
     expected.check(refine.fit(peak, x * scale, y, 0.1, {"a": 4, "m": 0, "w": scale}), *"amw")
+
+
+@pytest.mark.parametrize(
+    ("model", "start"),
+    [
+        (lambda x, a, p: 3 * np.exp(-x / a) + abs(p), 0),
+        (lambda x, a, p: a * np.exp(-abs(x - 4 * p)), 0.5),
+    ],
+)
+def test_a_start_on_a_kink_leaves_no_trace(reference, model, start):
+    x = np.linspace(0, 10, 41)
+    data = x, model(x, 2.5, 0.53) + np.random.default_rng(0).normal(0, 0.02, 41), 0.02
+    result = refine.fit(model, *data, {"a": 2, "p": start})
+    reference(model, data, [2.5, 0.53]).check(result, "a", "p")
+    assert result.warnings == ()

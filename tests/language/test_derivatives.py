@@ -236,3 +236,45 @@ def test_a_fit_through_a_convolution_matches_the_fit_with_stencils(lab):
     for name, parameter in traced.parameters.items():
         assert parameter.sigma == pytest.approx(stencil.parameters[name].sigma, rel=1e-3)
         assert abs(parameter.value - stencil.parameters[name].value) < 0.01 * parameter.sigma
+
+
+@pytest.mark.parametrize(
+    ("kinked", "smooth", "options"),
+    [
+        ("abs(P_c - 1)", "(1 - P_c)", "value:1, range:[0,1]"),
+        ("abs(P_c)", "(-P_c)", "value:0, range:[-3,0]"),
+        ("abs(P_c)", "P_c", "value:0"),
+        ("sqrt(P_c**2)", "P_c", "value:0, range:[0,3]"),
+        ("(max(P_c, 0) + 0.6)", "(P_c + 0.6)", "value:0.5, range:[0,1]"),
+        ("min(P_c, 0.4)", "P_c", "value:0.1, range:[0,0.4]"),
+    ],
+)
+def test_a_kink_takes_the_slope_of_the_side_in_range(lab, kinked, smooth, options):
+    x = np.linspace(0, 10, 40)
+    data = x, 3 * np.exp(-x / 2.5) + 0.5 + 0.02 * np.sin(17 * x), np.full(40, 0.02)
+    setup = f"newparam P_t, value:2\nnewparam P_c, {options}"
+    found, expected = (
+        lab.fit(f"3*exp(-r[0]/P_t) + {each}", data, setup) for each in (kinked, smooth)
+    )
+    assert found.converged
+    for name, parameter in expected.parameters.items():
+        pair = found.parameters[name].value, found.parameters[name].sigma
+        assert pair == pytest.approx((parameter.value, parameter.sigma), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "exp(-(r[0]/P_t)**P_b)",
+        "P_b*exp(-sqrt(r[0]/P_t))",
+        "P_b*exp(-abs(r[0] - P_t))",
+        "P_b*exp(-max(r[0]/P_t, 0))",
+    ],
+)
+def test_a_point_on_a_kink_or_at_a_root_leaves_the_derivatives_exact(lab, formula):
+    x = np.linspace(0, 10, 41)
+    data, setup = (x, np.exp(-((x / 2.2) ** 0.7))), "newparam P_t, value:2\nnewparam P_b, value:0.8"
+    traced = lab.fit(formula, data, setup)
+    stencil = lab.fit(formula, data, f"{setup}\nset derivative, numeric")
+    assert [p.derivative for p in traced.parameters.values()] == ["exact", "exact"]
+    assert traced.value == pytest.approx(stencil.value, abs=1e-9)

@@ -53,7 +53,8 @@ def schulz(
 
     The closed form cancels at small Q, and quadrature is slow at large Q: each does its own part.
     """
-    arguments = abs(q), mean, spread, shell, inner_step, outer_step
+    q = q * np.copysign(1.0, peek(q))  # the result is even in Q, and has no kink at 0
+    arguments = q, mean, spread, shell, inner_step, outer_step
     shape, s = common_shape(*arguments), peek(spread)
     # Q times the σ of the distribution once it is weighted by R⁶.
     blur = abs(peek(q)) * peek(mean) * s * np.sqrt(1 + 6 * s * s)
