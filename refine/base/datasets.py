@@ -90,6 +90,11 @@ class Reading:
 
     Counts often come with dy = sqrt(n), and C would be badly biased without the empty bins.
     """
+    whole: "Reading | None" = None
+    """If points were left out or excluded: the data with them, NaN where they have no value.
+
+    A hole in a computed curve must not be interpolated over.
+    """
 
 
 def from_arrays(x: Any, y: Any, dy: Any = None, dx: Any = None, name: str = "") -> DataSet:

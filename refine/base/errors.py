@@ -50,6 +50,10 @@ class DomainError(RefineError):
     """
 
 
+class NotParallelError(Exception):
+    """Why workers cannot do this work, though the main process can."""
+
+
 def _excerpt(place: Place, width: int = 160) -> list[str]:
     text = place.text.replace("\t", " ").rstrip()
     start = len(text) - len(text.lstrip())

@@ -45,8 +45,12 @@ def decode(raw: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        return decode(path.read_bytes())
+        return path.read_bytes()
     except OSError as error:
         raise RefineError(f"cannot read {path}: {error.strerror}.") from error
 

@@ -50,7 +50,9 @@ class FunctionModel(Model):
         curve = np.asarray(answer)
         if curve.dtype.kind not in "biuf":
             kind = "complex numbers" if curve.dtype.kind == "c" else type(answer).__name__
-            raise RefineError(f"the model function must return real numbers, not {kind}.")
+            # The root of a negative Python float is complex, where NumPy's is NaN.
+            error_kind = DomainError if curve.dtype.kind == "c" else RefineError
+            raise error_kind(f"the model function must return real numbers, not {kind}.")
         if curve.ndim and curve.shape != data.values.shape:
             raise RefineError(
                 f"the model function returned shape {curve.shape}, "

@@ -1,6 +1,7 @@
 """What every reader does last: leave out unusable points, and say what was read."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,7 @@ def curve_reading(
             del columns[role]
             sources[role] = f"none ({sources[role]} is all zero or empty)"
 
+    general_warnings = tuple(warnings)
     keep = np.ones(len(columns["y"]), dtype=bool)
     for column in columns.values():
         keep &= np.isfinite(column)
@@ -100,7 +102,20 @@ def curve_reading(
     kept = {role: np.ascontiguousarray(column[index]) for role, column in columns.items()}
     curve = Curve(kept["x"], kept["y"], kept.get("dx"), kept.get("dy"), path.name, technique)
     summary = f"{path.name}: {counted(len(curve.x), 'point')}; {_listed(sources)}."
-    return Reading(curve, (summary, *notes), tuple(warnings), unweighted)
+    whole = None if keep.all() else Reading(_whole(curve, columns), (), general_warnings)
+    return Reading(curve, (summary, *notes), tuple(warnings), unweighted, whole)
+
+
+def _whole(curve: Curve, columns: Mapping[str, Array]) -> Curve:
+    """All points from the first with a value to the last."""
+    placed = np.isfinite(columns["x"])
+    first, last = np.flatnonzero(placed & np.isfinite(columns["y"]))[[0, -1]]
+    placed[:first] = placed[last + 1 :] = False
+    kept: dict[str, Any] = {
+        role: column[placed] if role == "y" else np.nan_to_num(column[placed], posinf=0, neginf=0)
+        for role, column in columns.items()
+    }
+    return replace(curve, **kept)
 
 
 def grid_reading(
@@ -120,7 +135,9 @@ def grid_reading(
     missing = ~np.isfinite(z)
     if missing.all():
         raise RefineError(f"{path}: the grid holds no finite value.")
+    whole = None
     if missing.any():
+        whole = Reading(Grid(x, y, np.ascontiguousarray(z), path.name), (), tuple(warnings))
         i, j = np.unravel_index(missing.argmax(), z.shape)
         warnings.append(
             f"{path.name}: excluded {counted(int(missing.sum()), 'point')} with a missing or "
@@ -132,7 +149,7 @@ def grid_reading(
         f"y from {y[0]:g} to {y[-1]:g}; {source}."
     )
     grid = Grid(x, y, np.ascontiguousarray(z), path.name)
-    return Reading(grid, (summary, *notes), tuple(warnings))
+    return Reading(grid, (summary, *notes), tuple(warnings), whole=whole)
 
 
 def _listed(sources: Mapping[str, str]) -> str:

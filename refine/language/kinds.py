@@ -147,7 +147,7 @@ Formula = Annotated[Expression, Kind(lambda span: _constant(Expression(span)), o
 Name = Annotated[str, Kind(_name, offers="names")]
 InputFile = Annotated[Path, _path(lambda state, name: state.input_path(name))]
 MacroFile = Annotated[Path, _path(lambda state, name: state.input_path(name, ".mac"))]
-OutputFile = Annotated[Path, _path(lambda state, name: state.output_path(name))]
+OutputFile = Annotated[Path, _path(lambda state, name: state.path_to_write(name))]
 Range = Annotated[tuple[float, float], Kind(_range, offers="names", shape="[LOW,HIGH]")]
 """An empty end is infinite."""
 Numbers = Annotated[tuple[float, ...], Kind(_numbers, offers="names", shape="[A,B,...]")]

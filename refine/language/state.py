@@ -87,7 +87,8 @@ class State:
 
     def __getstate__(self) -> dict[str, Any]:
         stores = {kind: s for kind, s in self._stores.items() if not hasattr(kind, "stays_home")}
-        local = {"console": Console(silent=True), "on_input": None, "_stores": stores}
+        console = Console(self.console.quiet, self.console.silent)
+        local = {"console": console, "on_input": None, "_stores": stores}
         return self.__dict__ | local
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -141,6 +142,12 @@ class State:
         mirrored = self._mirrored
         if mirrored and path.is_relative_to(mirrored) and not path.is_relative_to(self.directory):
             return self.directory / path.relative_to(mirrored)
+        return path
+
+    def path_to_write(self, name: str | Path) -> Path:
+        path = self.output_path(name)
+        if self.slave:
+            self.slave.outputs.before_writing(path)
         return path
 
     def find_input(self, name: str, suffix: str = "") -> Path | None:

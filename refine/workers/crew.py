@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
-from refine.base.errors import RefineError
+from refine.base.errors import NotParallelError, RefineError
 from refine.workers.payoff import Payoff
 from refine.workers.reserve import Reserve
 
@@ -89,8 +89,6 @@ class Crew:
         A worker receives `resident` once, and again only when it is another object.
         """
         if len(items) and self._may_use_workers(len(items), seconds_each):
-            from refine.workers.messages import NotParallelError
-
             try:
                 if pool := self._pool or self._start_if_worthwhile(resident, len(items)):
                     return self._map_on(pool, work, resident, items)
@@ -119,7 +117,6 @@ class Crew:
     def _start_if_worthwhile(self, resident: object, count: int) -> "Pool | None":
         import psutil
 
-        from refine.workers.messages import NotParallelError
         from refine.workers.view import survey
 
         # A worker is likely to grow as large as this process, which has run the model already.

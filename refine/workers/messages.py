@@ -11,11 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from refine.base.errors import RefineError
-
-
-class NotParallelError(Exception):
-    """Why workers cannot do this work, though the main process can."""
+from refine.base.errors import NotParallelError, RefineError
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
-from refine.base.errors import RefineError
-from refine.workers.messages import NotParallelError
+from refine.base.errors import NotParallelError, RefineError
 
 _SCRATCH_PREFIX = "refine-worker-"
 _LIMIT_VARIABLE = "REFINE_COPY_LIMIT_MB"

@@ -19,9 +19,9 @@ from pathlib import Path
 from queue import Empty, Queue
 from typing import IO, cast
 
-from refine.base.errors import RefineError
+from refine.base.errors import NotParallelError, RefineError
 from refine.workers import view
-from refine.workers.messages import Assignment, Briefing, NotParallelError, Reply, Task, failure
+from refine.workers.messages import Assignment, Briefing, Reply, Task, failure
 from refine.workers.offspring import kill_offspring, offspring
 
 ATTEMPTS = 3

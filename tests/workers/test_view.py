@@ -4,10 +4,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from refine.base.errors import RefineError
+from refine.base.errors import NotParallelError, RefineError
 from refine.base.files import write_text
 from refine.workers import view
-from refine.workers.messages import NotParallelError
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def system(state: State, shell_command: Line) -> None:
     import tempfile
 
     if state.slave:
-        state.slave.outputs.before_program()
+        state.slave.outputs.before_program(shell_command)
     console = state.console
     # The program's output would run into the progress bar, so it is collected and then printed.
     # A file, unlike a pipe, does not make us wait for what the command leaves in the background.

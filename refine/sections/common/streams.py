@@ -82,7 +82,7 @@ def put_line(state: State, number: int, *values: AnyValue, form: str = "") -> No
     """
     stream = state.store(Streams)[number]
     line = _fortran_line(form, values) if form else " ".join(map(spell, values))
-    path = state.output_path(stream.target)
+    path = state.path_to_write(stream.target)
     if not stream.started:
         write_text(path, f"{line}\n")
     else:

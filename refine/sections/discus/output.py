@@ -89,7 +89,7 @@ def run(state: State) -> None:
     if name.startswith("kuplot"):
         state.store(DataSets).add(curve)
     else:
-        write_table(state.output_path(name), curve, uncertainties=False)
+        write_table(state.path_to_write(name), curve, uncertainties=False)
 
 
 def _curve(bench: Bench, pattern: Pattern, name: str) -> Curve:

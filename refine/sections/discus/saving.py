@@ -86,7 +86,7 @@ def _save(state: State, name: str) -> None:
     else:
         if not structure.group.name:
             state.warn(f"this setting of the space group has no symbol, so {name} says P1.")
-        write_cell_file(state.output_path(name), structure)
+        write_cell_file(state.path_to_write(name), structure)
 
 
 def _export(state: State, name: str) -> None:

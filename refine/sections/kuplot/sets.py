@@ -28,6 +28,8 @@ class DataSets:
     def __init__(self) -> None:
         self._entries: list[Entry] = []
         self._unshared: set[tuple[int, str]] = set()
+        self.consulted: set[int] = set()
+        """The `id` of each set that was looked at since the last `restore`."""
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -36,7 +38,9 @@ class DataSets:
         if not 1 <= number <= len(self):
             held = f"sets 1 to {len(self)}" if self._entries else "no sets"
             raise RefineError(f"there is no data set {number}: KUPLOT holds {held}.")
-        return self._entries[number - 1]
+        entry = self._entries[number - 1]
+        self.consulted.add(id(entry[0]))
+        return entry
 
     def layout(self, number: int) -> DataSet:
         """The set, for its axes, size and name, or for showing it to the user."""
@@ -121,6 +125,7 @@ class DataSets:
 
     def restore(self, snapshot: list[Entry]) -> None:
         self._unshared.clear()
+        self.consulted.clear()
         self._entries = list(snapshot)
 
     def drop_derivatives(self) -> None:

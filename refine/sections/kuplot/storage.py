@@ -1,7 +1,7 @@
 """Loading, saving, listing and clearing data sets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,9 +11,11 @@ from refine.base.arrays import check_size
 from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.errors import RefineError
 from refine.language.declarations import Section, command
+from refine.language.formulas import check_finite
 from refine.language.interpreter import Loaded
 from refine.language.kinds import OutputFile, Raw, read_as
 from refine.language.state import State
+from refine.sections.kuplot.arithmetic import coordinates
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.plots.settings import forget_plot_settings
 
@@ -35,6 +37,11 @@ def announce(state: State, loaded: Loaded) -> DataSet:
 @command("kuplot", "load", reads_data=True, example="load xy, example.xy")
 def load(state: State, loaded: Loaded) -> None:
     """Read a file into a new data set. Without a format, the file's content decides."""
+    whole = loaded.reading.whole
+    if whole and state.slave and state.slave.outputs.just_read_fresh:
+        loaded = replace(loaded, reading=whole)
+        what = f"the model in {whole.data.name}"
+        check_finite(state, whole.data.values.ravel(), what, *coordinates(whole.data))
     state.store(DataSets).add(announce(state, loaded))
 
 

@@ -60,6 +60,7 @@ def run(
 class _Run:
     def __init__(self, state: State, slave: Path, plot: Path | None) -> None:
         self.state = state
+        self.slave = slave
         self.setup, self.history = state.store(FitSetup), state.store(History)
         observations, self.warnings = gather_observations(state)
         parameters = self.setup.refinable(state)
@@ -94,6 +95,8 @@ class _Run:
                 sets.restore(before)
             else:
                 self._show(np.array([p.value for p in solution.job.parameters]), again=True)
+                made = {data for data, _ in sets.snapshot()} - {data for data, _ in before}
+                self.history.made_by.update(dict.fromkeys(made, self.slave))
         finally:
             self._set_values(solution.job.parameters)
             record = self.history.fits[-1]
@@ -109,7 +112,8 @@ class _Run:
         changed = frozenset(self.state.variables.assigned - set(self.names))
         warnings += _unsteady_relations(self.job, changed)
         if isinstance(self.model, SlaveMacro):
-            warnings += filter(None, [self.model.outputs.doubt()])
+            doubts, notes = self.model.outputs.remarks()
+            warnings += [*doubts, *self._about_leftovers(self.model)]
             notes += self.model.notes.values()
         result = replace(
             result, warnings=(*warnings, *result.warnings), notes=(*result.notes, *notes)
@@ -123,6 +127,15 @@ class _Run:
         self._set_values(solution.job.parameters)
         self._save(solution.job.parameters)
         self.history.add(FitRecord(result, self.heading), solution)
+
+    def _about_leftovers(self, model: SlaveMacro) -> list[str]:
+        return [
+            f"the slave macro uses KUPLOT set {number}, which its last fit left behind and which "
+            "no longer follows the parameters. If it means a set of this call, the values and "
+            "uncertainties are wrong: count from the last set, as in y[n[1]], or 'reset' KUPLOT."
+            for number, data in model.inputs.items()
+            if self.history.made_by.get(data) == self.slave
+        ][:1]
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
         for p in parameters:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from refine.base.arrays import Mask
 from refine.base.datasets import Curve, DataSet
@@ -104,6 +106,8 @@ class History:
     solution: Solution | None = None
     """Of the last fit, while it can still be profiled and derived from."""
     changed_by_slave: frozenset[str] = frozenset()
+    made_by: WeakKeyDictionary[DataSet, Path] = field(default_factory=WeakKeyDictionary)
+    """The KUPLOT sets that fits left behind, and their slave macros."""
     follower: Callable[[Sequence[DataSetResult]], None] | None = None
     """Shown the curves after every successful cycle, and at the end."""
 

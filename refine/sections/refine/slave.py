@@ -29,6 +29,8 @@ class SlaveMacro(Model):
         self.observations = observations
         self.notes: dict[int, str] = {}
         self.outputs = OutputWatch()
+        self.inputs: dict[int, DataSet] = {}
+        """Those of the sets from before the fit that the macro uses, by number."""
         self.last_values: Array | None = None
         self._sets = state.store(DataSets).snapshot()
         self._random = state.random.copy()
@@ -67,6 +69,10 @@ class SlaveMacro(Model):
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
         finished, self._fault = run_for_fit(state, self.macro, self.outputs, self._starts)
+        consulted = state.store(DataSets).consulted
+        self.inputs |= {
+            number: data for number, (data, _) in enumerate(self._sets, 1) if id(data) in consulted
+        }
         # Such calls take about as long as the limit for cheap ones; results must not hang on that.
         self.elaborate = self.outputs.touched_files
         if not finished:

@@ -11,3 +11,9 @@ def line(lab):
     lab.slave("P_a + P_b*r[0]")
     lab.write("start.mac", "newparam P_a, value:1\nnewparam P_b, value:1\n")
     return x, y
+
+
+@pytest.fixture
+def best_line(line):
+    """P_a and P_b of the best fit."""
+    return pytest.approx(np.polyfit(*line, 1)[::-1], rel=1e-7)

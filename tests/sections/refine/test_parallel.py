@@ -100,6 +100,42 @@ def test_python_model_with_set_parallel(ready):
     assert own_calls < all_calls / 2
 
 
+def test_what_workers_print_appears_as_in_a_serial_run(ready):
+    ready.write("work.mac", f'echo "k %.5f", P_k\nsystem echo program{SLAVE}')
+    serial, parallel = (
+        [
+            line
+            for line in ready.program("fit.mac", "--jobs", jobs).stdout.splitlines()
+            if "Calls" not in line
+        ]
+        for jobs in (1, 2)
+    )
+    assert serial.count("program") > 10
+    assert parallel == serial
+
+
+@pytest.mark.parametrize("how", ["ksav outside", "program outside", "program, absolute"])
+def test_results_in_a_shared_file_are_computed_without_workers(ready, tmp_path_factory, how):
+    outside = f"../{tmp_path_factory.mktemp('shared').name}/curve.xy"
+    if how == "ksav outside":
+        slave = SLAVE.replace("TEMP/curve.xy", outside)
+    else:
+        read = outside if how == "program outside" else "copy.xy"
+        ready.write(
+            "program.py",
+            f"open({str(ready.folder / read)!r}, 'w').write(open('TEMP/curve.xy').read())",
+        )
+        program = f'system "%c -S program.py", getpython(0)\nload xy, {read}'
+        slave = SLAVE.replace("load xy, TEMP/curve.xy", program)
+    ready.write("work.mac", slave)
+    fits = []
+    for jobs in (1, 2):
+        done = ready.program("fit.mac", "--jobs", jobs, "--json", "fit.json")
+        assert (done.returncode, "runs without workers" in done.stderr) == (0, jobs == 2)
+        fits.append(json.loads((ready.folder / "fit.json").read_text(), parse_float=rounded))
+    assert fits[0] == fits[1]
+
+
 def test_mpi_ranks(ready):
     loads = subprocess.run([sys.executable, "-c", "from mpi4py import MPI"], capture_output=True)
     if loads.returncode or not shutil.which("mpiexec"):

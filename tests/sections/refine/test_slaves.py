@@ -1,32 +1,27 @@
 """What a slave macro may do, and what a fit leaves behind."""
 
-import numpy as np
 import pytest
 
-from refine import RefineError, Session
+from refine import Session
 
 SETUP = "data xy, line.xy\n@start\n"
 FIT = f"{SETUP}run work.mac\n"
 FUNC = "kuplot\nfunc P_a + P_b*r[0], F_DATA\nexit\n"
 
 
-def best(line):
-    return pytest.approx(np.polyfit(*line, 1)[::-1], rel=1e-7)
-
-
-def test_sets_do_not_pile_up_and_show_the_result(lab, line):
+def test_sets_do_not_pile_up_and_show_the_result(lab, best_line):
     lab.write("work.mac", f"kuplot\nfunc 0, F_DATA\nexit\n{FUNC}i[1] = max(i[1], n[1])\nfinished")
     result = lab.run(f"newparam P_c, status:fixed\n{FIT}")
     assert (lab["i[1]"], lab["n[1]"]) == (3, 3)
     assert lab["y[3,41]"] == pytest.approx(lab["P_a + 10*P_b"])
-    assert (lab["par[1]"], lab["par[2]"]) == best(line)
+    assert (lab["par[1]"], lab["par[2]"]) == best_line
     assert lab["sig[2]"] == result.parameters["P_b"].sigma
 
 
-def test_other_x_values_are_interpolated_and_reported_once(lab, line, capsys):
+def test_other_x_values_are_interpolated_and_reported_once(lab, best_line, capsys):
     lab.write("work.mac", "kuplot\nreset\nfunc P_a + P_b*r[0], 11, -1, -0.37\nexit\nfinished")
     result = lab.run(FIT)
-    assert (lab["P_a"], lab["P_b"]) == best(line)
+    assert (lab["P_a"], lab["P_b"]) == best_line
     assert result.parameters["P_b"].derivative == "exact"
     assert capsys.readouterr().out.count("interpolated") == 1
 
@@ -50,7 +45,7 @@ def test_faulty_slaves(lab, line, slave, cause):
     assert (lab["P_a"], lab["n[1]"]) == (1, 1)
 
 
-def test_mixed_derivatives(lab, line, capsys):
+def test_mixed_derivatives(lab, best_line, capsys):
     lab.write(
         "work.mac",
         """
@@ -67,7 +62,7 @@ def test_mixed_derivatives(lab, line, capsys):
     )
     result = lab.run(FIT)
     assert [p.derivative for p in result.parameters.values()] == ["exact", "numeric"]
-    assert (lab["P_a"], lab["P_b"]) == best(line)
+    assert (lab["P_a"], lab["P_b"]) == best_line
     assert "Derivatives, numeric: P_b" in capsys.readouterr().out
 
 
@@ -137,83 +132,13 @@ def test_new_parameter_without_a_value_starts_within_its_range(lab, limits, star
     assert lab["P_a"] == start
 
 
-def test_fix_and_free(lab, line):
+def test_fix_and_free(lab, line, best_line):
     x, y = line
     result = lab.run(f"{SETUP}fix P_a, value:2\nrun work.mac")
     assert (result.parameters["P_a"].sigma, result.n_free) == (None, 1)
     assert lab["P_b"] == pytest.approx(x @ (y - 2) / (x @ x))
     lab.run("newparam P_a\nrun work.mac")
-    assert (lab["P_a"], lab["P_b"]) == best(line)
-
-
-PROGRAM = """
-import sys, pathlib
-count = pathlib.Path("count")
-count.write_text(count.read_text() + "x" if count.exists() else "x")
-a, b = map(float, sys.argv[1:])
-if len(count.read_text()) <= {writes}:
-    pathlib.Path("out.xy").write_text(f"0 {{a!r}}\\n10 {{a + 10 * b!r}}\\n")
-"""
-OUTSIDE = """
-system "%c -S program.py %f %f", getpython(0), P_a, P_b
-kuplot
-load xy, out.xy
-exit
-finished
-"""
-
-
-def test_outside_program(lab, line):
-    lab.write("program.py", PROGRAM.format(writes=1000))
-    lab.write("work.mac", OUTSIDE)
-    assert lab.run(FIT).warnings == ()
-    assert (lab["P_a"], lab["P_b"]) == best(line)
-
-
-@pytest.mark.parametrize("writes", [1, 6])
-def test_output_of_an_earlier_call_is_an_error(lab, line, writes):
-    lab.write("program.py", PROGRAM.format(writes=writes))
-    lab.write("work.mac", OUTSIDE)
-    assert "out.xy is stale" in lab.fails(FIT)
-
-
-def test_output_of_an_earlier_run_is_noticed(lab, line):
-    lab.write("program.py", PROGRAM.format(writes=0))
-    lab.write("out.xy", "0 1\n10 2\n")
-    lab.write("work.mac", OUTSIDE)
-    result = lab.run(FIT)
-    assert not result.converged
-    assert "out.xy" in result.warnings[0]
-
-
-def test_python_model_takes_parameters_by_name(lab, line):
-    lab.write("lib/helper_of_line.py", "def line(x, a, b): return a + b * x")
-    lab.write(
-        "lib/model.py",
-        "from helper_of_line import line\ndef model(x, P_b, P_a): return line(x, P_a, P_b)",
-    )
-    lab.run(f"{SETUP}run lib/model.py")
-    assert (lab["P_a"], lab["P_b"]) == best(line)
-    assert lab["y[n[1],1]"] == lab["P_a"]
-
-
-@pytest.mark.parametrize(
-    ("code", "cause"),
-    [
-        ("def other(): pass", "must define a function model"),
-        ("def model(x, P_a, P_c): return x", "needs 'P_c'"),
-        ("def model(x, P_a, P_b):\n    return y", "model.py, line 2: NameError"),
-        ("def model(x, P_a, P_b) return", "SyntaxError"),
-        ("def model(x, P_a, P_b): return x[:3]", r"shape \(3,\)"),
-        ("def model(x, P_a, P_b): pass", "NoneType"),
-        ("def model(x, P_a, P_b): return 1 / (x - 2)", "first at x = 2"),
-        ("raise SystemExit", "called exit"),
-    ],
-)
-def test_faulty_python_models(lab, line, code, cause):
-    lab.write("model.py", code)
-    with pytest.raises(RefineError, match=cause):
-        lab.run(f"{SETUP}run model.py")
+    assert (lab["P_a"], lab["P_b"]) == best_line
 
 
 def test_show(lab, line, capsys):
@@ -251,3 +176,17 @@ def test_new_data_clear_exclusions_and_end_profiling(lab, line, capsys):
     lab.run(f"{SETUP}exclude 1, 2\nrun work.mac\ndata xy, line.xy")
     assert "'exclude' of the old data is cleared" in capsys.readouterr().out
     assert "Run the fit again" in lab.fails("interval")
+
+
+@pytest.mark.parametrize(("number", "warned"), [("2", True), ("n[1]", False)])
+def test_using_a_set_that_the_last_fit_left_warns(lab, line, number, warned):
+    slave = f"kuplot\nfunc P_a, F_DATA\nfunc y[{number}] + P_b*r[0], F_DATA\nexit\nfinished"
+    lab.write("work.mac", slave)
+    assert lab.run(FIT).warnings == ()
+    assert any("KUPLOT set 2" in each for each in lab.run("run work.mac").warnings) == warned
+
+
+def test_another_slave_may_build_on_the_last_fit(lab, line):
+    lab.slave("P_c*y[2]", name="scaled.mac")
+    result = lab.run(f"{FIT}fix P_a\nfix P_b\nnewparam P_c, value:2\nrun scaled.mac")
+    assert (result.warnings, lab["P_c"]) == ((), pytest.approx(1))
