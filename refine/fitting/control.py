@@ -99,7 +99,7 @@ class Control:
         if trial.ratio > GOOD or self._partial or self._futile(local, trial.predicted):
             return trial
         for _ in range(6):
-            if trial.point is None or trial.ratio > GOOD:
+            if trial.point is None or trial.ratio > (POOR + GOOD) / 2:
                 break
             moved = trial.point.free - local.point.free
             excess = local.gradient_of(trial.point.model - local.point.model)
@@ -203,7 +203,8 @@ class TrustRegion(Control):
                 step = solver.step_within(self._radius)
                 if attempt == 0:
                     step = self._visible(local, solver, step)
-            trial = self._try(local, step, confident=self._on_course and not step.damping)
+            confident = (self._on_course or attempt == 0) and not step.damping
+            trial = self._try(local, step, confident)
             self._on_course = trial.ratio > GOOD
             trial = self._corrected(local, solver or local.solver, trial)
             trial = self._bolder(local, self._around_jumps(local, scale, trial))

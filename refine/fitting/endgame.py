@@ -20,7 +20,7 @@ def polish(objective: Objective, local: Linearisation) -> tuple[Point, Linearisa
     """
     exact = not any(column.step for column in local.columns)
     cheap, mixing = objective.problem.cheap, Mixing()
-    precision = (3e-12 if exact else 1e-8) if cheap else 1e-6
+    precision = (1e-11 if exact else 1e-8) if cheap else 1e-6
     best, misses, before = local, 0, 0.0
     for _ in range(30):
         shifts = zip(local.undamped.delta.tolist(), local.point.free.tolist(), strict=True)

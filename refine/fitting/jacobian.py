@@ -12,6 +12,9 @@ from refine.fitting.adaptive import Stencil
 from refine.fitting.problem import Point, Problem
 from refine.fitting.stencils import Column, Path, Search
 
+_Routes = tuple[dict[int, dict[int, float]], list[int]]
+"""By traceable coordinate, the parameters that it moves and how fast; and all those parameters."""
+
 
 class Differentiator:
     def __init__(self, problem: Problem) -> None:
@@ -24,32 +27,44 @@ class Differentiator:
             for i, p in enumerate(self.space.parameters)
             if exact and p.shift is None and p.points is None
         }
+        self._planned: tuple[Array, Sequence[int], _Routes] | None = None
 
     def exact(
         self, full: Array, coordinates: Sequence[int]
     ) -> tuple[Array | None, dict[int, Column]]:
         """The curve, if the model was called, and those columns that it gave exactly."""
-        tangent = self.space.tangent(full)
-        slopes = tangent.T.tolist()
-        moved = {j: [i for i, slope in enumerate(slopes[j]) if slope] for j in coordinates}
-        moved = {j: each for j, each in moved.items() if self._traceable.issuperset(each)}
-        wanted = sorted({i for each in moved.values() for i in each})
+        routes, wanted = self._routes(self.space.tangent(full), coordinates)
         answer = self.problem.traced(full, wanted) if wanted else None
         curve, partials = answer or (None, {})
-        # What the model could not follow once is not asked for again: that would cost a call.
-        self._traceable -= set(wanted) - partials.keys()
+        if len(partials) < len(wanted):
+            # What the model could not follow once is not asked for again: that would cost a call.
+            lost = set(wanted) - partials.keys()
+            self._traceable -= lost
+            self._planned = None
+            routes = {j: route for j, route in routes.items() if lost.isdisjoint(route)}
         columns = {}
-        for j, each in moved.items():
-            terms = [(slopes[j][i], d) for i in each if (d := partials.get(i)) is not None]
+        for j, route in routes.items():
+            total = None
+            for i, slope in route.items():
+                if (term := partials[i]) is not None:
+                    term = term if slope == 1 else slope * term
+                    total = term if total is None else total + term
             # That a coordinate does nothing at all is left for a stencil to confirm.
-            if terms and all(i in partials for i in each):
-                total = terms[0][1]
-                if len(each) > 1:
-                    total = sum((slope * d for slope, d in terms), np.zeros(1))
+            if total is not None:
                 total = self.problem.sample.pick(total)
                 if math.isfinite(dot(total, total)):
                     columns[j] = Column(total)
         return curve, columns
+
+    def _routes(self, tangent: Array, coordinates: Sequence[int]) -> _Routes:
+        """Without ties the tangent is always the same, and so are they."""
+        if not (self._planned and self._planned[0] is tangent and self._planned[1] == coordinates):
+            slopes = tangent.T.tolist()
+            routes = {j: {i: s for i, s in enumerate(slopes[j]) if s} for j in coordinates}
+            routes = {j: route for j, route in routes.items() if self._traceable.issuperset(route)}
+            wanted = sorted({i for route in routes.values() for i in route})
+            self._planned = tangent, coordinates, (routes, wanted)
+        return self._planned[2]
 
     def numeric(self, point: Point, coordinates: Sequence[int]) -> dict[int, Column]:
         searches = [self._coordinate(point, j) for j in coordinates]

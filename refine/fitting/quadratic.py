@@ -7,7 +7,6 @@ covariance too.
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -79,13 +78,17 @@ class Solver:
         return math.hypot(*(delta * self.scale).tolist())
 
     def step(self, damping: float) -> Step:
-        scaled = _filtered(self.singular, self.kept, self._projection, damping).dot(self.right)
-        limits = self.limits
+        return self._step(self._projection, damping) or self._limited_step(self._target, damping)
+
+    def _step(self, projection: Array, damping: float) -> Step | None:
+        """The step that ignores the limits, if it keeps them."""
+        scaled = _filtered(self.singular, self.kept, projection, damping).dot(self.right)
+        delta, limits = scaled / self.scale, self.limits
         if len(limits.low):
-            reach = limits.rows @ (scaled / self.scale)
+            reach = limits.rows @ delta
             if ((reach < limits.low) | (reach > limits.high)).any():
-                return self._limited_step(damping)
-        return Step(scaled / self.scale, damping)
+                return None
+        return Step(delta, damping)
 
     def step_within(self, radius: float) -> Step:
         """The damped step of about this scaled length."""
@@ -118,13 +121,12 @@ class Solver:
 
     def step_despite(self, gradient: Array, damping: float) -> Step:
         """The step if the curve also changes by some e that the Jacobian misses, given Jᵀe."""
-        excess = np.where(self.kept, self.right.dot(gradient / self.scale) / self.singular, 0.0)
-        shifted = copy(self)
-        shifted._projection = self._projection - excess
-        shifted._target = self._target - self._left.dot(excess)
-        return shifted.step(damping)
+        excess = _filtered(self.singular, self.kept, self.right.dot(gradient / self.scale), 0.0)
+        return self._step(self._projection - excess, damping) or self._limited_step(
+            self._target - self._left.dot(excess), damping
+        )
 
-    def _limited_step(self, damping: float) -> Step:
+    def _limited_step(self, target: Array, damping: float) -> Step:
         """An active-set method: hold what reaches a limit, solve the rest again, release."""
         rows = self.limits.rows / self.scale
         sizes = column_norms(rows.T)
@@ -132,7 +134,7 @@ class Solver:
         at = np.zeros(len(self.scale))
         held: dict[int, float] = {}
         for _ in range(10 + 5 * len(rows)):
-            towards = self._best_move(at, rows[list(held)], damping)
+            towards = self._best_move(target, at, rows[list(held)], damping)
             speed, position = rows @ towards, rows @ at
             moving = abs(speed) > 1e-13 * (abs(rows) @ abs(towards))
             moving[list(held)] = False
@@ -142,7 +144,7 @@ class Solver:
                 held[first] = math.copysign(1.0, speed[first])
                 continue
             at = at + towards
-            downhill = (self._target - self._matrix @ at) @ self._matrix - damping * at
+            downhill = (target - self._matrix @ at) @ self._matrix - damping * at
             pushes = np.linalg.lstsq(rows[list(held)].T, downhill)[0] * list(held.values())
             pushes[[low[k] == high[k] for k in held]] = 0.0
             if not held or pushes.min() >= -1e-12 * abs(downhill).max():
@@ -151,7 +153,7 @@ class Solver:
         onto = {self.limits.parameters[k]: side for k, side in held.items()}
         return Step(at / self.scale, damping, onto)
 
-    def _best_move(self, at: Array, held: Array, damping: float) -> Array:
+    def _best_move(self, target: Array, at: Array, held: Array, damping: float) -> Array:
         basis = np.eye(len(at))
         if len(held):
             # Coordinates that no held row touches stay unmixed: their scales may differ hugely.
@@ -162,10 +164,8 @@ class Solver:
         left, singular, right = np.linalg.svd(self._matrix @ basis, full_matrices=False)
         # The damping pulls towards no step at all, not towards `at`.
         inside = basis.T @ at
-        target = (self._target - self._matrix @ (at - basis @ inside)) @ left
-        return basis @ (
-            _filtered(singular, _significant(singular), target, damping) @ right - inside
-        )
+        rest = (target - self._matrix @ (at - basis @ inside)) @ left
+        return basis @ (_filtered(singular, _significant(singular), rest, damping) @ right - inside)
 
 
 def _significant(singular: Array) -> Mask:
@@ -173,4 +173,6 @@ def _significant(singular: Array) -> Mask:
 
 
 def _filtered(singular: Array, kept: Mask, projection: Array, damping: float) -> Array:
-    return np.where(kept, projection / (singular + damping / singular), 0.0)
+    step = projection / (singular + damping / singular if damping else singular)
+    # Singular values are sorted, so all are kept if the last is.
+    return step if not len(kept) or kept[-1] else np.where(kept, step, 0.0)

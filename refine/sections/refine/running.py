@@ -133,7 +133,7 @@ class _Run:
             f"the slave macro uses KUPLOT set {number}, which its last fit left behind and which "
             "no longer follows the parameters. If it means a set of this call, the values and "
             "uncertainties are wrong: count from the last set, as in y[n[1]], or 'reset' KUPLOT."
-            for number, data in model.inputs.items()
+            for number, data in model.inputs().items()
             if self.history.made_by.get(data) == self.slave
         ][:1]
 

@@ -14,7 +14,7 @@ from refine.fitting.job import Model, Observations, Partials
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.models.resampling import Resampler
-from refine.sections.kuplot.sets import DataSets
+from refine.sections.kuplot.sets import DataSets, Entry
 
 
 class SlaveMacro(Model):
@@ -29,10 +29,10 @@ class SlaveMacro(Model):
         self.observations = observations
         self.notes: dict[int, str] = {}
         self.outputs = OutputWatch()
-        self.inputs: dict[int, DataSet] = {}
-        """Those of the sets from before the fit that the macro uses, by number."""
         self.last_values: Array | None = None
         self._sets = state.store(DataSets).snapshot()
+        self._old = {data for data, _ in self._sets}
+        self._consulted: set[int] = set()
         self._random = state.random.copy()
         self._resamplers: dict[tuple[int, str], Resampler] = {}
         self._starts: dict[tuple[str, int], Real] = {}
@@ -51,28 +51,30 @@ class SlaveMacro(Model):
         finally:
             self.state.variables.drop_derivatives()
             self.state.store(DataSets).drop_derivatives()
-        reached = {i for curve in curves if type(curve) is Dual for i in curve.partials}
+        curve = curves[0] if len(curves) == 1 else _end_to_end(curves, trace)
+        reached = curve.partials if type(curve) is Dual else {}
         partials = {
-            i: _joined([_partial(curve, i) for curve in curves]) if i in reached else None
-            for i in set(wanted) - trace.lost
+            i: _partial(curve, i) if i in reached else None for i in wanted if i not in trace.lost
         }
-        return _joined([peek(curve) for curve in curves]), partials
+        return peek(curve), partials
 
     def fault(self) -> DomainError | None:
         return self._fault
 
+    def inputs(self) -> dict[int, DataSet]:
+        """Those of the sets from before the fit that the macro has used, by number."""
+        numbered = enumerate(self._sets, start=1)
+        return {number: data for number, (data, _) in numbered if id(data) in self._consulted}
+
     def _call(self, p: Array, values: list[Real]) -> list[Real]:
-        state = self.state
-        state.store(DataSets).restore(self._sets)
+        state, sets = self.state, self.state.store(DataSets)
+        sets.restore(self._sets)
         state.random = self._random.copy()
         state.variables.scalars.update(zip(self.names, values, strict=True))
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
         finished, self._fault = run_for_fit(state, self.macro, self.outputs, self._starts)
-        consulted = state.store(DataSets).consulted
-        self.inputs |= {
-            number: data for number, (data, _) in enumerate(self._sets, 1) if id(data) in consulted
-        }
+        self._consulted |= sets.consulted
         # Such calls take about as long as the limit for cheap ones; results must not hang on that.
         self.elaborate = self.outputs.touched_files
         if not finished:
@@ -81,28 +83,26 @@ class SlaveMacro(Model):
                 "Add it as the last line."
             )
         self.last_values = p
-        return [self._curve(k, number) for k, number in enumerate(self._curve_numbers())]
+        return [self._curve(k, *entry) for k, entry in enumerate(self._results(sets))]
 
-    def _curve_numbers(self) -> range:
-        sets, count = self.state.store(DataSets), len(self.observations)
-        now, old = sets.snapshot(), [entry[0] for entry in self._sets]
-        new = len([entry for entry in now[-count:] if entry[0] not in old])
-        if new < count:
-            left = "no curve" if not new else f"{new} curve(s) for {count} data sets"
+    def _results(self, sets: DataSets) -> list[Entry]:
+        count = len(self.observations)
+        new = [entry for entry in sets.snapshot()[-count:] if entry[0] not in self._old]
+        if len(new) < count:
+            left = "no curve" if not new else f"{len(new)} curve(s) for {count} data sets"
             raise RefineError(
                 f"the slave macro {self.macro.name} left {left}. At 'finished' the last KUPLOT "
                 f"set{'s' * (count > 1)} must be the model: compute with 'func', or 'load'."
             )
-        return range(len(now) - count + 1, len(now) + 1)
+        return new
 
-    def _curve(self, k: int, number: int) -> Real:
-        sets, data = self.state.store(DataSets), self.observations[k].data
-        model, values = sets.layout(number), sets.values(number)
+    def _curve(self, k: int, model: DataSet, traced: Dual | None) -> Real:
+        data, values = self.observations[k].data, model.values if traced is None else traced
         if type(model) is not type(data):
             kinds = ("a curve", "a grid") if isinstance(model, Curve) else ("a grid", "a curve")
             raise RefineError(f"the slave macro left {kinds[0]}, but the data are {kinds[1]}.")
         if isinstance(data, Curve):
-            along_x = self._resampler(k, "x", model, data)
+            along_x = None if model.x is data.x else self._resampler(k, "x", model, data)
             return values if along_x is None else linear_map(along_x, values)
         along_x, along_y = (self._resampler(k, axis, model, data) for axis in "xy")
         return linear_map(partial(_on_grid, along_x, along_y), values)
@@ -110,7 +110,7 @@ class SlaveMacro(Model):
     def _resampler(self, k: int, axis: str, model: DataSet, data: DataSet) -> Resampler | None:
         source, target = getattr(model, axis), getattr(data, axis)
         known = self._resamplers.get((k, axis))
-        if source is target or _same_points(source, target):
+        if _same_points(source, target):
             return None
         if known and np.array_equal(known.source, source):
             return known
@@ -164,8 +164,10 @@ def _on_grid(along_x: Resampler | None, along_y: Resampler | None, z: Array) -> 
 def _partial(curve: Real, key: int) -> Array:
     slope: Real = curve.partials.get(key, 0.0) if type(curve) is Dual else 0.0
     shape = peek(curve).shape
-    return slope if getattr(slope, "shape", ()) == shape else np.broadcast_to(slope, shape)
+    return slope if getattr(slope, "shape", ()) == shape else np.full(shape, slope)
 
 
-def _joined(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+def _end_to_end(curves: list[Real], trace: Trace) -> Dual:
+    reached = {i for curve in curves if type(curve) is Dual for i in curve.partials}
+    partials = {i: np.concatenate([_partial(curve, i) for curve in curves]) for i in reached}
+    return Dual(np.concatenate([peek(curve) for curve in curves]), partials, trace)
