@@ -7,10 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.fitting.linearisation import Linearisation
+from refine.fitting.minimiser import Minimiser
 from refine.fitting.problem import Point, Problem
 from refine.fitting.quadratic import column_norms
-from refine.fitting.staircase import Tread
 from refine.fitting.statistics import Cash
 
 
@@ -21,6 +20,8 @@ class Covariance:
     blind: Array
     """Rows, in coordinates times `scale`, along which the data say nothing."""
     dead: Mask
+    squared: dict[int, float]
+    """The coordinates at the bottom of a square, and how wide that is. `root` is the square's."""
     scale: Array
     tolerance: float
     variance: float
@@ -38,15 +39,21 @@ class Covariance:
             scaled = np.where(self.dead, 0.0, gradients / self.scale)
             leak = column_norms(self.blind @ scaled.T) > self.tolerance * column_norms(scaled.T)
             rows[leak | gradients[:, self.dead].any(axis=1)] = math.nan
+        if self.squared:
+            rows[gradients[:, list(self.squared)].any(axis=1)] = math.nan
         return rows
 
 
-def covariance_at(
-    problem: Problem, point: Point, local: Linearisation, treads: dict[int, Tread], minimum: bool
-) -> Covariance:
+def covariance_at(minimiser: Minimiser, minimum: bool) -> Covariance:
+    problem, point, local = minimiser.problem, minimiser.best, minimiser.local
+    treads, folds = minimiser.treads, minimiser.folds
     root, blind, solver = local.root_covariance, local.blind_directions, local.solver
     hessian = None
-    if minimum and isinstance(problem.statistic, Cash) and not (local.undamped.onto or treads):
+    if (
+        minimum
+        and isinstance(problem.statistic, Cash)
+        and not (local.undamped.onto or treads or folds)
+    ):
         hessian = _whitened_hessian(problem, point, root)
     if hessian is not None:
         root = root @ np.linalg.inv(np.linalg.cholesky(hessian)).T
@@ -61,8 +68,9 @@ def covariance_at(
     blur = (abs(blind) @ errors).max(initial=0.0) + 1e-15
     tolerance = min(max(10 * blur / solver.singular[solver.kept].min(initial=1.0), 1e-7), 0.03)
     root = np.hstack([root * math.sqrt(variance), widths])
+    squared = {j: f.width(math.hypot(*root[j])) for j, f in folds.items() if f.power == 2}
     return Covariance(
-        root, blind, local.dead, solver.scale, tolerance, variance, hessian is not None
+        root, blind, local.dead, squared, solver.scale, tolerance, variance, hessian is not None
     )
 
 

@@ -52,6 +52,12 @@ def about_stencils(minimiser: Minimiser) -> Iterator[str]:
             low, high = (f"{tread.low:.6g}", f"{tread.high:.6g}") if tread else ("", "")
             flat = f" and not at all from {low} to {high}" if low != high else ""
             yield f"{name} changes the curve in steps{flat}; its uncertainty is approximate."
+        elif fold := minimiser.folds.get(j):
+            limits = "it has no uncertainty" if fold.power == 2 else "its uncertainty is one-sided"
+            yield (
+                f"{name} is where the curve turns back in it, as with a square or an absolute "
+                f"value at 0, so {limits}; 'interval' gives its limits."
+            )
         elif stencil.widened and not column.unchanged:
             yield f"the shift of {name} does not change the curve, so a larger one was used."
         elif parameter.shift and column.bend > (0.7 if stencil.points == 5 else 0.3):
@@ -72,14 +78,15 @@ def about_parameters(
         yield (
             f"no effect on the curve, so not determined and without uncertainty: {', '.join(dead)}."
         )
+    folded = [space.names[space.free[j]] for j in minimiser.folds]
     mixed = [n for n, p in parameters.items() if p.status == "free" and p.sigma is None]
-    if mixed := [name for name in mixed if name not in dead]:
+    if mixed := [name for name in mixed if name not in dead + folded]:
         yield (
             f"the data cannot tell these apart, so they are not determined and get no "
             f"uncertainty: {', '.join(mixed)}. Fix or tie one of them."
         )
     for name, parameter in parameters.items():
-        if parameter.at_bound:
+        if parameter.at_bound and name not in folded:
             yield (
                 f"{name} is at its bound {parameter.value:g}, so its uncertainty is no symmetric "
                 "interval; 'interval' gives the one-sided limit."

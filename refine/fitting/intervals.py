@@ -14,7 +14,7 @@ from refine.base.errors import DomainError, RefineError, suggestion
 from refine.fitting.job import Job, Serial, Spread
 from refine.fitting.minimiser import Minimiser, Stop
 from refine.fitting.problem import Problem
-from refine.fitting.result import FitResult, Profile
+from refine.fitting.result import FitResult, ParameterResult, Profile
 from refine.fitting.solution import Solution
 
 _TOLERANCE = 2e-4
@@ -43,14 +43,15 @@ def with_intervals(
     solution: Solution, names: Sequence[str], level: float, spread: Spread | None = None
 ) -> FitResult:
     """The result with these parameters profiled (all free ones if none is named)."""
-    result, job = solution.result, solution.job
-    if solution.covariance is None:
+    result, job, covariance = solution.result, solution.job, solution.covariance
+    if covariance is None:
         raise RefineError("the last fit was cut short, so it has no minimum to start from.")
     if not level > 0:
         raise RefineError("sigma: must be positive.")
     _check_unchanged(solution)
     names = list(dict.fromkeys(names)) or list(result.correlated)
-    tasks = []
+    parameters, warnings = dict(result.parameters), list(result.warnings)
+    tasks, profiled = [], []
     for name in names:
         if name not in result.correlated:
             known = result.parameters.get(name)
@@ -61,20 +62,31 @@ def with_intervals(
             )
             raise RefineError(f"{name} cannot be profiled: {why}")
         found, index = result.parameters[name], list(result.parameters).index(name)
-        sigma = min(found.sigma or math.inf, found.range[1] - found.range[0])
+        # Nothing can be profiled at the level of rounding, nor a value that constraints fix.
+        if found.sigma == 0 or (found.sigma and result.errors == "scaled" and result.wr < 1e-11):
+            parameters[name] = replace(found, profile=_from_sigma(found, level))
+            continue
+        profiled.append(name)
+        widths = [abs(solution.tangent[index, j]) * w for j, w in covariance.squared.items()]
+        sigma = min(found.sigma or sum(widths) or math.inf, found.range[1] - found.range[0])
         sigma = sigma if math.isfinite(sigma) else 0.1 * abs(found.value) or 0.1
-        variance = solution.covariance.variance or 1e-300
+        variance = covariance.variance or 1e-300
         tasks += [_Task(index, side, level, sigma, result.value, variance) for side in (-1.0, 1.0)]
     settings = replace(job.settings, cycles=1000, run_all_cycles=False, rules=None, relaxation=None)
     seconds = 2 * result.evaluations * solution.seconds_each
     ends = (spread or Serial()).map(_find_end, replace(job, settings=settings), tasks, seconds)
-    parameters, warnings = dict(result.parameters), list(result.warnings)
-    for name, low, high in zip(names, ends[::2], ends[1::2], strict=True):
+    for name, low, high in zip(profiled, ends[::2], ends[1::2], strict=True):
         points = tuple(sorted([*low.points, (parameters[name].value, 0.0), *high.points]))
         profile = Profile((low.value, high.value), level, points, (low.cut_off, high.cut_off))
         parameters[name] = replace(parameters[name], profile=profile)
         warnings += _remarks(name, "lower", low, result) + _remarks(name, "upper", high, result)
     return replace(result, parameters=parameters, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _from_sigma(found: ParameterResult, level: float) -> Profile:
+    reach, (low, high) = level * (found.sigma or 0.0), found.range
+    ends = max(found.value - reach, low), min(found.value + reach, high)
+    return Profile(ends, level, ((found.value, 0.0),), (False, False))
 
 
 @np.errstate(all="ignore")
@@ -121,20 +133,13 @@ def _refit(job: Job, index: int, value: float) -> tuple[Job, float, bool] | None
     except DomainError:
         return None
     converged = minimiser.run() is Stop.MINIMUM or bool(minimiser.local.dead.any())
-    best = zip(parameters, minimiser.best.full.tolist(), strict=True)
-    fitted = replace(job, parameters=[replace(p, value=v) for p, v in best])
-    return fitted, minimiser.best.value, converged
-
-
-def _values(job: Job) -> np.ndarray:
-    return np.array([p.value for p in job.parameters])
+    return minimiser.problem.job.starting_at(minimiser.best.full), minimiser.best.value, converged
 
 
 def _drifted(job: Job, change: np.ndarray) -> Job:
     """The job with its starts moved on along the profile."""
-    pairs = zip(job.parameters, (_values(job) + np.nan_to_num(change)).tolist(), strict=True)
-    moved = [replace(p, value=min(max(value, p.low), p.high)) for p, value in pairs]
-    return replace(job, parameters=moved)
+    low, high = zip(*((p.low, p.high) for p in job.parameters), strict=True)
+    return job.starting_at(np.clip(job.start + np.nan_to_num(change), low, high))
 
 
 @np.errstate(all="ignore")
@@ -170,7 +175,7 @@ def _find_end(job: Job, task: _Task) -> _End:
             if miss < 0:
                 if drift is None:
                     blocked = math.inf  # it may have been only for want of the others following
-                drift = (_values(fitted) - _values(job)) / (distance - inner[0])
+                drift = (fitted.start - job.start) / (distance - inner[0])
                 inner, job = (distance, miss), fitted
             else:
                 outer = distance, miss

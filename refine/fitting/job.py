@@ -3,8 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.datasets import DataSet
@@ -145,6 +147,14 @@ class Job:
     parameters: Sequence[Parameter]
     constraints: Sequence[Constraint] = ()
     settings: Settings = field(default_factory=Settings)
+
+    @property
+    def start(self) -> Array:
+        return np.array([p.value for p in self.parameters], dtype=float)
+
+    def starting_at(self, values: Array) -> "Job":
+        pairs = zip(self.parameters, values.tolist(), strict=True)
+        return replace(self, parameters=[replace(p, value=value) for p, value in pairs])
 
 
 class Spread(Protocol):

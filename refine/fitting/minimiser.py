@@ -11,6 +11,7 @@ from enum import Enum
 
 from refine.fitting.control import Control, Schedule, TrustRegion
 from refine.fitting.endgame import look_around, polish, single_step
+from refine.fitting.folds import Fold, FoldWatch, find_folds, step_from, unfolded
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point, Problem
@@ -77,6 +78,8 @@ class Minimiser:
         self.observe = observe
         self.cycles = 0
         self.treads: dict[int, Tread] = {}
+        self.folds: dict[int, Fold] = {}
+        self._fold_watch = FoldWatch(self.objective)
         self.flat: list[int] = []
         self.best = self.objective.start()
         self.local: Linearisation
@@ -93,13 +96,20 @@ class Minimiser:
             elif self.cycles >= self.settings.cycles:
                 return self._finish(Stop.CYCLES)
             else:
-                better = self.control.advance(self.local)
-                if better and self._is_climbing_stairs():
-                    better = press_on(self.objective, self.local, better)
+                better = self._advance()
                 # A search that found nothing leaves its cycle to the last resorts.
                 counts = better or self.settings.relaxation
                 if counts and (stop := self._end_cycle(better)):
                     return self._finish(stop)
+
+    def _advance(self) -> Point | None:
+        if better := self._fold_watch.advance(self.local):
+            self.control.restart()
+        elif better := self.control.advance(self.local):
+            self._fold_watch.note(self.local, better)
+            if self._is_climbing_stairs():
+                better = press_on(self.objective, self.local, better)
+        return better
 
     def _is_climbing_stairs(self) -> bool:
         damped = any(p.damp < 1 for p in self.problem.space.parameters)
@@ -156,6 +166,8 @@ class Minimiser:
         if better is None and self.control.exhausted:
             better = single_step(objective, self.local)
         if better is None:
+            better = self._unfold()
+        if better is None:
             blind = self.flat or self.local.dead.all()
             return Stop.MINIMUM if not blind and self.is_near_minimum() else Stop.STALLED
         if self.cycles >= self.settings.cycles:
@@ -168,6 +180,18 @@ class Minimiser:
         self.treads = {}
         self.control.restart()
         return self._end_cycle(better)
+
+    def _unfold(self) -> Point | None:
+        """A better point past or along folds. Without one, the fit is judged by their heights."""
+        folds = find_folds(self.objective, self.local, stalled=not self.is_near_minimum())
+        if not folds:
+            return None
+        there = unfolded(self.local, folds)
+        better = step_from(self.objective, there, folds)
+        if better is None:
+            self.local, self.folds = there, folds
+            self.flat = [j for j in self.flat if j not in folds]
+        return better
 
     def is_near_minimum(self) -> bool:
         """Whether what the undamped step promises is negligible, or is the model's own noise."""
@@ -182,7 +206,7 @@ class Minimiser:
     def _finish(self, stop: Stop) -> Stop:
         if self.objective.projection.linear:
             self.objective.projection.check_at(self.local)
-        settled = stop is Stop.MINIMUM and self._is_settled() and not self.treads
+        settled = stop is Stop.MINIMUM and self._is_settled() and not (self.treads or self.folds)
         if settled and self.polished and self.settings.cycles:
             self.best, self.local = polish(self.objective, self.local)
         while self.settings.run_all_cycles and self.cycles < self.settings.cycles:

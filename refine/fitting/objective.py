@@ -113,7 +113,9 @@ class Objective:
             suspect = (
                 thorough or column.ragged or (shift and column.step >= 0.01 * abs(point.free[j]))
             )
-            if suspect and column.step and not local.dead[j] and j not in self._probed:
+            # Near the bottom of a square, rounding alone would hide the change.
+            visible = max(column.change, column.wobble) > 1e-9
+            if suspect and visible and not local.dead[j] and j not in self._probed:
                 path = self.differentiator.along(point, axes[j])
                 searches[j] = sample(point, path, 1e-3 * column.step, 2)
         self._probed |= searches.keys()

@@ -91,17 +91,14 @@ def _solve_once(job: Job, spread: Spread, observe: Callable[[Cycle], None] | Non
     covariance, failure = None, None
     try:
         stop = minimiser.run()
-        covariance = covariance_at(
-            problem, minimiser.best, minimiser.local, minimiser.treads, stop is Stop.MINIMUM
-        )
+        covariance = covariance_at(minimiser, stop is Stop.MINIMUM)
     except (RefineError, KeyboardInterrupt) as raised:
         stop = Stop.ERROR if isinstance(raised, RefineError) else Stop.INTERRUPTED
         failure = raised
     full = minimiser.best.full
     tangent = problem.space.tangent(full)
     result = _result(minimiser, stop, tangent, covariance, time.perf_counter() - began)
-    best = [replace(p, value=value) for p, value in zip(job.parameters, full.tolist(), strict=True)]
-    job = replace(job, parameters=best)
+    job = job.starting_at(full)
     return Solution(result, job, tangent, covariance, failure, problem.seconds_each)
 
 

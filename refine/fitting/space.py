@@ -26,11 +26,15 @@ class Limits:
 
     def holding(self, coordinates: Sequence[int]) -> "Limits":
         """These limits, and no step at all in some coordinates."""
+        return self.adding(coordinates, 0.0, 0.0)
+
+    def adding(self, coordinates: Sequence[int], low: Array | float, high: float) -> "Limits":
+        """These limits, and further ones on the steps of some coordinates."""
         zeros = np.zeros(len(coordinates))
         return Limits(
             np.vstack([self.rows, np.eye(self.rows.shape[1])[list(coordinates)]]),
-            np.append(self.low, zeros),
-            np.append(self.high, zeros),
+            np.append(self.low, zeros + low),
+            np.append(self.high, zeros + high),
             [*self.parameters, *[-1] * len(coordinates)],
         )
 

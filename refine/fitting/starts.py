@@ -56,7 +56,7 @@ def solve_from_starts(
     evaluations = sum(each.evaluations for each in found)
     if best is None or not any(each is best.result for each in groups[0]):
         winner = np.array([p.value for p in groups[0][0].parameters.values()])
-        best = solve(_starting_at(job, winner), spread, observe)
+        best = solve(job.starting_at(winner), spread, observe)
         evaluations += best.result.evaluations
     minima = tuple(
         Minimum(
@@ -100,14 +100,9 @@ def _random_starts(
     return list(starts)
 
 
-def _starting_at(job: Job, values: Array) -> Job:
-    pairs = zip(job.parameters, values.tolist(), strict=True)
-    return replace(job, parameters=[replace(p, value=value) for p, value in pairs])
-
-
 def _fit_from(job: Job, start: Array) -> FitResult | None:
     try:
-        solution = solve(_starting_at(job, start))
+        solution = solve(job.starting_at(start))
     except DomainError:
         return None
     if solution.failure:

@@ -308,3 +308,27 @@ def test_interval_is_not_cut_off_where_the_others_can_follow(lab):
 def test_a_constraint_cannot_name_a_derived_quantity(lab, decay):
     lab.fit(DECAY, decay, START + "derive q, P_a/2")
     assert "derived only after" in lab.fails("constrain q+P_c, 6\nrun work.mac")
+
+
+@pytest.mark.parametrize("damp", [1, 0.3])
+def test_the_interval_of_a_perfect_fit_is_its_value(damp):
+    x = np.linspace(0, 8, 50)
+    start = {"a": {"value": 4, "damp": damp}, "k": 1, "c": 0}
+    result = refine.fit(exponential, x, exponential(x, 5, 0.5, 1), None, start, interval=["a"])
+    assert result.warnings == ()
+    assert result.parameters["a"].interval == pytest.approx((5, 5), abs=1e-11)
+
+
+def test_the_interval_of_a_value_that_a_constraint_fixes_is_that_value(lab, decay):
+    result = lab.fit(
+        DECAY, decay, f"{START}fix P_c, value:1\nconstrain P_a + P_c, 11", "\ninterval"
+    )
+    assert result.parameters["P_a"].interval == (10, 10)
+    assert result.parameters["P_k"].interval == pytest.approx((0.7, 0.7), abs=0.01)
+
+
+def test_redefining_a_derived_quantity_renews_those_that_use_it(lab, decay):
+    lab.fit(DECAY, decay, START, "\nderive q, P_a/2\nderive u, 2*q\nderive q, 3*P_a")
+    result = lab.session.results[-1]
+    assert lab["u"] == pytest.approx(6 * lab["P_a"])
+    assert result.derived["u"].sigma == pytest.approx(6 * result.parameters["P_a"].sigma)

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from refine.base.dual import Real
 from refine.base.errors import RefineError
 from refine.fitting.job import Relation
@@ -101,6 +99,10 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     except RefineError:
         setup.derived = earlier
         raise
+    if name in earlier:
+        # Other quantities may be written in terms of this one.
+        renewed = with_derived(state, history.solution, record.result)
+        record.result = replace(renewed, warnings=tuple(dict.fromkeys(renewed.warnings)))
     estimate = record.result.derived[name]
     state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
     state.console.say(text.estimate_line(name, estimate))
@@ -132,7 +134,7 @@ def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
                 replace(solution, result=record.result), parameters, sigma, crew
             )
         # Once more at the best values, so that the slave macro's files show the result again.
-        solution.job.model.values(np.array([p.value for p in solution.job.parameters]))
+        solution.job.model.values(solution.job.start)
     finally:
         sets.restore(kept[0])
         variables.scalars.update(kept[1])

@@ -94,7 +94,7 @@ class _Run:
             if failure:
                 sets.restore(before)
             else:
-                self._show(np.array([p.value for p in solution.job.parameters]), again=True)
+                self._show(solution.job.start, again=True)
                 made = {data for data, _ in sets.snapshot()} - {data for data, _ in before}
                 self.history.made_by.update(dict.fromkeys(made, self.slave))
         finally:
@@ -160,8 +160,7 @@ class _Run:
         if not cycle.improved:
             return
         if time.monotonic() - self.saved_at > SAVE_EVERY_SECONDS:
-            pairs = zip(self.job.parameters, cycle.point.full.tolist(), strict=True)
-            self._save([replace(p, value=value) for p, value in pairs])
+            self._save(self.job.starting_at(cycle.point.full).parameters)
         if follower:
             follower(self.agreement.datasets(cycle.point))
         if self.plot:
