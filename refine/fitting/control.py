@@ -99,7 +99,7 @@ class Control:
         if trial.ratio > GOOD or self._partial or self._futile(local, trial.predicted):
             return trial
         for _ in range(6):
-            if trial.point is None or trial.ratio > (POOR + GOOD) / 2:
+            if trial.point is None or trial.ratio > GOOD:
                 break
             moved = trial.point.free - local.point.free
             excess = local.gradient_of(trial.point.model - local.point.model)
