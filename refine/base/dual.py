@@ -169,6 +169,18 @@ def linear_map(transform: Callable[[Any], Any], number: Real) -> Real:
     return Dual(transform(number.value), partials, number.trace)
 
 
+def spread_out(number: Real) -> Real:
+    """The same, with each derivative in the value's full shape."""
+    if type(number) is not Dual:
+        return number
+    shape = number.value.shape
+    partials = {
+        key: partial if getattr(partial, "shape", ()) == shape else np.full(shape, partial)
+        for key, partial in number.partials.items()
+    }
+    return Dual(number.value, partials, number.trace)
+
+
 def _kinked(result: Dual, kinks: Any, gap: Dual) -> Dual:
     """`result` without those derivatives that move `gap` where it is zero."""
     if np.any(kinks):

@@ -98,10 +98,14 @@ class OutputWatch:
     def remarks(self) -> tuple[list[str], list[str]]:
         """Warnings and notes about the files read after a program that did not write them."""
         warnings, notes = [], []
-        output_missing = len(self._outputs) < len(self._varying)
+        # A command that redirects its output shows where that goes.
+        varying = [self._first_commands[position] for position in self._varying]
+        targets = " ".join(command.partition(">")[2] for command in varying).split()
+        programs = sum(">" not in command for command in varying)
+        output_missing = programs > len(self._outputs.keys() - targets)
         for name in dict.fromkeys(self._old):
             is_macro = name.endswith(".mac")
-            if output_missing or not (is_macro or self._outputs):
+            if output_missing or name in targets or not (is_macro or self._outputs):
                 warnings.append(
                     f"{name} is read after 'system' but was not written by it. If it is meant "
                     "to be that program's output, it is stale."

@@ -29,6 +29,8 @@ FAINT = 1e-7
 # Irrational, or a step of whole periods would shrink to another such.
 GOLDEN = (math.sqrt(5) - 1) / 2
 FAR_CLOSER = GOLDEN / 50
+LEEWAY = 0.2 * FAR_CLOSER
+"""The share of the second difference by which a witness may miss a smooth curve's line."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,10 @@ class _Probe:
     value: float
     points: int
 
-    def take(self, step: float, points: int | None = None, sided: bool = False) -> Search:
+    def take(self, step: float, points: int | None = None, side: int = 0) -> Search:
         # A step that the parameter can represent exactly adds no rounding of its own.
         step = (self.value + step) - self.value or step
-        return sample(self.base, self.path, step, points or self.points, sided)
+        return sample(self.base, self.path, step, points or self.points, side)
 
     @property
     def unit(self) -> float:
@@ -64,14 +66,14 @@ class _Probe:
         """How far the near one's points lie off the wide one's line."""
         return self.base.norm((near.values - wide.values) * near.step)
 
-    def witnessed(self, column: Column) -> Search:
+    def witnessed(self, column: Column, side: int = 0) -> Search:
         if column.bend >= BEND_BLIND:
             return replace(column, detail=self.visible_wobble(column))
-        witness = yield from self.take(FAR_CLOSER * column.step, points=2)
+        witness = yield from self.take(FAR_CLOSER * column.step, 2, side)
         if witness is None:
             return column
         miss, rise = self.disagreement(witness, column), self.rise(column)
-        curvature = 0.2 * column.bend * FAR_CLOSER * rise
+        curvature = LEEWAY * column.bend * rise
         return replace(
             column, bend=max(column.bend, miss / rise), detail=(miss - curvature) / self.unit
         )
@@ -115,14 +117,16 @@ class Stencil:
             return column
         # Detail can appear in mid-fit, as an amplitude grows or the residuals shrink.
         unproven = probe.visible_wobble(column) > self._vouched_wobble
-        if unproven or column.bend >= BEND_BLIND:
+        if unproven or column.bend > max(BEND_BLIND, self.tolerated):
             column = yield from probe.witnessed(column)
             assert column
         if column.detail > IMMATERIAL or column.bend > self.tolerated:
             column = yield from self._straightened(column, probe)
             assert column
-        if unproven:
-            self._vouched_wobble = max(30 * probe.visible_wobble(column), IMMATERIAL)
+        # Where the first stencil's own curvature could hide detail, the second is witnessed too.
+        excused = self.step is None and LEEWAY * probe.visible_wobble(column) > IMMATERIAL
+        if unproven and not excused:
+            self._vouched_wobble = max(30 * probe.visible_wobble(column), 1e-6)
         self._remember(column)
         return replace(column, rough=self.rough)
 
@@ -181,11 +185,8 @@ def _shrunk(column: Column, probe: _Probe) -> Search:
             smaller = yield from probe.take(last.step * factor)
         if smaller is None or smaller.unchanged or smaller.step < 100 * EPSILON * abs(probe.value):
             break
-        # Across a kink the second difference falls only as the step does. Each side is straight.
-        if 0.8 < smaller.wobble / (factor * last.wobble or math.inf) < 1.25:
-            side = yield from probe.take(smaller.step, sided=True)
-            if side and not side.unchanged and side.bend < min(0.1 * smaller.bend, BEND_LIMIT):
-                return side
+        if side := (yield from _beside_a_break(smaller, last, probe)):
+            return side
         # Far below a usable stencil, a straight one may just lie between two jumps.
         straighter = BEND_BLIND if blind else best.bend * math.sqrt(factor) * (last is best)
         if unsure and _is_better(smaller, best, probe, straighter):
@@ -199,6 +200,21 @@ def _shrunk(column: Column, probe: _Probe) -> Search:
             break
         last = smaller
     return best
+
+
+def _beside_a_break(smaller: Column, last: Column, probe: _Probe) -> Search:
+    """A straight one-sided stencil, if these two span the same kink or jump."""
+    # The second difference falls as the step does across a kink, and not at all across a jump.
+    fall = smaller.wobble / (last.wobble or math.inf)
+    kink = 0.8 < fall * last.step / smaller.step < 1.25
+    jump = 0.8 < fall < 1.25 and 1.9 < smaller.bend < 2.1
+    for side in (1, -1) if kink or jump else ():
+        found = yield from probe.take(last.step if jump else smaller.step, side=side)
+        if found and not found.unchanged and found.bend < min(0.1 * smaller.bend, BEND_LIMIT):
+            found = yield from probe.witnessed(found, side)
+            if found and found.detail <= IMMATERIAL:
+                return found
+    return None
 
 
 def _passed_window(smaller: Column, last: Column) -> bool:
@@ -221,7 +237,9 @@ def _is_better(smaller: Column, best: Column, probe: _Probe, straighter: float) 
 
 def _is_all_noise(smaller: Column, best: Column) -> bool:
     """Whether the curve still jitters so close by that its slope has no part in that."""
-    return best.change * smaller.step / best.step < 1e-4 * smaller.wobble
+    own_part = best.change * smaller.step / best.step
+    # More jitter than the wide stencil had is no noise: that one was fooled.
+    return 1e4 * own_part < smaller.wobble < 3 * best.wobble
 
 
 def _grown(column: Column, probe: _Probe, limit: float) -> Search:

@@ -12,7 +12,7 @@ import numpy as np
 from refine.base.arrays import Array, dot
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import Objective
-from refine.fitting.problem import Point
+from refine.fitting.problem import Point, Problem
 from refine.fitting.space import Limits
 from refine.fitting.stencils import Column
 
@@ -64,47 +64,69 @@ class FoldWatch:
 def find_folds(objective: Objective, local: Linearisation, stalled: bool) -> dict[int, Fold]:
     """Unless the fit has stalled, only a coordinate without a clear slope is suspect."""
     sizes = np.maximum(abs(objective.space.start), abs(local.point.free)).tolist()
-    unit = math.sqrt(objective.problem.variance(local.point))
+    unit = max(math.sqrt(objective.fine_variance(local)), 1e-7 * local.size)
     folds = {}
     for j, size in enumerate(sizes):
-        reach = 0.01 * (size or 1.0)
-        weak = local.norms[j] * reach < 1e-3 * unit or local.columns[j].ragged
+        weak = local.norms[j] * (size or 1.0) < 0.1 * unit or local.columns[j].ragged
         if (stalled or weak) and j not in objective.stepwise:
-            fold = _fold_in(objective, local.point, j, reach)
-            if fold is None and stalled:
-                # A start far too large may have set a reach beyond the fold.
-                fold = _fold_in(objective, local.point, j, reach / 100)
-            if fold:
+            line = _Line(objective.problem, local.point, j)
+            reach = line.reach_of(unit, size)
+            # Poor data may let one standard deviation reach beyond the fold's own shape.
+            if fold := reach and (line.fold(reach) or line.fold(reach / 10)):
                 folds[j] = fold
     return folds
 
 
-def _fold_in(objective: Objective, point: Point, j: int, reach: float) -> Fold | None:
-    axis = np.eye(len(point.free))[j]
+class _Line:
+    """The changes of the curve along one coordinate."""
 
-    def rises(*offsets: float) -> list[Array | None]:
-        seen = objective.problem.points([point.free + offset * axis for offset in offsets])
-        return [None if each is None else each.model - point.model for each in seen]
+    def __init__(self, problem: Problem, point: Point, j: int) -> None:
+        self.problem, self.point, self.j = problem, point, j
+        self._known: dict[float, Array | None] = {}
 
-    near, opposite = rises(reach, -reach)
-    if near is None:
-        reach, near, opposite = -reach, opposite, None
-    if near is None or not (size := point.norm(near)) > 1e-13 * point.norm(point.model):
-        return None
-    if opposite is not None and point.norm(near - opposite) > 0.1 * size:
-        return None
-    (far,) = rises(2 * reach)
-    if far is None:
-        return None
-    if point.norm(far - 4 * near) < 0.2 * size:
-        power, slope = 2, near
-    elif opposite is not None and point.norm(far - 2 * near) < 0.2 * size:
-        power, slope = 1, 2 * near - far / 2
-    else:
-        return None
-    lopsided = 4 * near - far if opposite is None else near - opposite
-    to_crease = -reach * dot(lopsided, near) / dot(near, near) / (2 * power)
-    return Fold(power, reach, to_crease, slope / abs(reach))
+    def rise(self, offset: float) -> Array | None:
+        if offset not in self._known:
+            free = self.point.free.copy()
+            free[self.j] += offset
+            (seen,) = self.problem.points([free])
+            self._known[offset] = None if seen is None else seen.model - self.point.model
+        return self._known[offset]
+
+    def reach_of(self, unit: float, size: float) -> float:
+        """An offset that changes the curve by about `unit`, or 0 if none is found.
+
+        From much further off, any parabola would pass for a fold.
+        """
+        limit, reach = max(size, 1.0) / 4, 0.01 * (size or 1.0)
+        for _ in range(8):
+            reach = next((r for r in (reach, -reach) if self.rise(r) is not None), 0.0)
+            if not reach or (rise := self.rise(reach)) is None:
+                break
+            share = self.point.norm(rise) / unit
+            if 0.1 < share < 3 or (share < 3 and abs(reach) == limit):
+                return reach if share > 1e-4 else 0.0
+            # By the root, which is right for a square and cautious for a kink.
+            factor = share**-0.5 if share > 1e-6 else max(1e3, 1e-3 * limit / abs(reach))
+            reach = math.copysign(min(abs(reach) * factor, limit), reach)
+        return 0.0
+
+    def fold(self, reach: float) -> Fold | None:
+        near, opposite, norm = self.rise(reach), self.rise(-reach), self.point.norm
+        if near is None or not (size := norm(near)):
+            return None
+        if opposite is not None and norm(near - opposite) > 0.1 * size:
+            return None
+        if (far := self.rise(2 * reach)) is None:
+            return None
+        if norm(far - 4 * near) < 0.2 * size:
+            power, slope = 2, (16 * near - far) / 12
+        elif opposite is not None and norm(far - 2 * near) < 0.2 * size:
+            power, slope = 1, 2 * near - far / 2
+        else:
+            return None
+        lopsided = 4 * near - far if opposite is None else near - opposite
+        to_crease = -reach * dot(lopsided, near) / dot(near, near) / (2 * power)
+        return Fold(power, reach, to_crease, slope / abs(reach))
 
 
 def unfolded(local: Linearisation, folds: dict[int, Fold]) -> Linearisation:
@@ -119,7 +141,13 @@ def unfolded(local: Linearisation, folds: dict[int, Fold]) -> Linearisation:
         rows[kept], limits.low[kept], limits.high[kept], [limits.parameters[k] for k in kept]
     )
     lowest = -np.array([fold.height for fold in folds.values()])
-    return Linearisation(local.point, columns, others.adding(list(folds), lowest, math.inf))
+    there = Linearisation(local.point, columns, others.adding(list(folds), lowest, math.inf))
+    # A fold's slope is too coarse to tell two nearly equal effects apart.
+    solver = there.solver
+    for direction in solver.right[solver.kept & (solver.singular < 1e-4)]:
+        if abs(direction[list(folds)]).max() > 0.1:
+            there.forget(direction)
+    return there
 
 
 def step_from(objective: Objective, there: Linearisation, folds: dict[int, Fold]) -> Point | None:

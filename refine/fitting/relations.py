@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -35,20 +36,30 @@ def compute(relation: Relation, values: dict[str, Real]) -> Real:
     return result
 
 
-def gradient(relation: Relation, values: dict[str, float]) -> dict[str, float]:
+def gradient(
+    relation: Relation, values: dict[str, float], parameters: Sequence[Parameter]
+) -> dict[str, float]:
     """By each parameter that it names: exact where possible, else by differences."""
     names = sorted(relation.names & values.keys())
     slopes, lost = _exact_gradient(lambda v: compute(relation, v), values, names)
     for key in lost:
-        name, step = names[key], 1e-6 * (abs(values[names[key]]) or 1.0)
-        ends = []
-        for offset in (step, -step):
-            try:
-                ends.append((offset, compute(relation, {**values, name: values[name] + offset})))
-            except DomainError:
-                ends.append((0.0, compute(relation, values)))
-        slopes[key] = (ends[0][1] - ends[1][1]) / ((ends[0][0] - ends[1][0]) or math.inf)
+        parameter = next(p for p in parameters if p.name == names[key])
+        slopes[key] = _slope_by(parameter, relation, values)
     return dict(zip(names, slopes.tolist(), strict=True))
+
+
+def _slope_by(parameter: Parameter, relation: Relation, values: dict[str, float]) -> float:
+    """From the sides within the range. On a kink the steeper counts: a mean could be a false 0."""
+    value, sides = values[parameter.name], []
+    step, here = 1e-6 * (abs(value) or 1.0), compute(relation, values)
+    for offset in (step, -step):
+        if parameter.tie or parameter.low <= value + offset <= parameter.high:
+            with suppress(DomainError):
+                there = compute(relation, {**values, parameter.name: value + offset})
+                sides.append((there - here) / offset)
+    steepest = max(sides, key=abs, default=0.0)
+    is_smooth = len(sides) == 2 and abs(sides[0] - sides[1]) < 0.01 * abs(steepest)
+    return sum(sides) / 2 if is_smooth else steepest
 
 
 def _exact_gradient(

@@ -36,7 +36,7 @@ class Solution:
         """Any function of the parameters, with its σ through the full covariance."""
         values = {p.name: p.value for p in self.job.parameters}
         with np.errstate(all="ignore"):
-            slopes = gradient(relation, values)
+            slopes = gradient(relation, values, self.job.parameters)
             row = np.array([[slopes.get(name, 0.0) for name in values]]) @ self.tangent
             sigma = column_norms(self.covariance.spread(row).T)[0] if self.covariance else math.nan
             return Estimate(float(compute(relation, values)), _finite(sigma))

@@ -87,7 +87,8 @@ class Space:
                 value = float(compute(tie, values))
                 size = abs(value)
                 if not self.low[i] <= value <= self.high[i]:
-                    size += sum(abs(s * values[name]) for name, s in gradient(tie, values).items())
+                    slopes = gradient(tie, values, self.parameters)
+                    size += sum(abs(slope * values[name]) for name, slope in slopes.items())
                 full[i] = values[self.names[i]] = self._snapped(i, value, size)
         return full
 
@@ -107,7 +108,7 @@ class Space:
             return self._linear_tangent
         tangent, values = self._linear_tangent.copy(), self.by_name(full)
         for i, tie in self._ties:
-            for name, slope in gradient(tie, values).items():
+            for name, slope in gradient(tie, values, self.parameters).items():
                 tangent[i] += slope * tangent[self.names.index(name)]
         return tangent
 

@@ -79,14 +79,17 @@ class Column:
 Search = Generator[list[Array], list[Array | None], Column | None]
 
 
-def sample(base: Point, path: Path, step: float, points: int, sided: bool = False) -> Search:
-    """One stencil. It goes one-sided, and then shrinks, to avoid a bound or a failing model."""
+def sample(base: Point, path: Path, step: float, points: int, side: int = 0) -> Search:
+    """One stencil. It goes one-sided, and then shrinks, to avoid a bound or a failing model.
+
+    With `side` 1 or -1 it lies on that side only.
+    """
     forward = _FORWARD[points]
     shapes = (_CENTRAL[points], forward, {-k: -weight for k, weight in forward.items()})
     known: dict[float, Array | None] = {}
     for shrink in (1, 2, 4, 16, 64, 1024, 2**15, 2**20):
         h = step / shrink
-        for shape in shapes[sided:]:
+        for shape in [shapes[side]] if side else shapes:
             if any(known.get(k * h, base) is None for k in shape):
                 continue
             offsets = [k * h for k in shape if k * h not in known]

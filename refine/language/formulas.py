@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array, dot
 from refine.base.datasets import EXCLUDED
-from refine.base.dual import Dual, Real, linear_map, peek
+from refine.base.dual import Dual, Real, linear_map, peek, spread_out
 from refine.base.errors import DomainError
 from refine.language.expressions import Expression
 from refine.language.scope import Points, Scope
@@ -25,7 +25,7 @@ def evaluate_at(state: State, formula: Expression, *coordinates: Array) -> Real:
     """
     total = len(coordinates[0])
     if total <= BLOCK:
-        result = _block(state, formula, Points(coordinates, slice(0, total), total))
+        result = spread_out(_block(state, formula, Points(coordinates, slice(0, total), total)))
     else:
         result = _blockwise(state, formula, coordinates)
     check_finite(state, peek(result), formula.text, *coordinates, column=formula.span.column)

@@ -46,7 +46,9 @@ def test_an_epoch_far_from_zero_gets_the_right_sigma(shape, exponent, output):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("epoch", [336, 1000, 1002, 1e5, 2_451_545])
+@pytest.mark.parametrize(
+    "epoch", [336, 539.7324, 1000, 1002, 4854.8051, 1e5, 673_977.7016, 2_451_545]
+)
 @pytest.mark.parametrize("height", [0, 1])
 def test_a_first_step_of_whole_periods_is_seen_through(shape, epoch, height):
     check_epoch(shape, epoch, height)
@@ -101,3 +103,15 @@ def test_a_start_on_a_kink_leaves_no_trace(reference, model, start):
     result = refine.fit(model, *data, {"a": 2, "p": start})
     reference(model, data, [2.5, 0.53]).check(result, "a", "p")
     assert result.warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_jump_within_the_stencil_gives_no_tiny_sigma(seed):
+    def onset(x, a, t, k):
+        return a * (x > t) * np.exp(-k * (x - t)) + 0.1 * np.exp(-((x - t) ** 2))
+
+    x, rng = np.linspace(0, 10, 200), np.random.default_rng(seed)
+    y = onset(x, 1, 3, 0.5) + rng.normal(0, 0.03, 200)
+    start = np.array([1, 3, 0.5]) * (1 + [0.2, 0.03, 0.2] * rng.uniform(-1, 1, 3))
+    result = refine.fit(onset, x, y, 0.03, dict(zip("atk", start, strict=True)))
+    assert result.parameters["t"].sigma > 0.005

@@ -60,3 +60,49 @@ def test_folds_agree_with_non_negative_least_squares(seed, fold):
     result = refine.fit(lambda x, a, b, c: basis @ [a, fold(b), fold(c)], X, y, 0.1, start)
     assert result.converged
     assert result.value == pytest.approx(nnls(basis * 10, y * 10)[1] ** 2, abs=0.01)
+
+
+@pytest.mark.parametrize("fold", ["abs(P_c)", "P_c**2"])
+def test_a_fit_can_start_where_the_last_ended_on_a_fold(lab, mode, fold):
+    start = "newparam P_a, value:1\nnewparam P_c, value:1"
+    falling, rising = ((X, 2 + slope * X + NOISE, np.full(50, 0.1)) for slope in (-0.03, 0.2))
+    first = lab.fit(f"P_a + {fold}*r[0]", falling, mode + start, "\ninterval")
+    assert not any("did not converge" in warning for warning in first.warnings)
+    again = lab.run("run work.mac")
+    assert again.converged
+    assert again.parameters["P_a"].sigma == pytest.approx(first.parameters["P_a"].sigma)
+    assert lab.fit(f"P_a + {fold}*r[0]", rising, "").converged
+    assert [lab[fold], lab["P_a"]] == pytest.approx(np.polyfit(*rising[:2], 1), rel=1e-4)
+
+
+@pytest.mark.parametrize(("epoch", "decimals"), [(2_459_000, 3), (3000, 4)])
+def test_a_parabola_seen_from_afar_is_no_fold(reference, epoch, decimals):
+    def parabola(x, a, b, t):
+        return a + b * (x - t) ** 2
+
+    u = np.linspace(-1, 1, 50)
+    y = parabola(u, 1, 2, 0.02) + NOISE / 2
+    start = {"a": 1.2, "b": 1.5, "t": epoch + 0.13}
+    result = refine.fit(
+        lambda x, a, b, t: np.round(parabola(x, a, b, t), decimals), epoch + u, y, 0.05, start
+    )
+    sigmas = reference(parabola, (u, y, 0.05), [1, 2, 0]).sigmas
+    assert [p.sigma for p in result.parameters.values()] == pytest.approx(sigmas, rel=0.03)
+
+
+def test_two_folds_with_one_effect_count_once():
+    y, start = 2 - 0.03 * X + NOISE, {"a": 1, "b": 1, "c": 0.2}
+    result = refine.fit(lambda x, a, b, c: a + (b * b + c * c) * x, X, y, 0.1, start)
+    covariance = np.polyfit(X, y, 1, w=np.full(50, 10), cov="unscaled")[1]
+    assert result.parameters["a"].sigma == pytest.approx(np.sqrt(covariance[1, 1]), rel=1e-4)
+
+
+@pytest.mark.parametrize("start", ["value:1, range:[0,]", "value:-1, range:[,0]"])
+def test_ties_and_derived_quantities_keep_their_slope_on_a_kink(lab, start):
+    data = X, 2 - 0.03 * X + NOISE, np.full(50, 0.1)
+    setup = f"newparam P_a, value:1\nnewparam P_c, {start}\nnewparam P_m, tie:abs(P_c)"
+    result = lab.fit("P_a + P_m*r[0]", data, setup, "\nderive q, abs(P_c) + P_a")
+    covariance = np.polyfit(*data[:2], 1, w=np.full(50, 10), cov="unscaled")[1]
+    assert result.converged
+    assert result.parameters["P_m"].sigma == pytest.approx(np.sqrt(covariance[0, 0]))
+    assert result.derived["q"].sigma == pytest.approx(np.sqrt(covariance.sum()))

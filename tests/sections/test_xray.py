@@ -127,6 +127,18 @@ def test_3c_273(lab, reference_data, statistic, norm, index, value):
         assert ends == pytest.approx([-0.05911, 0.05952], abs=2e-5)
 
 
+def test_a_constant_term_has_an_exact_derivative(lab):
+    folding(lab, examples.folders()["xray"], f"{POWER_LAW} + P_c").run(
+        "data ogip, data/source.pha, channels:[6,120]\nset statistic, cstat\nnewparam P_c\n"
+        "newparam P_norm, value:2e-3\nnewparam P_index, value:1.8"
+    )
+    exact, numeric = (
+        lab.run(f"{setting}run work.mac").parameters["P_c"]
+        for setting in ("", "set derivative, numeric\n")
+    )
+    assert (exact.derivative, exact.sigma) == ("exact", pytest.approx(numeric.sigma, rel=1e-3))
+
+
 def test_exact_derivatives_agree_with_stencils(simulated):
     setup = "data ogip, data/source.pha, channels:[6,120]\nset statistic, wstat\nfix P_width\n"
     simulated.run(f"{setup}newparam P_norm, value:2e-3\nnewparam P_index, value:1.8")

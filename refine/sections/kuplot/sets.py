@@ -29,7 +29,7 @@ class DataSets:
         self._entries: list[Entry] = []
         self._unshared: set[tuple[int, str]] = set()
         self.consulted: set[int] = set()
-        """The `id` of each set that was looked at since the last `restore`."""
+        """The `id` of each set whose values were read since the last `restore`."""
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -38,7 +38,10 @@ class DataSets:
         if not 1 <= number <= len(self):
             held = f"sets 1 to {len(self)}" if self._entries else "no sets"
             raise RefineError(f"there is no data set {number}: KUPLOT holds {held}.")
-        entry = self._entries[number - 1]
+        return self._entries[number - 1]
+
+    def _consult(self, number: int) -> Entry:
+        entry = self._entry(number)
         self.consulted.add(id(entry[0]))
         return entry
 
@@ -52,7 +55,7 @@ class DataSets:
         return size(self._entry(number)[0])
 
     def get(self, number: int) -> DataSet:
-        plain(self._entry(number)[1])
+        plain(self._consult(number)[1])
         return self.layout(number)
 
     def curve(self, number: int) -> Curve:
@@ -67,7 +70,7 @@ class DataSets:
 
     def values(self, number: int) -> Real:
         """y of a curve or z of a grid, with derivatives."""
-        traced = self._entry(number)[1]
+        traced = self._consult(number)[1]
         return self.layout(number).values if traced is None else traced
 
     def add(self, data: DataSet, values: Real = None) -> int:
@@ -82,7 +85,7 @@ class DataSets:
         self._entries[number - 1] = data, values if type(values) is Dual else None
 
     def cell(self, number: int, column: str, index: tuple[int, ...]) -> Real:
-        data, traced = self._entry(number)
+        data, traced = self._entry(number) if column == "x" else self._consult(number)
         array, at = self._locate(number, column, index)
         if traced is None or column == "x":
             return float(array[at])

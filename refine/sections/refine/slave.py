@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve, DataSet, Grid
-from refine.base.dual import Dual, Real, Trace, linear_map, peek
+from refine.base.dual import Dual, Real, Trace, linear_map, peek, spread_out
 from refine.base.errors import DomainError, RefineError
 from refine.base.freshness import OutputWatch
 from refine.fitting.job import Model, Observations, Partials
@@ -51,12 +51,9 @@ class SlaveMacro(Model):
         finally:
             self.state.variables.drop_derivatives()
             self.state.store(DataSets).drop_derivatives()
-        curve = curves[0] if len(curves) == 1 else _end_to_end(curves, trace)
+        curve = spread_out(curves[0]) if len(curves) == 1 else _end_to_end(curves, trace)
         reached = curve.partials if type(curve) is Dual else {}
-        partials = {
-            i: _partial(curve, i) if i in reached else None for i in wanted if i not in trace.lost
-        }
-        return peek(curve), partials
+        return peek(curve), {i: reached.get(i) for i in wanted if i not in trace.lost}
 
     def fault(self) -> DomainError | None:
         return self._fault
@@ -103,6 +100,8 @@ class SlaveMacro(Model):
             raise RefineError(f"the slave macro left {kinds[0]}, but the data are {kinds[1]}.")
         if isinstance(data, Curve):
             along_x = None if model.x is data.x else self._resampler(k, "x", model, data)
+            if along_x and not (defined := np.isfinite(model.y)).all():
+                along_x = Resampler(model.x, data.x, defined) if defined.any() else along_x
             return values if along_x is None else linear_map(along_x, values)
         along_x, along_y = (self._resampler(k, axis, model, data) for axis in "xy")
         return linear_map(partial(_on_grid, along_x, along_y), values)
@@ -161,13 +160,13 @@ def _on_grid(along_x: Resampler | None, along_y: Resampler | None, z: Array) -> 
     return (along_x(z.T).T if along_x else z).ravel()
 
 
-def _partial(curve: Real, key: int) -> Array:
-    slope: Real = curve.partials.get(key, 0.0) if type(curve) is Dual else 0.0
-    shape = peek(curve).shape
-    return slope if getattr(slope, "shape", ()) == shape else np.full(shape, slope)
-
-
 def _end_to_end(curves: list[Real], trace: Trace) -> Dual:
-    reached = {i for curve in curves if type(curve) is Dual for i in curve.partials}
-    partials = {i: np.concatenate([_partial(curve, i) for curve in curves]) for i in reached}
-    return Dual(np.concatenate([peek(curve) for curve in curves]), partials, trace)
+    values = [peek(curve) for curve in curves]
+    own = [curve.partials if type(curve) is Dual else {} for curve in curves]
+    partials = {
+        i: np.concatenate(
+            [np.full(v.shape, each.get(i, 0.0)) for v, each in zip(values, own, strict=True)]
+        )
+        for i in set().union(*own)
+    }
+    return Dual(np.concatenate(values), partials, trace)

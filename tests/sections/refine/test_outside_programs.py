@@ -57,6 +57,13 @@ def test_a_second_program_that_writes_nothing_is_noticed(lab, line, name, readin
     assert warning.startswith(f"{name} is read after 'system' but was not written")
 
 
+def test_a_logging_command_is_no_program_without_output(lab, line):
+    lab.write("program.py", PROGRAM.format(writes=1000))
+    slave = OUTSIDE.replace("kuplot", "kuplot\nload xy, line.xy")
+    lab.write("work.mac", f'system "echo %f >> log.txt", P_a{slave}')
+    assert lab.run(FIT).warnings == ()
+
+
 def test_a_fixed_input_beside_the_output_is_only_noted(lab, line, capsys):
     lab.write("program.py", PROGRAM.format(writes=1000))
     lab.write("common.mac", "r[1] = 1")
@@ -96,12 +103,12 @@ def test_nan_in_the_output_is_a_failed_step(lab, line):
 
 @pytest.mark.parametrize(
     ("columns", "setup"),
-    [("math.nan if x < 0 else y", ""), ("math.nan if x == 5 else y", "exclude 4, 6\n")],
+    [("math.nan if x < 0 else y", ""), ("math.nan if x == 5 else y", "exclude 4.9, 5.1\n")],
 )
 def test_nan_away_from_the_fitted_points_does_not_matter(lab, line, columns, setup):
     tabulate(lab, columns)
     result = lab.run(f"{SETUP}{setup}run work.mac")
-    used = abs(line[0] - 5) > (1 if setup else -1)
+    used = abs(line[0] - 5) > (0.1 if setup else -1)
     assert result.converged
     assert np.exp(lab["P_b"]) == pytest.approx(np.polyfit(line[0][used], line[1][used], 1)[0])
 

@@ -180,7 +180,7 @@ def test_new_data_clear_exclusions_and_end_profiling(lab, line, capsys):
 
 @pytest.mark.parametrize(("number", "warned"), [("2", True), ("n[1]", False)])
 def test_using_a_set_that_the_last_fit_left_warns(lab, line, number, warned):
-    slave = f"kuplot\nfunc P_a, F_DATA\nfunc y[{number}] + P_b*r[0], F_DATA\nexit\nfinished"
+    slave = f"kuplot\nfunc P_a, n[1]\nfunc y[{number}] + P_b*r[0], F_DATA\nexit\nfinished"
     lab.write("work.mac", slave)
     assert lab.run(FIT).warnings == ()
     assert any("KUPLOT set 2" in each for each in lab.run("run work.mac").warnings) == warned
