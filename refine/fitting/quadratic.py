@@ -16,25 +16,27 @@ from refine.base.arrays import Array, Mask
 from refine.fitting.space import Limits
 
 RANK_TOLERANCE = 1e-13
-BLOCK_ROWS = 2048
-"""So many rows are factored at once: they stay in the cache, and BLAS starts no threads."""
+BLOCK_CELLS = 8000
+"""So many numbers are factored at once: they stay in the cache, and BLAS starts no threads."""
+BLOCKS_AT_ONCE = 8
 
 
 def triangular_factor(columns: Sequence[Array], weights: Array | None, residuals: Array) -> Array:
     """[R | b]. A tall Jacobian is factored in row blocks, and then the stack of their factors."""
     count, width = len(residuals), len(columns) + 1
-    if count <= BLOCK_ROWS:
-        stacked = _block(columns, weights, residuals, slice(0, count))
-    else:
-        from scipy.linalg.lapack import dgeqrt
-
-        parts = (slice(start, start + BLOCK_ROWS) for start in range(0, count, BLOCK_ROWS))
-        blocks = (_block(columns, weights, residuals, part) for part in parts)
-        tops = [dgeqrt(min(width, 4), b, overwrite_a=True)[0][:width].copy() for b in blocks]
-        stacked = np.triu(tops).reshape(-1, width)
-        if len(stacked) > BLOCK_ROWS >= 4 * width:
-            return triangular_factor(list(stacked.T[:-1]), None, stacked[:, -1])
-    return np.linalg.qr(stacked, mode="raw")[0].T[: width - 1] * _upper(width)
+    rows = max(BLOCK_CELLS // width, 8 * width)
+    if count <= rows:
+        table = _table(columns, weights, residuals, slice(0, count), width)
+        return np.linalg.qr(table.T, mode="raw")[0].T[: width - 1] * _upper(width)
+    tops = []
+    for start in range(0, count, BLOCKS_AT_ONCE * rows):
+        blocks = min(BLOCKS_AT_ONCE, -((start - count) // rows))
+        part = slice(start, start + blocks * rows)
+        table = _table(columns, weights, residuals, part, blocks * rows)
+        stack = table.reshape(width, blocks, rows).transpose(1, 2, 0)
+        tops.append(np.reshape(np.linalg.qr(stack, mode="r"), (-1, width)))
+    *stacked, target = np.concatenate(tops).T
+    return triangular_factor(stacked, None, target)
 
 
 @cache
@@ -42,13 +44,15 @@ def _upper(width: int) -> Array:
     return np.triu(np.ones((width - 1, width)))
 
 
-def _block(columns: Sequence[Array], weights: Array | None, residuals: Array, part: slice) -> Array:
-    """Rows of the weighted [J | r] in LAPACK's order, filled up with zeros to at least a square."""
+def _table(
+    columns: Sequence[Array], weights: Array | None, residuals: Array, part: slice, least: int
+) -> Array:
+    """Part of the weighted [J | r], transposed, and filled up with zeros to `least` points."""
     table = np.array([*(column[part] for column in columns), residuals[part]])
     if weights is not None:
         table[:-1] *= weights[part]
-    width, count = table.shape
-    return (table if count >= width else np.pad(table, ((0, 0), (0, width - count)))).T
+    missing = least - table.shape[1]
+    return np.pad(table, ((0, 0), (0, missing))) if missing > 0 else table
 
 
 def column_norms(matrix: Array) -> Array:

@@ -285,7 +285,7 @@ def test_many_starts_find_the_lowest_minimum(lab):
     assert [each.count for each in first.minima] == [each.count for each in again.minima]
 
 
-@given(st.integers(1, 30_000), st.floats(-6, 30))
+@given(st.integers(1, 30_000) | st.integers(1, 1_000_000), st.floats(-6, 30))
 def test_confidence_is_the_chi_square_tail(degrees, deviations):
     value = max(0.0, degrees + deviations * np.sqrt(2 * degrees))
     assert confidence(value, degrees) == pytest.approx(
