@@ -185,9 +185,8 @@ def _kinked(result: Dual, kinks: Any, gap: Dual) -> Dual:
     """`result` without those derivatives that move `gap` where it is zero."""
     if np.any(kinks):
         for key, partial in gap.partials.items():
-            result.partials[key] = np.where(kinks & (partial != 0), np.nan, result.partials[key])[
-                ()
-            ]
+            moved = kinks & (partial != 0)
+            result.partials[key] = np.where(moved, np.nan, result.partials[key])[()]
     return result
 
 

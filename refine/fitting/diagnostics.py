@@ -53,7 +53,7 @@ def about_stencils(minimiser: Minimiser) -> Iterator[str]:
             flat = f" and not at all from {low} to {high}" if low != high else ""
             yield f"{name} changes the curve in steps{flat}; its uncertainty is approximate."
         elif fold := minimiser.folds.get(j):
-            limits = "it has no uncertainty" if fold.power == 2 else "its uncertainty is one-sided"
+            limits = "it gets no sigma" if fold.power == 2 else "its sigma is one-sided"
             yield (
                 f"{name} is where the curve turns back in it, as with a square or an absolute "
                 f"value at 0, so {limits}; 'interval' gives its limits."

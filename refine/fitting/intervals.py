@@ -63,7 +63,7 @@ def with_intervals(
             raise RefineError(f"{name} cannot be profiled: {why}")
         found, index = result.parameters[name], list(result.parameters).index(name)
         # Nothing can be profiled at the level of rounding, nor a value that constraints fix.
-        if found.sigma == 0 or (found.sigma and result.errors == "scaled" and result.wr < 1e-11):
+        if found.sigma == 0 or (found.sigma and result.errors == "scaled" and result.wr < 1e-12):
             parameters[name] = replace(found, profile=_from_sigma(found, level))
             continue
         profiled.append(name)
