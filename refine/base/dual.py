@@ -40,13 +40,6 @@ class Dual:
         self.partials = partials
         self.trace = trace
 
-    def _scaled(self, value: Any, slope: Any) -> "Dual":
-        """`chain` for one argument, which is most of a formula's steps."""
-        partials = {}
-        for key, partial in self.partials.items():
-            partials[key] = slope if type(partial) is float and partial == 1.0 else slope * partial
-        return Dual(value, partials, self.trace)
-
     def __add__(self, other: Real) -> "Dual":
         if type(other) is not Dual:
             return Dual(self.value + other, self.partials, self.trace)
@@ -72,9 +65,8 @@ class Dual:
         return chain(other - self.value, (self, -1.0))
 
     def __mul__(self, other: Real) -> "Dual":
-        if type(other) is not Dual:
-            return self._scaled(self.value * other, other)
-        return chain(self.value * other.value, (self, other.value), (other, self.value))
+        factor = peek(other)
+        return chain(self.value * factor, (self, factor), (other, self.value))
 
     __rmul__ = __mul__
 
@@ -125,7 +117,7 @@ class Dual:
         if method == "__call__" and not options:
             if slope := _SLOPES.get(ufunc.__name__):
                 value = ufunc(self.value)
-                return self._scaled(value, slope(self.value, value))
+                return chain(value, (self, slope(self.value, value)))
             if rule := _RULES.get(ufunc.__name__):
                 return rule(*inputs)
         return getattr(ufunc, method)(*map(plain, inputs), **options)

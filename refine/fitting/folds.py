@@ -13,7 +13,6 @@ from refine.base.arrays import Array, dot
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import Objective
 from refine.fitting.problem import Point, Problem
-from refine.fitting.space import Limits
 from refine.fitting.stencils import Column
 
 
@@ -54,14 +53,29 @@ class FoldWatch:
     def advance(self, local: Linearisation) -> Point | None:
         if self._creeping < self._patience:
             return None
-        folds = find_folds(self.objective, local, stalled=True)
-        better = step_from(self.objective, unfolded(local, folds), folds) if folds else None
+        better = unfold(self.objective, local, stalled=True).better
         if better is None:
             self._creeping, self._patience = 0, 2 * self._patience
         return better
 
 
-def find_folds(objective: Objective, local: Linearisation, stalled: bool) -> dict[int, Fold]:
+@dataclass(frozen=True)
+class Unfolding:
+    folds: dict[int, Fold]
+    local: Linearisation
+    """With their heights as coordinates."""
+    better: Point | None
+
+
+def unfold(objective: Objective, local: Linearisation, stalled: bool) -> Unfolding:
+    """The folds at this point, and a better point past or along them."""
+    if not (folds := _find_folds(objective, local, stalled)):
+        return Unfolding({}, local, None)
+    there = _by_heights(local, folds)
+    return Unfolding(folds, there, _step_from(objective, there, folds))
+
+
+def _find_folds(objective: Objective, local: Linearisation, stalled: bool) -> dict[int, Fold]:
     """Unless the fit has stalled, only a coordinate without a clear slope is suspect."""
     sizes = np.maximum(abs(objective.space.start), abs(local.point.free)).tolist()
     unit = max(math.sqrt(objective.fine_variance(local)), 1e-7 * local.size)
@@ -129,17 +143,14 @@ class _Line:
         return Fold(power, reach, to_crease, slope / abs(reach))
 
 
-def unfolded(local: Linearisation, folds: dict[int, Fold]) -> Linearisation:
+def _by_heights(local: Linearisation, folds: dict[int, Fold]) -> Linearisation:
     """The same point with the heights, which cannot fall below 0, as coordinates."""
     columns, limits = list(local.columns), local.limits
     for j, fold in folds.items():
         columns[j] = Column(fold.slope, columns[j].step)
     rows = limits.rows.copy()
     rows[:, list(folds)] = 0.0
-    kept = np.flatnonzero(rows.any(axis=1)).tolist()
-    others = Limits(
-        rows[kept], limits.low[kept], limits.high[kept], [limits.parameters[k] for k in kept]
-    )
+    others = limits.with_rows(rows)
     lowest = -np.array([fold.height for fold in folds.values()])
     there = Linearisation(local.point, columns, others.adding(list(folds), lowest, math.inf))
     # A fold's slope is too coarse to tell two nearly equal effects apart.
@@ -150,7 +161,7 @@ def unfolded(local: Linearisation, folds: dict[int, Fold]) -> Linearisation:
     return there
 
 
-def step_from(objective: Objective, there: Linearisation, folds: dict[int, Fold]) -> Point | None:
+def _step_from(objective: Objective, there: Linearisation, folds: dict[int, Fold]) -> Point | None:
     """A better point along the step of an unfolded linearisation, if that gains anything."""
     worth = objective.settled_gain(there)
     for damping in (0.0, 0.01, 1.0, 10.0, 100.0, 1e3) if there.gain > worth else ():

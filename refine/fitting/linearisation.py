@@ -28,7 +28,7 @@ class Linearisation:
         norms = column_norms(triangle)
         self.dead = norms < 1e-280
         """The coordinates that have no effect here."""
-        if True in self.dead.tolist():
+        if self.dead.any():
             triangle, norms = np.where(self.dead, 0.0, triangle), np.where(self.dead, 0.0, norms)
         self.triangle, self.norms = triangle, norms
         self.solver = self.scaled_by(norms)

@@ -11,7 +11,7 @@ from enum import Enum
 
 from refine.fitting.control import Control, Schedule, TrustRegion
 from refine.fitting.endgame import look_around, polish, single_step
-from refine.fitting.folds import Fold, FoldWatch, find_folds, step_from, unfolded
+from refine.fitting.folds import Fold, FoldWatch, unfold
 from refine.fitting.linearisation import Linearisation
 from refine.fitting.objective import NEGLIGIBLE, Objective
 from refine.fitting.problem import Point, Problem
@@ -183,15 +183,11 @@ class Minimiser:
 
     def _unfold(self) -> Point | None:
         """A better point past or along folds. Without one, the fit is judged by their heights."""
-        folds = find_folds(self.objective, self.local, stalled=not self.is_near_minimum())
-        if not folds:
-            return None
-        there = unfolded(self.local, folds)
-        better = step_from(self.objective, there, folds)
-        if better is None:
-            self.local, self.folds = there, folds
-            self.flat = [j for j in self.flat if j not in folds]
-        return better
+        found = unfold(self.objective, self.local, stalled=not self.is_near_minimum())
+        if found.better is None:
+            self.local, self.folds = found.local, found.folds
+            self.flat = [j for j in self.flat if j not in found.folds]
+        return found.better
 
     def is_near_minimum(self) -> bool:
         """Whether what the undamped step promises is negligible, or is the model's own noise."""

@@ -1,6 +1,5 @@
 """Linear parameters: given the others, solve for them without further calls of the model."""
 
-from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -86,15 +85,7 @@ class Projection:
     ) -> tuple[Array, dict[int, float], Array, float]:
         """The undamped step of the linear coordinates alone, its bounds, scale and gain."""
         limits = self.space.limits(point.full)
-        rows = limits.rows[:, self.linear]
-        keep = np.flatnonzero(rows.any(axis=1)).tolist()
-        limits = replace(
-            limits,
-            rows=rows[keep],
-            low=limits.low[keep],
-            high=limits.high[keep],
-            parameters=[limits.parameters[k] for k in keep],
-        )
+        limits = limits.with_rows(limits.rows[:, self.linear])
         local = Linearisation(point, [basis[j] for j in self.linear], limits)
         delta, scale = np.zeros(len(point.free)), np.full(len(point.free), np.inf)
         delta[self.linear], scale[self.linear] = local.undamped.delta, local.solver.scale

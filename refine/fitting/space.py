@@ -24,6 +24,12 @@ class Limits:
     high: Array
     parameters: Sequence[int]
 
+    def with_rows(self, rows: Array) -> "Limits":
+        """These limits on other coordinates, without those that no longer bind any."""
+        kept = np.flatnonzero(rows.any(axis=1)).tolist()
+        parameters = [self.parameters[k] for k in kept]
+        return Limits(rows[kept], self.low[kept], self.high[kept], parameters)
+
     def holding(self, coordinates: Sequence[int]) -> "Limits":
         """These limits, and no step at all in some coordinates."""
         return self.adding(coordinates, 0.0, 0.0)

@@ -72,5 +72,4 @@ def _with_time_zero_settled(job: Job) -> Job:
 
 
 def _moved(job: Job, values: dict[str, float]) -> Job:
-    moved = [replace(p, value=float(values.get(p.name, p.value))) for p in job.parameters]
-    return replace(job, parameters=moved)
+    return job.starting_at(np.array([values.get(p.name, p.value) for p in job.parameters], float))
