@@ -12,8 +12,8 @@ from refine.language.interpreter import ProgramEnd
 from refine.language.state import State
 from refine.language.toplevel import execute, execute_file
 from refine.sections.refine.history import History
-from refine.sections.refine.macros import quoted
 from refine.sections.refine.parallel import Workforce
+from refine.sections.refine.spelling import quoted
 from refine.terminal import examples
 from refine.terminal.console import TerminalConsole
 from refine.terminal.outputs import Outputs

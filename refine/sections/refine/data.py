@@ -13,8 +13,8 @@ from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.kuplot.storage import announce
 from refine.sections.refine.definition import Extras, FitDefinition, Observed, within
-from refine.sections.refine.macros import source_text
 from refine.sections.refine.observations import cropped, data_variable, set_data_variables
+from refine.sections.refine.spelling import source_text
 
 
 def _check_number(dataset: int) -> None:

@@ -8,14 +8,14 @@ from refine.base.errors import RefineError
 from refine.fitting.job import Relation
 from refine.fitting.result import Estimate, FitResult
 from refine.fitting.solution import Solution
-from refine.language.declarations import BuiltinArray, command
+from refine.language.declarations import command
 from refine.language.kinds import Formula, Name
 from refine.language.state import State
 from refine.reports import text
 from refine.sections.common.variables import check_name
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition, relation
-from refine.sections.refine.history import FitRecord, History, LastEstimates
+from refine.sections.refine.history import FitRecord, History
 from refine.sections.refine.parallel import executor_for
 
 
@@ -85,25 +85,28 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     if name in definition.parameters or state.variables.kinds.get(name, "real") != "real":
         raise RefineError(f"{name} is in use already. Give the derived quantity its own name.")
     check_name(state, name)
-    earlier = dict(definition.derived)
+    earlier, solution = (
+        dict(definition.derived),
+        history.fits[-1].solution if history.fits else None,
+    )
     definition.derived[name] = expression
     try:
         _in_parameters(state, name)
-        if history.fits and history.solution is None and not definition.parameters:
+        if history.fits and solution is None and not definition.parameters:
             raise RefineError(
                 "nothing can be derived from a control file's fit. Use a slave macro."
             )
-        if history.solution is None or not definition.as_last_fitted:
+        if solution is None or not definition.as_last_fitted:
             state.note(f" {name} will be derived from the next fit.")
             return
         record = history.fits[-1]
-        old, record.result = record.result, _derive(state, history.solution, name, record.result)
+        old, record.result = record.result, _derive(state, solution, name, record.result)
     except RefineError:
         definition.derived = earlier
         raise
     if name in earlier:
         # Other quantities may be written in terms of this one.
-        renewed = with_derived(state, history.solution, record.result)
+        renewed = with_derived(state, solution, record.result)
         record.result = replace(renewed, warnings=tuple(dict.fromkeys(renewed.warnings)))
     estimate = record.result.derived[name]
     state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
@@ -123,7 +126,8 @@ def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
     """
     from refine.fitting.intervals import with_intervals
 
-    record, solution = last_fit(state), state.store(History).solution
+    record = last_fit(state)
+    solution = record.solution
     if solution is None:
         raise RefineError("the last fit cannot be profiled here. Run it with a slave macro.")
     if any(not each.fitted for each in state.store(FitDefinition).observed.values()):
@@ -156,38 +160,3 @@ def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
 def show_correlation(state: State) -> None:
     """Print the last fit's whole correlation matrix."""
     state.console.say(text.correlation_matrix(last_fit(state).result))
-
-
-def _estimate(state: State, number: int) -> Estimate:
-    estimates = state.store(LastEstimates).free
-    if not 1 <= number <= len(estimates):
-        have = f"the last fit had {len(estimates)}" if estimates else "no fit has been run yet"
-        raise RefineError(f"there is no free parameter {number}: {have}.")
-    return estimates[number - 1]
-
-
-def _sigma(state: State, number: int) -> float:
-    sigma = _estimate(state, number).sigma
-    return -1.0 if sigma is None else sigma
-
-
-def _covariance(state: State, first: int, second: int) -> float:
-    for number in (first, second):
-        if _estimate(state, number).sigma is None:
-            raise RefineError(f"the last fit did not determine its free parameter {number}.")
-    return float(state.store(LastEstimates).covariance[first - 1, second - 1])
-
-
-ARRAYS = [
-    BuiltinArray(
-        "refine",
-        "par",
-        ("n",),
-        "The n-th free parameter of the last fit.",
-        lambda state, number: _estimate(state, number).value,
-    ),
-    BuiltinArray("refine", "sig", ("n",), "The uncertainty of par[n]; -1 if it has none.", _sigma),
-    BuiltinArray(
-        "refine", "covar", ("i", "j"), "The covariance of par[i] and par[j].", _covariance
-    ),
-]

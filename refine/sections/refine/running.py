@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -28,6 +27,7 @@ from refine.sections.refine.parallel import solve_in
 from refine.sections.refine.python_slave import PythonSlave
 from refine.sections.refine.results import print_report, with_derived
 from refine.sections.refine.slave import SlaveMacro, run_for_fit
+from refine.sections.refine.sources import Launch, SlaveFile
 from refine.sections.refine.usual_ranges import with_usual_ranges
 
 SAVE_EVERY_SECONDS = 0.25
@@ -62,40 +62,41 @@ def run(
     uncertainty, and the slave macro has run once more with them. refine_best.mac and
     newpara_new.mac are written, and kept current during a long fit. Ctrl-C keeps the best values.
     """
+    run_fit(state, Launch(SlaveFile(slave), plot, starts))
+
+
+def run_fit(state: State, launch: Launch) -> None:
+    """Fit as the fit is defined now. Its record is then the last of the history."""
     if state.slave:
         raise RefineError("a slave or plot macro cannot start another fit.")
-    _Run(state, slave, plot).fit(starts)
+    _Run(state, launch).fit()
 
 
 class _Run:
-    def __init__(self, state: State, slave: Path, plot: Path | None) -> None:
+    def __init__(self, state: State, launch: Launch) -> None:
         self.state = state
-        self.slave = slave
+        self.launch, self.source = launch, launch.source
         self.definition, self.history = state.store(FitDefinition), state.store(History)
         observations, self.warnings = gather_observations(state)
         self.names = list(self.definition.parameters)
-        self.model: SlaveMacro | PythonSlave
-        if slave.suffix == ".py":
-            self.model = PythonSlave(state, slave, self.names, observations)
-        else:
-            self.model = SlaveMacro(state, load_macro(state, slave), self.names, observations)
+        self.model = self.source.slave(state, self.names, observations)
         self.job = self.definition.job(state, self.model, observations)
         self.notes: list[str] = []
         if isinstance(self.model, SlaveMacro):
             self.job, self.notes, doubts = with_usual_ranges(state, self.job, self.model.macro)
             self.warnings += doubts
-        self.heading = _heading(self.definition, state.shown(slave))
-        self.plot: Macro | None = load_macro(state, plot) if plot else None
-        self.files: BestMacros | None = BestMacros(state, slave)
+        self.heading = (*_data_heading(self.definition), self.source.heading(state))
+        self.plot: Macro | None = load_macro(state, launch.plot) if launch.plot else None
+        self.files: BestMacros | None = BestMacros(state, self.source)
         self.saved_at = time.monotonic()
         self.agreement: Agreement | None = None
 
-    def fit(self, starts: int | None) -> None:
+    def fit(self) -> None:
         state, sets = self.state, self.state.store(DataSets)
         before = sets.snapshot()
         state.variables.assigned.clear()
         try:
-            solution = solve_in(state, self.job, starts, self._observe)
+            solution = solve_in(state, self.job, self.launch.starts, self._observe)
         except BaseException:
             self._set_values(self.job.parameters)
             sets.restore(before)
@@ -108,7 +109,7 @@ class _Run:
             else:
                 self._show(solution.job.start, again=True)
                 made = {data for data, _ in sets.snapshot()} - {data for data, _ in before}
-                self.history.made_by.update(dict.fromkeys(made, self.slave))
+                self.history.made_by.update(dict.fromkeys(made, self.source))
         finally:
             self._set_values(solution.job.parameters)
             record = self.history.fits[-1]
@@ -139,7 +140,7 @@ class _Run:
             observed.fitted = True
         self._set_values(solution.job.parameters)
         self._save(solution.job.parameters)
-        keep_fit(self.state, FitRecord(result, self.heading), solution)
+        keep_fit(self.state, FitRecord(result, self.heading, solution, self.launch))
 
     def _about_leftovers(self, model: SlaveMacro) -> list[str]:
         return [
@@ -147,7 +148,7 @@ class _Run:
             "no longer follows the parameters. If it means a set of this call, the values and "
             "uncertainties are wrong: count from the last set, as in y[n[1]], or 'reset' KUPLOT."
             for number, data in model.inputs().items()
-            if self.history.made_by.get(data) == self.slave
+            if self.history.made_by.get(data) == self.source
         ][:1]
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
@@ -214,10 +215,10 @@ def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
     ]
 
 
-def _heading(definition: FitDefinition, slave: str) -> tuple[str, ...]:
+def _data_heading(definition: FitDefinition) -> list[str]:
     lines = []
     for _, observed in sorted(definition.observed.items()):
         lines.append(f"Data loaded as   : {observed.source or f'kuplot, {observed.number}'}")
         if observed.extras.sigma:
             lines.append(f"Sigma loaded as  : {observed.extras.sigma_source or 'kuplot'}")
-    return (*lines, f"Refinement macro : {slave}")
+    return lines

@@ -162,7 +162,7 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
         result = with_derived(state, solution, result)
         for observed in definition.observed.values():
             observed.fitted = True  # a spectrum loaded for a look is older than this fit
-    keep_fit(state, FitRecord(result, heading), solution)
+    keep_fit(state, FitRecord(result, heading, solution))
     (fitted,) = result.datasets
     assert isinstance(fitted.data, Curve)
     data = replace(fitted.data, axes=AXES)

@@ -14,8 +14,8 @@ from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
-from refine.sections.refine.macros import quoted
 from refine.sections.refine.observations import gather_observations
+from refine.sections.refine.spelling import quoted
 from refine.techniques.sans.files.fish.curves import data_sets_named
 from refine.techniques.sans.files.fish.macros import Translation
 from refine.techniques.sans.files.fish.models import Model

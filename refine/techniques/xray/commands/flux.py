@@ -76,7 +76,7 @@ class EnergyFlux(Expression):
         return frozenset(name for name, p in parameters.items() if not p.fixed)
 
     def real(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
-        solution = state.store(History).solution
+        solution = state.store(History).fits[-1].solution
         assert solution and overrides, "only a finished fit derives quantities"
         job = solution.job
         given: list[Real] = [overrides[p.name] for p in job.parameters]
