@@ -1,9 +1,11 @@
-"""The result that the Python API hands out: the fit's numbers, and ways to show them."""
+"""The result that the Python API hands out: the fit's numbers, and ways to show and use them."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
+from refine.base.errors import RefineError
 from refine.fitting import result as core
+from refine.fitting.solution import Solution
 from refine.reports.result_file import entry
 from refine.reports.text import report
 
@@ -15,15 +17,38 @@ class FitResult(core.FitResult):
     """One fit. Check `converged` and `warnings` first.
 
     Its attributes are the keys of the result file. `parameters[name]` has `value`, `sigma`,
-    `status`, `at_bound` and `interval`; `covariance` and `correlation` are arrays in the order of
-    `correlated`; `datasets[k]` has `model` and `residuals`.
+    `status`, `at_bound`, `interval` and `posterior`; `covariance` and `correlation` are arrays in
+    the order of `correlated`; `datasets[k]` has `model` and `residuals`.
     """
 
+    _solution: Solution | None = None
+
     @classmethod
-    def of(cls, result: core.FitResult) -> "FitResult":
-        if isinstance(result, cls):
-            return result
-        return cls(**{field.name: getattr(result, field.name) for field in fields(result)})
+    def of(cls, result: core.FitResult, solution: Solution | None = None) -> "FitResult":
+        if not isinstance(result, cls):
+            result = cls(**{field.name: getattr(result, field.name) for field in fields(result)})
+        if solution:
+            vars(result)["_solution"] = solution
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model may not survive pickling, and the numbers must."""
+        return {name: value for name, value in vars(self).items() if name != "_solution"}
+
+    def predict(
+        self, x: Any = None, *, y: float | None = None, sigma: float | None = None, dataset: int = 1
+    ) -> core.Prediction:
+        """The curve at x, by default the data's: `.y`, its `.sigma`, and new data's `.scatter`.
+
+        For complex data, the real and imaginary parts of `sigma` and `scatter` are those of y's.
+        With `y`, and perhaps its `sigma`, the curve is read backwards: `.x` holds each place where
+        it has that value, and the two σ are those of x. Read `.warnings` too.
+        """
+        from refine.fitting.given_points import predict_at
+
+        if self._solution is None:
+            raise RefineError("a stored result has no model to predict with. Run the fit again.")
+        return predict_at(replace(self._solution, result=self), x, y, sigma, dataset)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the result file."""

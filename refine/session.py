@@ -74,7 +74,7 @@ class Session:
         """The results of all fits so far, in order."""
         results = []
         for record in self._state.store(History).fits:
-            record.result = result = FitResult.of(record.result)
+            record.result = result = FitResult.of(record.result, record.solution)
             results.append(result)
         return results
 

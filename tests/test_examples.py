@@ -16,6 +16,7 @@ TRUE_VALUES = {
     "mixture": [0.5, 0.3, 0.2, 0.4, 2, 10],
     "global": [0.3, 2, 3],
     "counts": [6, 5],
+    "statistics": [1, 2],
 }
 # The scatter of a sample of particles is no part of σ, so these have their own tolerances.
 WITHIN = {"stacking": {"P_fault": (0.2, 0.03), "P_lata": (2.507, 1e-3)}}
@@ -37,7 +38,7 @@ def test_example(tmp_path, name):
 @pytest.mark.parametrize("name", TRUE_VALUES)
 def test_data_come_from_their_macro(tmp_path, name):
     folder = examples.copy(name, tmp_path)
-    files = [path for path in folder.iterdir() if path.suffix in (".xy", ".ni")]
+    files = [path for path in folder.iterdir() if path.suffix in (".xy", ".ni", ".txt")]
     for path in files:
         path.unlink()
     Session(folder, silent=True).run_macro("simulate.mac")

@@ -1,5 +1,8 @@
 """Array types and the limit on their size."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +18,11 @@ MAX_POINTS = 100_000_000
 def dot(a: Array, b: Array) -> float:
     """a·b. For long arrays BLAS would start threads, which on a busy machine cost tenfold."""
     return float(a.dot(b) if len(a) < 10_000 else np.einsum("i,i", a, b))
+
+
+def end_to_end(sizes: Iterable[int]) -> list[slice]:
+    """Where arrays of these sizes lie once they are joined."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def check_size(count: float, what: str) -> None:

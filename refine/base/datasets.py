@@ -34,6 +34,8 @@ class PlotAxes:
     """
     binned: bool = False
     """Whether dx is half the width of a bin, which is then drawn, with the model in steps."""
+    resolution: bool = False
+    """Whether dx is the instrument's resolution."""
 
 
 PLAIN_AXES = PlotAxes()
@@ -62,6 +64,12 @@ class Curve:
     def technique(self) -> str:
         """The technique's name, where the file tells it."""
         return self.axes.technique
+
+    @property
+    def x_sigma(self) -> Array | None:
+        """dx, if it is the uncertainty of x and is not 0 throughout."""
+        is_error = not (self.axes.binned or self.axes.resolution)
+        return self.dx if is_error and self.dx is not None and self.dx.any() else None
 
     def with_values(self, values: Array) -> "Curve":
         # Not `replace`, which takes as long as a short formula, on every call of a slave macro.

@@ -18,6 +18,7 @@ class OutputWatch:
     def __init__(self) -> None:
         self.touched_files = False
         """Whether a call has run a program or read anything but macros."""
+        self.wrote_files = False
         self.just_read_fresh = False
         """Whether the file read last was written in this call."""
         self._outputs: dict[str, int | None] = {}
@@ -59,6 +60,7 @@ class OutputWatch:
             self._varying.add(position)
 
     def before_writing(self, path: Path) -> None:
+        self.wrote_files = True
         self._written.add(self._name(path))
 
     def before_reading(self, path: Path) -> None:

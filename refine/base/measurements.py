@@ -35,7 +35,7 @@ def measured(given: Any, what: str, unit_of: Any = None) -> Measured:
     """A copy as floats. If `unit_of` has a unit too, the values are converted to that."""
     given, unit = _without_unit(given, what, unit_of)
     if np.iscomplexobj(given):
-        raise RefineError(f"{what} is complex. Fit its real and imaginary parts, end to end.")
+        raise RefineError(f"{what} is complex, which only the y of refine.fit may be.")
     try:
         # Astropy's masked arrays are not NumPy's, but have the same attribute.
         mask = given.mask if isinstance(getattr(given, "mask", None), np.ndarray) else False

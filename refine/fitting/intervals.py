@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from refine.base.errors import DomainError, RefineError, suggestion
-from refine.fitting.job import Executor, Job, Serial
+from refine.fitting.job import Executor, Job, Relation, Restraint, Serial
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.evaluation import Problem
-from refine.fitting.result import FitResult, ParameterResult, Profile
+from refine.fitting.result import Estimate, FitResult, ParameterResult, Profile
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Stop
 from refine.fitting.tolerances import (
@@ -23,12 +23,17 @@ from refine.fitting.tolerances import (
     SAME_CURVE,
     SAME_NUMBER,
     SMALLEST_STATISTIC,
+    STIFF,
+    UNREACHED,
 )
 
 
 @dataclass(frozen=True)
 class _Task:
-    index: int
+    quantity: int | Relation
+    """A free parameter's index, or a function of the parameters."""
+    best: float
+    range: tuple[float, float]
     side: float
     level: float
     sigma: float
@@ -48,65 +53,67 @@ class _End:
 def with_intervals(
     solution: Solution, names: Sequence[str], level: float, executor: Executor | None = None
 ) -> FitResult:
-    """The result with these parameters profiled (all free ones if none is named)."""
-    result, job, covariance = solution.result, solution.job, solution.covariance
-    if covariance is None:
-        raise RefineError("the last fit was cut short, so it has no minimum to start from.")
+    """The result with these quantities profiled (all free parameters if none is named)."""
+    result, job = solution.result, solution.job
+    variance = solution.require_minimum("intervals").variance or SMALLEST_STATISTIC
     if not level > 0:
         raise RefineError("sigma: must be positive.")
-    _check_unchanged(solution)
     names = list(dict.fromkeys(names)) or list(result.correlated)
-    parameters, warnings = dict(result.parameters), list(result.warnings)
+    quantities = {name: _quantity(solution, name) for name in names}
+    estimates, warnings = result.estimates, list(result.warnings)
     tasks, profiled = [], []
-    for name in names:
-        if name not in result.correlated:
-            known = result.parameters.get(name)
-            why = (
-                f"it is {known.status}."
-                if known
-                else f"the fit has no such parameter.{suggestion(name, result.correlated)}"
-            )
-            raise RefineError(f"{name} cannot be profiled: {why}")
-        found, index = result.parameters[name], list(result.parameters).index(name)
+    for name, quantity in quantities.items():
+        found = estimates[name]
+        limits = found.range if isinstance(found, ParameterResult) else (-math.inf, math.inf)
         # Nothing can be profiled at the level of rounding, nor a value that constraints fix.
         is_rounding = result.errors == "scaled" and result.wr < SAME_CURVE
         if found.sigma == 0 or (found.sigma and is_rounding):
-            parameters[name] = replace(found, profile=_from_sigma(found, level))
+            estimates[name] = replace(found, profile=_from_sigma(found, limits, level))
             continue
         profiled.append(name)
-        widths = [abs(solution.tangent[index, j]) * w for j, w in covariance.squared.items()]
-        sigma = min(found.sigma or sum(widths) or math.inf, found.range[1] - found.range[0])
+        sigma = min(found.sigma or _width(solution, quantity) or math.inf, limits[1] - limits[0])
         sigma = sigma if math.isfinite(sigma) else 0.1 * abs(found.value) or 0.1
-        variance = covariance.variance or SMALLEST_STATISTIC
-        tasks += [_Task(index, side, level, sigma, result.value, variance) for side in (-1.0, 1.0)]
+        task = _Task(quantity, found.value, limits, 1.0, level, sigma, result.value, variance)
+        tasks += [replace(task, side=-1.0), task]
     remote = replace(job.with_default_control(), model=solution.replica)
     seconds = 2 * result.evaluations * solution.seconds_each
-    ends = (executor or Serial()).map(_find_end, remote, tasks, seconds)
+    with solution.resumed():
+        ends = (executor or Serial()).map(_find_end, remote, tasks, seconds)
     for name, low, high in zip(profiled, ends[::2], ends[1::2], strict=True):
-        points = tuple(sorted([*low.points, (parameters[name].value, 0.0), *high.points]))
+        points = tuple(sorted([*low.points, (estimates[name].value, 0.0), *high.points]))
         profile = Profile((low.value, high.value), level, points, (low.cut_off, high.cut_off))
-        parameters[name] = replace(parameters[name], profile=profile)
+        estimates[name] = replace(estimates[name], profile=profile)
         warnings += _remarks(name, "lower", low, result) + _remarks(name, "upper", high, result)
-    return replace(result, parameters=parameters, warnings=tuple(dict.fromkeys(warnings)))
+    return replace(result.with_estimates(estimates), warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _from_sigma(found: ParameterResult, level: float) -> Profile:
-    reach, (low, high) = level * (found.sigma or 0.0), found.range
-    ends = max(found.value - reach, low), min(found.value + reach, high)
+def _quantity(solution: Solution, name: str) -> int | Relation:
+    known = solution.result.estimates
+    if name not in known:
+        why = f"the fit has no such parameter.{suggestion(name, known)}"
+    elif name in solution.derived:
+        return solution.derived[name]
+    else:
+        why = "its dependence on the parameters is not known."
+        for index, p in enumerate(solution.job.parameters):
+            if p.name == name and not p.fixed:
+                return p.relation if p.tie else index
+            why = "it is fixed." if p.name == name else why
+    raise RefineError(f"{name} cannot be profiled: {why}")
+
+
+def _width(solution: Solution, quantity: int | Relation) -> float:
+    """How far a parameter without σ can go, if it lies at the bottom of a square."""
+    if not (isinstance(quantity, int) and solution.covariance):
+        return 0.0
+    slopes = solution.tangent[quantity].tolist()
+    return sum(abs(slopes[j]) * width for j, width in solution.covariance.squared.items())
+
+
+def _from_sigma(found: Estimate, limits: tuple[float, float], level: float) -> Profile:
+    reach = level * (found.sigma or 0.0)
+    ends = max(found.value - reach, limits[0]), min(found.value + reach, limits[1])
     return Profile(ends, level, ((found.value, 0.0),), (False, False))
-
-
-@np.errstate(all="ignore")
-def _check_unchanged(solution: Solution) -> None:
-    """A profile of another model than the fitted one would give wrong intervals."""
-    problem, fitted = Problem(solution.job, Serial()), solution.result.value
-    now = problem.point(problem.space.start)
-    rounding = (SAME_CURVE * now.norm(now.model)) ** 2 + SAME_NUMBER * abs(fitted)
-    if abs(now.value - fitted) > NEGLIGIBLE**2 * problem.variance(now) + rounding:
-        raise RefineError(
-            f"the model has changed since the fit: its statistic is now {now.value:.7g}, "
-            f"not {fitted:.7g}. Run the fit again first."
-        )
 
 
 def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:
@@ -129,18 +136,35 @@ def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:
     return remarks
 
 
-def _refit(job: Job, index: int, value: float) -> tuple[Job, float, bool] | None:
-    """With one parameter held: the job at its minimum, the statistic, and whether it converged."""
-    start = job.start
-    start[index] = value
-    job = job.starting_at(start).holding([index])
+def _refit(job: Job, task: _Task, value: float) -> tuple[Job, float, bool] | None:
+    """With the quantity at this value: the job at its minimum, the statistic, and if it converged.
+
+    A function of the parameters is held by a stiff restraint, whose own term does not count.
+    """
+    if isinstance(task.quantity, int):
+        start = job.start
+        start[task.quantity] = value
+        held = job.starting_at(start).holding([task.quantity])
+    else:
+        scale = min(task.sigma, abs(value - task.best) / task.level) or task.sigma
+        sigma = STIFF * scale * math.sqrt(job.calibration.variance / task.variance)
+        held = replace(job.without_linear(), restraints=[Restraint(task.quantity, value, sigma)])
     try:
-        ending = minimise(Problem(job, Serial()), for_value_only=True)
+        ending = minimise(Problem(held, Serial()), for_value_only=True)
     except DomainError:
         return None
     if ending.failure:
         raise ending.failure
-    return job.starting_at(ending.point.full), ending.point.value, ending.stop is Stop.MINIMUM
+    statistic = ending.point.value
+    if held.restraints:
+        pull = float(ending.point.misfit.residuals[-1])
+        # Where it gave way, the profile goes on with the slope that the restraint balances.
+        statistic += pull**2
+        if abs(pull) > UNREACHED * task.level * math.sqrt(task.variance):
+            is_beyond = statistic - 2 * pull**2 - task.minimum > task.level**2 * task.variance
+            if not is_beyond:
+                return None
+    return job.starting_at(ending.point.full), statistic, ending.stop is Stop.MINIMUM
 
 
 def _drifted(job: Job, change: np.ndarray) -> Job:
@@ -151,9 +175,8 @@ def _drifted(job: Job, change: np.ndarray) -> Job:
 
 @np.errstate(all="ignore")
 def _find_end(job: Job, task: _Task) -> _End:
-    parameter, end = job.parameters[task.index], _End()
-    best = parameter.value
-    room = parameter.high - best if task.side > 0 else best - parameter.low
+    end, best, (low, high) = _End(), task.best, task.range
+    room = high - best if task.side > 0 else best - low
     # Distances from the best value, with the root of the rise minus the level.
     inner, outer = (0.0, -task.level), None
     blocked, distance, stuck = math.inf, task.level * task.sigma, 0
@@ -161,10 +184,10 @@ def _find_end(job: Job, task: _Task) -> _End:
     least, drift = INTERVAL_END * min(task.sigma, abs(best) or 1.0), None
     for _ in range(60):
         distance = min(distance, room)
-        value = min(max(best + task.side * distance, parameter.low), parameter.high)
-        refit = _refit(job, task.index, value)
+        value = min(max(best + task.side * distance, low), high)
+        refit = _refit(job, task, value)
         if refit is None and drift is not None:
-            refit = _refit(_drifted(job, drift * (distance - inner[0])), task.index, value)
+            refit = _refit(_drifted(job, drift * (distance - inner[0])), task, value)
         if refit is None:
             blocked = distance  # another parameter's range, or the model's own domain
         else:

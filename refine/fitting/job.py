@@ -2,8 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import itemgetter
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -13,8 +16,10 @@ from refine.base.datasets import DataSet
 from refine.base.dual import Real
 from refine.base.errors import DomainError, RefineError
 
-Partials = Mapping[int, Array | None]
-"""The curve's derivatives by parameter; None for one that the model never reads."""
+Partials = Mapping[int, Mapping[int, Array]]
+"""The curve's derivatives: by parameter, and then by those data sets that read it."""
+
+Loss = Literal["linear", "soft_l1", "huber", "cauchy"]
 
 
 class Model(ABC):
@@ -22,6 +27,8 @@ class Model(ABC):
 
     elaborate = False
     """Set by a model that is more than a formula: it is never called just for last digits."""
+    smears = False
+    """Set by a model that takes the data's dx for the instrument's resolution."""
 
     @abstractmethod
     def values(self, p: Array) -> Array:
@@ -29,6 +36,18 @@ class Model(ABC):
 
     def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
         """The curve and its exact derivatives by those of p[wanted] that the model can give."""
+        return None
+
+    def at(self, data: Sequence[DataSet]) -> Iterator["Model"]:
+        """Models that may compute the same curves for data with other points, likeliest first."""
+        return iter(())
+
+    def aside(self, best: Array) -> AbstractContextManager[None]:
+        """For calls after the fit, which must leave its surroundings as they find them."""
+        return nullcontext()
+
+    def reads(self) -> Sequence[Collection[int]] | None:
+        """By data set, the parameters that it may depend on, if the model knows that."""
         return None
 
     def fault(self) -> DomainError | None:
@@ -52,6 +71,15 @@ class Constraint:
 
 
 @dataclass(frozen=True)
+class Restraint:
+    """A measurement of a function of the parameters, which counts as one datum."""
+
+    relation: Relation
+    mean: float
+    sigma: float
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     value: float
@@ -64,6 +92,8 @@ class Parameter:
     linear: bool = False
     damp: float = 1.0
     tie: Relation | None = None
+    prior: tuple[float, float] | None = None
+    """The mean and σ of what is known of it from elsewhere."""
 
     def __post_init__(self) -> None:
         problem = None
@@ -86,12 +116,19 @@ class Parameter:
             problem = "a tied parameter can be neither fixed nor linear"
         elif self.linear and self.damp != 1:
             problem = "a linear parameter is solved for directly, so it cannot be damped"
+        elif self.prior and not (math.isfinite(self.prior[0]) and 0 < self.prior[1] < math.inf):
+            problem = "a prior is [MEAN,SIGMA], with a positive SIGMA"
         if problem:
             raise RefineError(f"parameter {self.name}: {problem}.")
 
     @property
     def status(self) -> str:
         return "tied" if self.tie else "fixed" if self.fixed else "free"
+
+    @property
+    def relation(self) -> Relation:
+        """The parameter itself, where a function of the parameters is wanted."""
+        return Relation(self.name, frozenset([self.name]), itemgetter(self.name))
 
     @property
     def bounded(self) -> bool:
@@ -106,6 +143,18 @@ class Observations:
     sigma: Array | None = None
     used: Mask | None = None
     weight: float = 1.0
+    correlation: Array | None = None
+    """Between the errors of all points, if they are not independent."""
+
+    def pick(self, values: Array) -> Array:
+        """Those at the fitted points."""
+        return values if self.used is None else values[self.used]
+
+    @cached_property
+    def correlation_root(self) -> Array:
+        """Cholesky's factor for the fitted points."""
+        assert self.correlation is not None
+        return np.asarray(np.linalg.cholesky(self.pick(self.pick(self.correlation).T)), float)
 
 
 @dataclass(frozen=True)
@@ -140,6 +189,22 @@ class Settings:
     extra_degrees: int = 0
     """Added to N - P where errors are scaled, as some programs do."""
     exact_derivatives: bool = True
+    x_errors: bool | None = None
+    """None leaves them out like False, but warns where they would matter."""
+    loss: Loss = "linear"
+    loss_scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a cost must know of the residuals, from an earlier round of the same fit."""
+
+    scatter: float = 1.0
+    """The robust standard deviation of data that have no sigmas."""
+    curvature: float = 1.0
+    """A robust loss's true curvature, as a share of that of least squares with its weights."""
+    variance: float = 1.0
+    """The rise of the statistic at one σ, by which a restraint is weighted to keep its own σ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +214,16 @@ class Job:
     parameters: Sequence[Parameter]
     constraints: Sequence[Constraint] = ()
     settings: Settings = field(default_factory=Settings)
+    restraints: Sequence[Restraint] = ()
+    """Those besides the parameters' priors."""
+    calibration: Calibration = Calibration()
+
+    @property
+    def all_restraints(self) -> list[Restraint]:
+        priors = [
+            Restraint(p.relation, *p.prior) for p in self.parameters if p.prior and not p.fixed
+        ]
+        return [*priors, *self.restraints]
 
     @property
     def start(self) -> Array:
@@ -165,10 +240,16 @@ class Job:
             self, parameters=[replace(p, fixed=p.fixed or i in indices) for i, p in pairs]
         )
 
+    def without_linear(self) -> "Job":
+        """With every parameter moved by steps, none solved for."""
+        return replace(self, parameters=[replace(p, linear=False) for p in self.parameters])
+
+    def with_settings(self, **changes: Any) -> "Job":
+        return replace(self, settings=replace(self.settings, **changes))
+
     def with_default_control(self, cycles: int = Settings.cycles) -> "Job":
         """Without the user's rules and schedule, which are meant for the main fit."""
-        default = {"run_all_cycles": False, "rules": None, "relaxation": None}
-        return replace(self, settings=replace(self.settings, cycles=cycles, **default))  # type: ignore[arg-type]
+        return self.with_settings(cycles=cycles, run_all_cycles=False, rules=None, relaxation=None)
 
 
 class Executor(Protocol):

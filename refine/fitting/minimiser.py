@@ -28,8 +28,7 @@ def minimise(
     try:
         return minimiser.run()
     except (RefineError, KeyboardInterrupt) as failure:
-        stop = Stop.ERROR if isinstance(failure, RefineError) else Stop.INTERRUPTED
-        return replace(minimiser.ending(stop), failure=failure)
+        return minimiser.ending(Stop.ERROR).cut_short(failure)
 
 
 class _Minimiser:

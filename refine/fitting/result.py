@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.datasets import DataSet
+from refine.fitting.tolerances import WEIGHTED_DOWN
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Estimate:
 
     value: float
     sigma: float | None
+    profile: Profile | None = field(default=None, kw_only=True)
+    posterior: tuple[float, float, float] | None = field(default=None, kw_only=True)
+    """Its 16 %, 50 % and 84 % points, after sampling."""
+
+    @property
+    def interval(self) -> tuple[float | None, float | None] | None:
+        return self.profile.interval if self.profile else None
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,6 @@ class ParameterResult(Estimate):
     range: tuple[float, float] = (-math.inf, math.inf)
     derivative: str | None = None
     """'exact' or 'numeric'; None unless the minimiser moved it itself."""
-    profile: Profile | None = None
-
-    @property
-    def interval(self) -> tuple[float | None, float | None] | None:
-        return self.profile.interval if self.profile else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,10 @@ class DataSetResult:
     """What to compare with the data; for wstat it includes the background."""
     sigma: Array | None
     residuals: Array
-    """(data - model)/σ, or for counts the signed root of the statistic's term; NaN if unused."""
+    """(data - model)/σ, or for counts the signed root of the statistic's term; NaN if unused.
+
+    With errors in x, σ is the effective one. With a covariance matrix they are decorrelated.
+    """
     used: Mask | None
     n_data: int
     value: float
@@ -63,6 +72,15 @@ class DataSetResult:
     weight: float
     components: Mapping[str, Array] = field(default_factory=dict)
     """Parts of the model, by name, for the picture."""
+    robust_weights: Array | None = None
+    """With a robust loss: how much each point counts, from 0 to 1."""
+
+    @property
+    def weighted_down(self) -> Mask:
+        """The points that a robust loss has all but left out."""
+        if self.robust_weights is None:
+            return np.zeros(self.model.shape, bool)
+        return self.robust_weights < WEIGHTED_DOWN
 
 
 @dataclass(frozen=True)
@@ -73,6 +91,21 @@ class Minimum:
     count: int
     converged: bool
     parameters: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Points of a fitted curve. Read backwards, from y to x, the two σ are those of x."""
+
+    x: Any
+    y: Any
+    sigma: Any
+    """That of the curve, from the parameters' covariance. NaN where it is not determined."""
+    scatter: Any
+    """That of a new measurement: the curve's and the data's together."""
+    dataset: int = 1
+    is_inverse: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +138,38 @@ class FitResult:
     notes: tuple[str, ...] = ()
     derived: Mapping[str, Estimate] = field(default_factory=dict)
     minima: tuple[Minimum, ...] = ()
+    loss: str = "linear"
+    samples: Mapping[str, Array] = field(default_factory=dict)
+    """Draws from the posterior, of each quantity that has one."""
+    predictions: tuple[Prediction, ...] = ()
+    """Those that the command `predict` has made."""
+
+    @property
+    def aic(self) -> float:
+        """Akaike's (1974) information criterion. Of two fits to the same data the lower wins."""
+        return self._deviance + 2 * self.n_free
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's (1978), which asks more of a further parameter."""
+        return self._deviance + self.n_free * math.log(self.n_data)
+
+    @property
+    def _deviance(self) -> float:
+        if self.errors == "absolute":
+            return self.value
+        return self.n_data * math.log(self.value / self.n_data) if self.value > 0 else -math.inf
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The parameters and the derived quantities."""
+        return {**self.parameters, **self.derived}
+
+    def with_estimates(self, changed: Mapping[str, Estimate]) -> Self:
+        def renewed(old: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: changed.get(name, each) for name, each in old.items()}
+
+        return replace(self, parameters=renewed(self.parameters), derived=renewed(self.derived))
 
     @property
     def significance(self) -> float:

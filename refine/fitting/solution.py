@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,19 +12,21 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.fitting.inference import diagnostics
 from refine.fitting.inference.agreement import Agreement
+from refine.fitting.inference.assumptions import about_outliers, about_x_errors
 from refine.fitting.inference.covariance import Covariance, covariance_at
 from refine.fitting.inference.ending import Ending
+from refine.fitting.inference.notes import about_method
 from refine.fitting.job import Executor, Job, Model, Parameter, Relation, Serial
 from refine.fitting.linalg.factor import column_norms
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.confidence import confidence
-from refine.fitting.problem.costs import make_cost
 from refine.fitting.problem.evaluation import Problem
 from refine.fitting.problem.relations import compute, gradient
 from refine.fitting.problem.replica import Replica
 from refine.fitting.result import Estimate, FitResult, ParameterResult
+from refine.fitting.rounds import Remarks, Rounds, rounds
 from refine.fitting.solvers.descent import Observer, Stop
-from refine.fitting.tolerances import CONVERGED, PERFECT_FIT
+from refine.fitting.tolerances import CONVERGED, NEGLIGIBLE, PERFECT_FIT, SAME_CURVE, SAME_NUMBER
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,35 @@ class Solution:
     seconds_each: float
     replica: Model
     """The job's model for workers, which must first reproduce the best curve."""
+    derived: Mapping[str, Relation] = field(default_factory=dict)
+    """The derived quantities that can be profiled and sampled, unless they are tied parameters."""
+
+    def require_minimum(self, what: str) -> Covariance:
+        if self.covariance is None:
+            raise RefineError("the last fit was cut short, so it has no minimum to start from.")
+        if not self.result.converged:
+            raise RefineError(
+                f"the last fit did not converge ({self.result.stop}), so it gives no {what}. "
+                "Bring it to its minimum first."
+            )
+        return self.covariance
+
+    @contextmanager
+    def resumed(self) -> Iterator[None]:
+        """For further calls of the model, which must still be the one that was fitted."""
+        with self.job.model.aside(self.job.start), np.errstate(all="ignore"):
+            self._check_unchanged()
+            yield
+
+    def _check_unchanged(self) -> None:
+        problem, fitted = Problem(self.job, Serial()), self.result.value
+        now = problem.point(problem.space.start)
+        rounding = (SAME_CURVE * now.norm(now.model)) ** 2 + SAME_NUMBER * abs(fitted)
+        if abs(now.value - fitted) > NEGLIGIBLE**2 * problem.variance(now) + rounding:
+            raise RefineError(
+                f"the model has changed since the fit: its statistic is now {now.value:.7g}, "
+                f"not {fitted:.7g}. Run the fit again first."
+            )
 
     def estimate(self, relation: Relation) -> Estimate:
         """Any function of the parameters, with its σ through the full covariance."""
@@ -51,63 +83,38 @@ class Solution:
 
 def solve(job: Job, executor: Executor | None = None, observe: Observer | None = None) -> Solution:
     """Fit. An error at the starting values is raised; a later one is in `Solution.failure`."""
-    with np.errstate(all="ignore"):
-        first = _solve_once(job, executor or Serial(), observe)
-        if job.settings.weights != "model" or job.settings.statistic != "chi2" or first.failure:
-            return first
-        try:
-            second = _solve_once(_weighted_by_curve(first), executor or Serial(), observe)
-        except (RefineError, KeyboardInterrupt) as failure:
-            stop = Stop.ERROR if isinstance(failure, RefineError) else Stop.INTERRUPTED
-            result = replace(first.result, converged=False, stop=stop.value)
-            return replace(first, result=result, failure=failure)
-    a, b = first.result, second.result
-    result = replace(
-        b,
-        cycles=a.cycles + b.cycles,
-        evaluations=a.evaluations + b.evaluations,
-        seconds=a.seconds + b.seconds,
-        warnings=tuple(dict.fromkeys([*b.warnings, *_about_counts(job)])),
-        notes=(*b.notes, "Weights are 1/model, from a first fit weighted by 1/max(y,1)."),
-    )
-    if not a.converged:
-        warning = f"the first fit, which gave the weights, did not converge ({a.stop})."
-        result = replace(result, converged=False, warnings=(*result.warnings, warning))
-    return replace(second, result=result)
-
-
-def _about_counts(job: Job) -> Iterator[str]:
-    cost = make_cost(job.observations, job.settings)
-    return cost.warnings(cost.sample.y)
-
-
-def _weighted_by_curve(first: Solution) -> Job:
-    observations = []
-    for each, fitted in zip(first.job.observations, first.result.datasets, strict=True):
-        if not (fitted.model > 0)[~np.isnan(fitted.residuals)].all():
-            raise RefineError(
-                "'set weights, model' needs a positive curve, but the first fit's is not. "
-                "For few counts use: set statistic, cstat"
-            )
-        observations.append(replace(each, sigma=np.sqrt(fitted.model.ravel())))
-    settings = replace(first.job.settings, weights="data")
-    return replace(first.job, observations=observations, settings=settings)
-
-
-def _solve_once(job: Job, executor: Executor, observe: Observer | None) -> Solution:
     began = time.perf_counter()
-    problem = Problem(job, executor)
-    ending = minimise(problem, observe)
-    covariance = covariance_at(ending, ending.local) if ending.local else None
-    point = ending.point
-    tangent = problem.space.tangent(point.full)
-    result = _result(ending, tangent, covariance, time.perf_counter() - began)
-    job, replica = job.starting_at(point.full), Replica(job.model, point.full, point.curve)
+    with np.errstate(all="ignore"):
+        ending, remarks = _run(rounds(job), executor or Serial(), observe)
+        problem, point = ending.problem, ending.point
+        covariance = covariance_at(ending, ending.local) if ending.local else None
+        tangent = problem.space.tangent(point.full)
+        result = _result(ending, remarks, tangent, covariance, time.perf_counter() - began)
+    replica = Replica(job.model, point.full, point.curve[: problem.sample.curve_size])
+    job = problem.job.starting_at(point.full)
     return Solution(result, job, tangent, covariance, ending.failure, problem.seconds_each, replica)
 
 
+def _run(plan: Rounds, executor: Executor, observe: Observer | None) -> tuple[Ending, Remarks]:
+    """The last round's ending, with the cycles and calls of all."""
+    first = next(plan)
+    ending = minimise(Problem(first.job, executor), observe, first.is_rough)
+    try:
+        while not ending.failure:
+            following = plan.send(ending)
+            problem = Problem(following.job, executor)
+            problem.calls = ending.problem.calls
+            later = minimise(problem, observe, following.is_rough)
+            ending = replace(later, cycles=ending.cycles + later.cycles)
+    except StopIteration as finished:
+        return ending, finished.value
+    except (RefineError, KeyboardInterrupt) as failure:
+        return ending.cut_short(failure), Remarks()
+    return ending, Remarks()
+
+
 def _result(
-    ending: Ending, tangent: Array, covariance: Covariance | None, seconds: float
+    ending: Ending, remarks: Remarks, tangent: Array, covariance: Covariance | None, seconds: float
 ) -> FitResult:
     problem, point, space = ending.problem, ending.point, ending.problem.space
     factors = covariance.factors(tangent) if covariance else np.full((len(tangent), 1), math.nan)
@@ -121,9 +128,9 @@ def _result(
     degrees = problem.degrees_of_freedom + (len(covariance.null_space) if covariance else 0)
     agreement = Agreement(problem)
     return FitResult(
-        converged=converged,
+        converged=converged and remarks.is_sound,
         stop=stop.value,
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys([*warnings, *remarks.warnings])),
         statistic=problem.job.settings.statistic,
         value=point.value,
         reduced=point.value / degrees if degrees else math.nan,
@@ -142,7 +149,8 @@ def _result(
         errors="scaled" if problem.scaled else "absolute",
         damping=ending.damping,
         seconds=seconds,
-        notes=(*_notes(problem, covariance), *notes),
+        notes=(*about_method(ending, covariance), *notes, *remarks.notes),
+        loss=problem.job.settings.loss,
     )
 
 
@@ -172,8 +180,7 @@ def _judgement(
     stop, local = ending.stop, ending.local
     if local is None or covariance is None:
         return stop, False, ["the fit was cut short; these are the best values so far."], []
-    converged = stop in (Stop.MINIMUM, Stop.RULES, Stop.CHISQ)
-    converged |= stop is Stop.LAMBDA and ending.verdict.is_minimum
+    converged = ending.claims_minimum
     warnings = list(diagnostics.about_stop(ending, local))
     if (converged or stop is Stop.STALLED) and (obstacle := diagnostics.obstacle(ending, local)):
         stop, converged, warnings = Stop.STALLED, False, [obstacle]
@@ -186,6 +193,8 @@ def _judgement(
         *ending.problem.cost.warnings(ending.point.model),
         *diagnostics.about_parameters(ending, zero_columns, parameters),
         *(diagnostics.about_residuals(ending) if converged else ()),
+        *(about_outliers(ending) if converged else ()),
+        *about_x_errors(ending, local),
     ]
     return stop, converged, warnings, notes
 
@@ -195,21 +204,6 @@ def _is_at_bound(p: Parameter, value: float, sigma: float) -> bool:
     near = min(CONVERGED**2 * sigma, PERFECT_FIT * (abs(value) or 1.0))
     margin = near if p.tie and sigma > 0 else 0.0
     return bool(min(value - p.low, p.high - value) <= margin)
-
-
-def _notes(problem: Problem, covariance: Covariance | None) -> tuple[str, ...]:
-    notes = []
-    if problem.cost.sigma is None:
-        notes.append("No sigmas are used: all weights are 1.")
-    if problem.job.settings.weights == "poisson" and problem.job.settings.statistic == "chi2":
-        notes.append("Weights are 1/max(y,1).")
-    if problem.scaled:
-        extra = problem.job.settings.extra_degrees
-        notes.append(f"Uncertainties are scaled by sqrt(Chi^2/(N-P{f'+{extra}' * bool(extra)})).")
-    if covariance and not problem.cost.is_quadratic:
-        kind = "observed" if covariance.is_observed else "expected"
-        notes.append(f"Uncertainties come from the {kind} curvature of the statistic.")
-    return tuple(notes)
 
 
 def _finite(number: float) -> float | None:

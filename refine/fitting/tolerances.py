@@ -184,8 +184,33 @@ EMPTY_BIN = 1e-3
 """The least variance given to an empty bin, as a share of the mean count."""
 SERIAL_CORRELATION = 0.5
 """Neighbours correlated by this much make σ too small by a factor of 1.7."""
-GROSS_OUTLIER = 8
-"""In standard deviations. Chance gives 6 once in 500 million points, and the scale is uncertain."""
+OUTLIER, GROSS_OUTLIER = 6, 8
+"""In standard deviations. Chance gives the first once in 500 million points. The second allows for
+a scale that is uncertain."""
+ISOLATED = 4
+"""An outlier is so many times the scatter of its neighbours. A missed peak or a noisy stretch is
+not."""
+WEIGHTED_DOWN = 0.2
+"""A point whose robust weight is less than this is reported. With the usual scale that is beyond
+2 σ for Cauchy's loss and beyond 5 σ for the others."""
+STEADY = 5e-3
+"""The rounds of a fit end when its calibration changes by less than this share, and σ with it."""
+SLOPE_STEP = 0.05
+"""The share of its error in x over which the curve's slope is taken at a point."""
+X_ERRORS_MATTER = 1.05
+"""Errors in x that would widen a σ by this factor must not be ignored in silence."""
+PRIOR_CONFLICT = 4
+"""A value that ends so many of its prior's σ from the mean does not do so by chance."""
+STIFF = 0.01
+"""The σ of a restraint that stands in for a constraint, as a share of the quantity's own σ. It
+gives way by the square of this."""
+UNREACHED = 0.1
+"""Such a restraint is missed by a hundredth of its σ on an open profile. Ten times that means that
+a bound keeps the quantity from its value."""
+CHAIN_LENGTH = 50
+"""In autocorrelation times. In a shorter chain that time is itself underestimated (Sokal 1997)."""
+ENOUGH_DRAWS, WANTED_DRAWS = 1000, 25_000
+"""So many independent draws give the 16 % and 84 % points to 0.05 σ, and to 0.01 σ."""
 POOR_FIT = 1e-3
 """A confidence level that chance does not explain."""
 PERFECT_FIT = 1e-9

@@ -29,7 +29,7 @@ def read_npy(path: Path, *, layout: str | None = None) -> Reading:
     """`layout` says whether a matrix holds x, y, ... as its columns or its rows, or is a grid."""
     if layout not in (None, *_LAYOUTS):
         raise RefineError(f"'{layout}' is not a layout. Use columns, rows or grid.")
-    stored = _open(path)
+    stored = open_array(path)
     check_size(stored.size, str(path))
     if stored.size == 0:
         raise RefineError(f"{path} holds an empty array.")
@@ -57,7 +57,7 @@ def read_npy(path: Path, *, layout: str | None = None) -> Reading:
     return curve_reading(path, dict(zip(roles, vectors, strict=True)), sources)
 
 
-def _open(path: Path) -> np.ndarray:
+def open_array(path: Path) -> np.ndarray:
     if read_head(path, len(SIGNATURE)) != SIGNATURE:
         raise RefineError(f"{path} is not an .npy file. Write one array with numpy.save.")
     try:

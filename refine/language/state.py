@@ -43,6 +43,8 @@ class SlaveCall:
     """The first NaN or overflow in a data set."""
     is_approximate: bool = False
     """Set by a command whose curve has too few digits to give the fit its last ones."""
+    smears: bool = False
+    """Set by a command that takes the data's dx for a resolution."""
 
 
 class Randomness:

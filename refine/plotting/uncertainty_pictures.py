@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.fitting.result import FitResult, ParameterResult
+from refine.fitting.result import Estimate, FitResult
 from refine.plotting import marks
 from refine.plotting.curve_panel import DATA, MODEL
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
@@ -55,7 +55,7 @@ def interval_picture(result: FitResult, names: Sequence[str]) -> Picture:
     """Of parameters that have been profiled."""
     columns = math.ceil(math.sqrt(len(names)))
     rows = math.ceil(len(names) / columns)
-    parameters = {name: result.parameters[name] for name in names}
+    parameters = {name: result.estimates[name] for name in names}
     size = max(4.2 * columns, 6.0), 3.2 * rows + 0.8
     symbol = STATISTIC_SYMBOLS[result.statistic]
     rise = f"Δ{symbol}" if result.errors == "absolute" else f"Δ{symbol} / reduced {symbol}"
@@ -63,7 +63,7 @@ def interval_picture(result: FitResult, names: Sequence[str]) -> Picture:
 
 
 def _draw_profiles(
-    parameters: dict[str, ParameterResult], shape: tuple[int, int], rise: str, figure: Figure
+    parameters: dict[str, Estimate], shape: tuple[int, int], rise: str, figure: Figure
 ) -> None:
     figure.set_layout_engine("constrained")
     entries: dict[object, Artist] = {}
@@ -75,7 +75,7 @@ def _draw_profiles(
     figure.legend(handles=entries.values(), loc="outside lower center", ncols=4, frameon=False)
 
 
-def _draw_profile(axes: Axes, parameter: ParameterResult) -> None:
+def _draw_profile(axes: Axes, parameter: Estimate) -> None:
     profile, best = parameter.profile, parameter.value
     assert profile
     points = np.array([*profile.points, (best, 0.0)])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from itertools import combinations
 
-from refine.fitting.result import Estimate, FitResult, ParameterResult
+from refine.fitting.result import Estimate, FitResult
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 
 MAX_MATRIX = 16
@@ -74,8 +74,10 @@ def tables(result: FitResult) -> Iterator[Markup]:
     name = STATISTIC_SYMBOLS[result.statistic]
     yield _parameters(result)
     if result.derived:
-        rows = [(key, *_estimate(each)) for key, each in result.derived.items()]
-        yield table("Derived quantities", ("name", "value", "σ"), rows)
+        rows = [
+            (key, *_estimate(each), *_beyond_sigma(each)) for key, each in result.derived.items()
+        ]
+        yield _filled_table("Derived quantities", ("name", "value", "σ", *_BEYOND_SIGMA), rows)
     yield _statistics(result, name)
     if len(result.datasets) > 1:
         shares = [
@@ -106,7 +108,17 @@ def _estimate(estimate: Estimate, fixed: bool = False) -> tuple[str, str]:
     return f"{value:#.{min(max(digits, 3), 16)}g}".rstrip("."), f"{sigma:#.3g}".rstrip(".")
 
 
-def _interval(p: ParameterResult) -> str:
+_BEYOND_SIGMA = "profile interval", "posterior"
+
+
+def _beyond_sigma(estimate: Estimate) -> tuple[str, str]:
+    if not estimate.posterior:
+        return _interval(estimate), ""
+    low, median, high = estimate.posterior
+    return _interval(estimate), f"{_number(median)} ({low - median:+.3g}, {high - median:+.3g})"
+
+
+def _interval(p: Estimate) -> str:
     if p.profile is None:
         return ""
     below, above = (
@@ -117,19 +129,24 @@ def _interval(p: ParameterResult) -> str:
 
 
 def _parameters(result: FitResult) -> Markup:
-    head = ["name", "value", "σ", "status", "range", "profile interval"]
+    head = ["name", "value", "σ", "status", "range", *_BEYOND_SIGMA]
     rows = [
         [
             name,
             *_estimate(p, fixed=p.status == "fixed"),
             _tinted(f"{p.status}, at bound", _DOUBTFUL) if p.at_bound else p.status,
             f"[{p.range[0]:g}, {p.range[1]:g}]" if any(map(math.isfinite, p.range)) else "",
-            _interval(p),
+            *_beyond_sigma(p),
         ]
         for name, p in result.parameters.items()
     ]
+    return _filled_table("Parameters", head, rows)
+
+
+def _filled_table(caption: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> Markup:
+    """Without the columns that are empty."""
     filled = [k for k in range(len(head)) if any(row[k] for row in rows)]
-    return table("Parameters", [head[k] for k in filled], ([r[k] for k in filled] for r in rows))
+    return table(caption, [head[k] for k in filled], ([r[k] for k in filled] for r in rows))
 
 
 def _statistics(result: FitResult, name: str) -> Markup:
@@ -139,6 +156,8 @@ def _statistics(result: FitResult, name: str) -> Markup:
         "confidence": _number(result.confidence, 3),
         "wR": _number(result.wr, 4),
         "R exp": _number(result.rexp, 4),
+        "AIC": _number(result.aic),
+        "BIC": _number(result.bic),
         "points N": str(result.n_data),
         "free P": str(result.n_free),
         "σ": "absolute" if result.errors == "absolute" else "scaled by the scatter",

@@ -4,12 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
+import numpy as np
+
 from refine.fitting.inference.agreement import Agreement
-from refine.fitting.result import Estimate, FitResult
+from refine.fitting.result import Estimate, FitResult, Prediction
 from refine.fitting.solvers.descent import Cycle
+from refine.fitting.tolerances import WEIGHTED_DOWN
 from refine.reports.numbers import fortran_g
 
 CYCLE_HEADER = "Cyc Chi^2/(N-P)   MAX(dP/sig) Par   Conf          Lambda       wRvalue      Rexp"
+MOST_LISTED = 20
 STATISTIC_NAMES = {"chi2": "Chi^2", "cstat": "C", "wstat": "W"}
 
 
@@ -31,14 +35,16 @@ def _g(value: float) -> str:
     return fortran_g(value, 13, 6)
 
 
+def _digits(value: float, sigma: float | None) -> int:
+    """Six, or as many as it takes for rounding to stay well within the uncertainty."""
+    if not (value and sigma and math.isfinite(value + sigma)):
+        return 6
+    return min(max(6, math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 2), 15)
+
+
 def estimate_line(name: str, estimate: Estimate, fixed: bool = False) -> str:
     value, sigma = estimate.value, estimate.sigma
-    # Six digits, or as many as it takes for rounding to stay well within the uncertainty.
-    digits = 6
-    if value and sigma:
-        digits = min(
-            max(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 2), 15
-        )
+    digits = _digits(value, sigma)
     line = f"   {name:<16} : {fortran_g(value, digits + 8, digits)}"
     if fixed:
         return line.rstrip()
@@ -57,9 +63,16 @@ def report(result: FitResult, heading: Sequence[str] = ()) -> str:
         *_correlations(result),
         *_parameters(result),
     ]
-    if profiled := [name for name, p in result.parameters.items() if p.profile]:
+    if profiled := [name for name, each in result.estimates.items() if each.profile]:
         lines += ["", *interval_lines(result, profiled)]
-    lines += [*_minima(result), "", *(f" {note}" for note in (*_methods(result), *result.notes))]
+    if any(each.posterior for each in result.estimates.values()):
+        lines += ["", *posterior_lines(result)]
+    lines += [
+        *_weighted_down(result),
+        *_minima(result),
+        "",
+        *(f" {note}" for note in (*_methods(result), *result.notes)),
+    ]
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -73,6 +86,7 @@ def _statistics(result: FitResult) -> Iterator[str]:
     yield f"   No.Data    : {result.n_data:9d}     {'No.Params':>13}: {result.n_free:9d}"
     yield f"   MRQ final  : {_g(result.damping)}"
     yield f"   wR value   : {_g(result.wr)} {'R exp':>12} : {_g(result.rexp)}"
+    yield f"   AIC        : {_g(result.aic)} {'BIC':>12} : {_g(result.bic)}"
     if result.errors == "absolute":
         yield f"   Significance of imperfect model : {result.significance:.2f} %"
     for number, each in enumerate(result.datasets if len(result.datasets) > 1 else (), start=1):
@@ -122,21 +136,22 @@ def _minima(result: FitResult) -> Iterator[str]:
         starts = sum(each.count for each in result.minima)
         yield ""
         yield f" Distinct minima from {starts} starts: {len(result.minima)}"
-    for each in result.minima[:20]:
+    for each in result.minima[:MOST_LISTED]:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in each.parameters.items())
         name, doubt = (
             STATISTIC_NAMES[result.statistic],
             "" if each.converged else " (not converged)",
         )
         yield f"   {name} {each.value:<12.7g} {each.count:3d} times{doubt}: {values}"
-    if len(result.minima) > 20:
-        yield f"   ... and {len(result.minima) - 20} higher ones, listed in the JSON file"
+    if len(result.minima) > MOST_LISTED:
+        yield f"   ... and {len(result.minima) - MOST_LISTED} higher ones, listed in the JSON file"
 
 
 def interval_lines(result: FitResult, names: Sequence[str]) -> Iterator[str]:
     yield " Profile intervals"
+    estimates = result.estimates
     for name in names:
-        p = result.parameters[name]
+        p = estimates[name]
         assert p.profile
         ends = [
             ("no limit", "")
@@ -148,6 +163,49 @@ def interval_lines(result: FitResult, names: Sequence[str]) -> Iterator[str]:
             f"   {name:<16} : {p.value:<12.7g} {ends[0][1]:>10} {ends[1][1]:>10}   "
             f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level:g} sigma"
         )
+
+
+def posterior_lines(result: FitResult) -> Iterator[str]:
+    yield " Posterior: the median, and the distances to its 16 % and 84 % points"
+    for name, each in result.estimates.items():
+        if each.posterior:
+            low, median, high = each.posterior
+            yield f"   {name:<16} : {median:<12.7g} {low - median:+10.3g} {high - median:+10.3g}"
+
+
+def prediction_lines(found: Prediction, name_the_set: bool) -> Iterator[str]:
+    given, sought = ("y", "x") if found.is_inverse else ("x", "y")
+    yield " Prediction" + f" for data set {found.dataset}" * name_the_set
+    yield f"   {given:>14} {sought:>16} {'sigma':>12} {'scatter':>12}"
+    columns = getattr(found, given), getattr(found, sought), found.sigma, found.scatter
+    for known, value, sigma, scatter in zip(*columns, strict=True):
+        yield f"   {known:14.10g} {value:16.{_digits(value, sigma)}g} {sigma:12.4g} {scatter:12.4g}"
+    yield (
+        " sigma is for an exact y, and scatter for a measured one."
+        if found.is_inverse
+        else " sigma is that of the curve, and scatter that of a new measurement."
+    )
+
+
+def _weighted_down(result: FitResult) -> Iterator[str]:
+    if result.loss == "linear":
+        return
+    points = [
+        (float(each.robust_weights[at]), number, at)
+        for number, each in enumerate(result.datasets, start=1)
+        for at in zip(*np.nonzero(each.weighted_down), strict=True)
+        if each.robust_weights is not None
+    ]
+    yield ""
+    yield f" Points weighted down, to under {WEIGHTED_DOWN:g}: {len(points) or 'none'}"
+    for weight, number, at in sorted(sorted(points)[:MOST_LISTED], key=lambda each: each[1:]):
+        each = result.datasets[number - 1]
+        axes = zip("xy", (each.data.x, each.data.y), at, strict=False)
+        where = ", ".join(f"{letter} = {axis[i]:.8g}" for letter, axis, i in axes)
+        where += f" of data set {number}" * (len(result.datasets) > 1)
+        yield f"   {where:<24} residual {each.residuals[at]:<+10.3g} weight {weight:.2g}"
+    if len(points) > MOST_LISTED:
+        yield f"   ... and {len(points) - MOST_LISTED} with more weight, listed in the JSON file"
 
 
 def correlation_matrix(result: FitResult) -> str:

@@ -231,7 +231,7 @@ def test_interval_cut_off_by_a_bound(lab, decay):
 
 
 def test_interval_finds_a_better_minimum(lab, decay):
-    lab.fit(DECAY, decay, f"{START}set cycle, 1")
+    lab.fit(DECAY, decay, f"{START}set conv, chisq:1e6")
     lab.run("interval P_k")
     assert any("better minimum" in warning for warning in lab.session.results[-1].warnings)
 

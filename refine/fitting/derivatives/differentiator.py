@@ -100,9 +100,12 @@ class Differentiator:
         size, sample = point.norm(point.model), self.problem.sample
         # A sum of large terms that cancel is as noisy as its terms.
         terms = size + float(self._slopes @ abs(point.free))
-        features = max(point.norm(each - each.mean()) for each in (sample.y, point.model))
+        y, count = self.problem.cost.y, len(sample.y)
+        # A restraint has another unit than the curve, and no part in its features.
+        is_data = np.arange(len(y)) < count if len(y) > count else 1.0
+        features = max(point.norm((v - v[:count].mean()) * is_data) for v in (y, point.model))
         if not (features and sample.y.any()):
-            features = max(terms, point.norm(sample.y)) or 1.0
+            features = max(terms, point.norm(y)) or 1.0
         return Scales(EPSILON * max(terms, EPSILON * features), features)
 
     def _is_unverified(self, j: int, column: Column) -> bool:

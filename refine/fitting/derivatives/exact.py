@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from refine.base.arrays import Array, dot
 from refine.fitting.derivatives.stencils import Column
 from refine.fitting.problem.evaluation import Problem
@@ -34,19 +36,28 @@ class ExactDerivatives:
             self._traceable -= lost
             self._planned = None
             routes = {j: route for j, route in routes.items() if lost.isdisjoint(route)}
-        columns = {}
+        if curve is None:
+            return None, {}
+        partials, columns = self.problem.cost.derivatives(curve, full, partials), {}
         for j, route in routes.items():
-            total = None
+            by_part: dict[int, Array] = {}
             for i, slope in route.items():
-                if (term := partials[i]) is not None:
+                for k, term in partials[i].items():
                     term = term if slope == 1 else slope * term
-                    total = term if total is None else total + term
+                    by_part[k] = by_part[k] + term if k in by_part else term
             # That a coordinate does nothing at all is left for a stencil to confirm.
-            if total is not None:
-                total = self.problem.sample.pick(total)
-                if math.isfinite(dot(total, total)):
-                    columns[j] = Column(total)
+            if by_part and math.isfinite(dot(values := self._joined(by_part), values)):
+                columns[j] = Column(values)
         return curve, columns
+
+    def _joined(self, by_part: dict[int, Array]) -> Array:
+        parts = self.problem.cost.parts
+        if len(parts) == 1:
+            return by_part[0]
+        values = np.zeros(parts[-1].stop)
+        for k, term in by_part.items():
+            values[parts[k]] = term
+        return values
 
     def _routes(self, tangent: Array, coordinates: Sequence[int]) -> _Routes:
         """Without ties the tangent is always the same, and so are they."""

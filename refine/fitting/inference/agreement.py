@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array, dot
 from refine.fitting.job import Observations
-from refine.fitting.problem.costs import ChiSquare
+from refine.fitting.problem.costs.squares import ChiSquare
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.result import DataSetResult
 
@@ -22,29 +22,35 @@ class Agreement:
         self.rexp = _root_ratio(problem.degrees_of_freedom, sum(self._signals))
 
     def wr(self, point: Point) -> float:
-        if self.problem.cost.is_quadratic:
+        cost = self.problem.cost
+        if cost.is_quadratic and cost is cost.core:
             return _root_ratio(point.value, sum(self._signals))
-        expected = self.problem.cost.expected(point.model)
+        expected = cost.core.expected(point.model[: len(cost.core.y)])
         return _root_ratio(self._squares.measure(expected).value, sum(self._signals))
 
     def datasets(self, point: Point) -> tuple[DataSetResult, ...]:
-        cost, sample = self.problem.cost, self.problem.sample
-        expected = self.problem.cost.expected(point.model)
-        terms = squares = cost.terms(point.model)
-        if not cost.is_quadratic:
+        cost, core, sample = self.problem.cost, self.problem.cost.core, self.problem.sample
+        values = point.model[: len(core.y)]
+        expected = shown = core.expected(values)
+        terms = plain = squares = core.terms(values)
+        if cost is not core:
+            terms = cost.terms(point.model)
+            shown = core.expected(sample.pick(point.curve[: sample.curve_size]))
+        if core.is_poisson:
             squares = self._squares.terms(expected)
+        robust_weights = cost.robust_weights(point.model)
         results, start = [], 0
         for each, part, signal in zip(
             sample.observations, sample.parts, self._signals, strict=True
         ):
             shape, size = each.data.values.shape, each.data.values.size
             placed = partial(_placed, each)
-            sizes = np.sqrt(np.maximum(terms[part], 0.0) / each.weight)
+            sizes = np.sqrt(np.maximum(plain[part], 0.0) / each.weight)
             sigma = cost.sigma
             results.append(
                 DataSetResult(
                     data=each.data,
-                    model=placed(expected[part], point.curve[start : start + size]),
+                    model=placed(shown[part], point.curve[start : start + size]),
                     sigma=None if sigma is None else placed(sigma[part]),
                     residuals=placed(np.copysign(sizes, sample.y[part] - expected[part])),
                     used=None if each.used is None else each.used.reshape(shape),
@@ -52,6 +58,7 @@ class Agreement:
                     value=float(terms[part].sum()),
                     wr=_root_ratio(float(squares[part].sum()), signal),
                     weight=each.weight,
+                    robust_weights=None if robust_weights is None else placed(robust_weights[part]),
                 )
             )
             start += size

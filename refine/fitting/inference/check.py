@@ -16,9 +16,9 @@ from refine.fitting.inference.axes import Axes, Shape, factor_off
 from refine.fitting.inference.breaks import Breaks
 from refine.fitting.inference.hessian import measure_hessian
 from refine.fitting.inference.lines import Line
-from refine.fitting.inference.outliers import gross_outlier
 from refine.fitting.inference.parabola import examine_profiles
 from refine.fitting.problem.evaluation import Point
+from refine.fitting.problem.scatter import gross_outlier
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.objective import Objective
 from refine.fitting.solvers.polish import noise_floor
@@ -146,7 +146,7 @@ def _suspect_axes(axes: Axes) -> list[int]:
 
 
 def _needs_hessian(axes: Axes, suspects: list[int]) -> bool:
-    is_wanted = suspects or not axes.objective.problem.cost.is_quadratic
+    is_wanted = suspects or axes.objective.problem.cost.is_poisson
     return bool(is_wanted and len(axes) and not axes.is_too_noisy)
 
 

@@ -54,13 +54,14 @@ def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
     local = _with_breaks(local, breaks)
     root, svd, hessian = local.axes, local.subproblem, verdict.hessian
     is_observed = False
-    if hessian is not None and not problem.cost.is_quadratic:
+    if hessian is not None and problem.cost.is_poisson:
         is_observed = bool(np.linalg.eigvalsh(hessian).min() > LEAST_CURVATURE)
         root = root @ np.linalg.inv(np.linalg.cholesky(hessian)).T if is_observed else root
     variance = 1.0
     if problem.scaled:
         degrees = problem.degrees_of_freedom + len(local.null_space)
-        variance = max(ending.point.value, 0.0) / (degrees + problem.job.settings.extra_degrees)
+        degrees += problem.job.settings.extra_degrees
+        variance = problem.cost.variance(ending.point.model, ending.point.value, degrees)
     uniform = np.zeros((len(root), len(breaks.plateaus) + 1))
     for column, (j, plateau) in enumerate(breaks.plateaus.items()):
         uniform[j, column] = (

@@ -206,15 +206,16 @@ def about_residuals(ending: Ending) -> Iterator[str]:
 def _serial_correlations(ending: Ending) -> dict[int, tuple[float, int]]:
     """By data set, between neighbours in x; and the number of points. Only where it can tell."""
     sample, point, found = ending.problem.sample, ending.point, {}
-    standardised, signal = ending.problem.cost.standardised(point.model), point.weighted(sample.y)
+    standardised, signal = (
+        ending.problem.cost.standardised(point.model),
+        point.weighted(ending.problem.cost.y),
+    )
     for k, (each, part) in enumerate(zip(sample.observations, sample.parts, strict=True), start=1):
         residuals = standardised[part]
         total = dot(residuals, residuals)
         is_rounding = total <= PERFECT_FIT**2 * dot(signal[part], signal[part])
         if isinstance(each.data, Curve) and len(residuals) >= 10 and not is_rounding:
-            residuals = _in_order(
-                each.data.x if each.used is None else each.data.x[each.used], residuals
-            )
+            residuals = _in_order(each.pick(each.data.x), residuals)
             found[k] = dot(residuals[1:], residuals[:-1]) / total, len(residuals)
     return found
 

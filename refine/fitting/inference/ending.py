@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from refine.base.errors import RefineError
 from refine.fitting.inference.check import Verdict
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Stop
@@ -26,6 +27,16 @@ class Ending:
     """Those that were still growing without limit."""
     failure: BaseException | None = None
     """The Ctrl-C or error that cut the fit short."""
+
+    @property
+    def claims_minimum(self) -> bool:
+        """By the way that it stopped. The diagnostics may yet find an obstacle."""
+        by_limit = self.stop is Stop.LAMBDA and self.verdict.is_minimum
+        return by_limit or self.stop in (Stop.MINIMUM, Stop.RULES, Stop.CHISQ)
+
+    def cut_short(self, failure: BaseException) -> "Ending":
+        stop = Stop.ERROR if isinstance(failure, RefineError) else Stop.INTERRUPTED
+        return Ending(self.problem, self.point, stop, self.cycles, self.damping, failure=failure)
 
     def name(self, coordinate: int) -> str:
         space = self.problem.space

@@ -19,6 +19,9 @@ class Jacobian(Protocol):
 
     def transposed_times(self, vector: Array) -> Array: ...
 
+    def rows(self, which: np.ndarray) -> Array:
+        """As a matrix."""
+
     def factor(self, weights: Array | None, residuals: Array) -> tuple[Array, Array]:
         """R and Qᵀr of the weighted matrix."""
 
@@ -41,6 +44,9 @@ class DenseJacobian:
 
     def transposed_times(self, vector: Array) -> Array:
         return np.array([dot(column, vector) for column in self.columns])
+
+    def rows(self, which: np.ndarray) -> Array:
+        return np.column_stack([column[which] for column in self.columns])
 
     def factor(self, weights: Array | None, residuals: Array) -> tuple[Array, Array]:
         both = triangular_factor(self.columns, weights, residuals)

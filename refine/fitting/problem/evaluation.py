@@ -11,7 +11,8 @@ import numpy as np
 from refine.base.arrays import Array, dot
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Executor, Job, Model, Partials
-from refine.fitting.problem.costs import Cost, Misfit, make_cost
+from refine.fitting.problem.costs.base import Cost, Misfit
+from refine.fitting.problem.costs.choice import make_cost
 from refine.fitting.problem.replica import Replica
 from refine.fitting.problem.space import Space
 
@@ -23,7 +24,7 @@ class Point:
     curve: Array
     """The model at all data points."""
     model: Array
-    """The model at the fitted ones."""
+    """The cost's values: for most costs, the curve at the fitted points."""
     misfit: Misfit
 
     @property
@@ -58,11 +59,13 @@ class Problem:
         self.job = job
         self.executor = executor
         self.space = Space(job.parameters, job.constraints)
-        self.cost = make_cost(job.observations, job.settings)
+        self.cost = make_cost(job)
+        self.model = self.cost.model_for(job.model)
         self.sample = self.cost.sample
         errors = job.settings.errors
-        self.scaled = self.cost.sigma is None if errors == "auto" else errors == "scaled"
-        points, coordinates = len(self.sample.y), len(self.space.free)
+        is_unknown = self.cost.sigma is None or job.settings.loss != "linear"
+        self.scaled = is_unknown if errors == "auto" else errors == "scaled"
+        points, coordinates = len(self.cost.y), len(self.space.free)
         self.degrees_of_freedom = points - coordinates
         if self.degrees_of_freedom < self.scaled:
             scatter = " and the scatter of the data" if self.scaled else ""
@@ -73,24 +76,26 @@ class Problem:
         self.calls = 0
         self.seconds_each = math.inf
         """The fastest call so far. It may start workers, and must decide nothing else."""
-        self.replica = job.model
+        self.replica = self.model
 
     def reduced(self, value: float) -> float:
         return value / self.degrees_of_freedom if self.degrees_of_freedom else math.nan
 
     def variance(self, point: Point) -> float:
         """The rise of the statistic at one reported standard deviation from the minimum."""
-        return self.reduced(max(point.value, 0.0)) if self.scaled else 1.0
+        if not self.scaled:
+            return 1.0
+        return self.cost.variance(point.model, point.value, self.degrees_of_freedom)
 
     def expect_of_workers(self, point: Point) -> None:
         """From now on, a worker must reproduce this point's curve before it is believed."""
-        self.replica = Replica(self.job.model, point.full, point.curve)
+        self.replica = Replica(self.model, point.full, point.curve)
 
     def curve(self, full: Array) -> Array:
         _check_finite(full)
         self.calls += 1
         began = time.perf_counter()
-        curve = self.job.model.values(full)
+        curve = self.model.values(full)
         self.seconds_each = min(self.seconds_each, time.perf_counter() - began)
         return curve
 
@@ -99,20 +104,31 @@ class Problem:
         return self.point_with(free, full, self.curve(full))
 
     def point_with(self, free: Array, full: Array, curve: Array, cost: Cost | None = None) -> Point:
-        model = self.sample.pick(curve)
-        misfit = (cost or self.cost).measure(model)
+        values = self.cost.values(curve, full)
+        misfit = (cost or self.cost).measure(values)
         if not math.isfinite(misfit.value):
-            wrong = ~np.isfinite(model)
-            if wrong.any() and (fault := self.job.model.fault()):
-                raise fault
-            self.sample.refuse(wrong, "the model is NaN or infinite", DomainError)
-            raise DomainError("the model is so far from the data that the statistic overflows.")
-        return Point(free, full, curve, model, misfit)
+            raise self._why_not_finite(curve, values)
+        return Point(free, full, curve, values, misfit)
+
+    def _why_not_finite(self, curve: Array, values: Array) -> DomainError:
+        if np.isfinite(values).all():
+            return DomainError("the model is so far from the data that the statistic overflows.")
+        if fault := self.model.fault():
+            return fault
+        wrong = ~np.isfinite(self.sample.pick(curve[: self.sample.curve_size]))
+        wrong = wrong if wrong.any() else ~np.isfinite(values[: len(wrong)])
+        return DomainError(self.sample.describe(wrong, "the model is NaN or infinite"))
 
     def models(self, fulls: Sequence[Array]) -> list[Array | None]:
-        """The model at the fitted points for many sets of values; None where it fails."""
-        picked = [None if c is None else self.sample.pick(c) for c in self._curves(fulls)]
-        return [m if m is not None and math.isfinite(dot(m, m)) else None for m in picked]
+        """The cost's values for many sets of parameters; None where the model fails."""
+        found: list[Array | None] = [None] * len(fulls)
+        for k, curve in enumerate(self._curves(fulls)):
+            with suppress(DomainError):
+                values = None if curve is None else self.cost.values(curve, fulls[k])
+                found[k] = (
+                    values if values is not None and math.isfinite(dot(values, values)) else None
+                )
+        return found
 
     def points(self, frees: Sequence[Array]) -> list[Point | None]:
         """Many points at once; None where one is outside a range or the model fails."""
@@ -134,7 +150,7 @@ class Problem:
         _check_finite(full)
         began = time.perf_counter()
         self.calls += 1
-        answer = self.job.model.jacobian(full, wanted)
+        answer = self.model.jacobian(full, wanted)
         if answer is None:
             self.calls -= 1
         else:

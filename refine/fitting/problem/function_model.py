@@ -2,75 +2,133 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, end_to_end
 from refine.base.datasets import Curve, DataSet
 from refine.base.errors import DomainError, RefineError, suggestion
+from refine.base.predictors import Predictors
 from refine.fitting.job import Model
 
 
-class FunctionModel(Model):
-    """Parameters go by name. A function with an argument `dataset` is told which one, from 1."""
+@dataclass(frozen=True, eq=False)
+class Call:
+    """How a function gives the curve of one data set."""
 
-    def __init__(
-        self, function: Callable[..., Any], names: Sequence[str], data: Sequence[DataSet]
-    ) -> None:
-        self.function = function
-        self.data = data
-        declared = list(inspect.signature(function).parameters.values())
-        declared = declared[len(_arguments(data[0])) :]
+    function: Callable[..., Any]
+    data: DataSet
+    passed: Mapping[str, int]
+    """By the function's argument, the index of its parameter."""
+    constants: Mapping[str, int]
+    part: Literal["", "real", "imag"] = ""
+    """Of a complex curve."""
+    predictors: Predictors | None = None
+    """What the function gets in the place of x, which then counts the points."""
+
+    @staticmethod
+    def of(
+        function: Callable[..., Any], data: DataSet, names: Mapping[str, int], number: int
+    ) -> "Call":
+        """Parameters go by name. A function with an argument `dataset` is told that, from 1."""
+        declared = list(inspect.signature(function).parameters.values())[data.values.ndim :]
         named = {p.name: p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-        takes_all = any(p.kind is p.VAR_KEYWORD for p in declared)
-        self.passed = {name: i for i, name in enumerate(names) if takes_all or name in named}
-        self.numbered = "dataset" in named and "dataset" not in names
+        # Python changes some letters in a function's source, such as the micro sign to mu.
+        if not all(map(str.isascii, names)):
+            forms = {name: unicodedata.normalize("NFKC", name) for name in names}
+            names = {forms[n] if forms[n] in named else n: i for n, i in names.items()}
         for name, p in named.items():
             if p.default is p.empty and name not in names and name != "dataset":
                 raise RefineError(
                     f"the model function needs '{name}', but there is no such parameter."
                     + (suggestion(name, names) or " Define it.")
                 )
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in declared)
+        passed = names if takes_all else {name: names[name] for name in named if name in names}
+        is_numbered = "dataset" in named and "dataset" not in names
+        return Call(function, data, passed, {"dataset": number} if is_numbered else {})
 
-    def values(self, p: Array) -> Array:
-        values: dict[str, Any] = {name: p[i] for name, i in self.passed.items()}
-        curves = [
-            self._curve(data, values | {"dataset": k} if self.numbered else values)
-            for k, data in enumerate(self.data, start=1)
-        ]
-        return curves[0] if len(curves) == 1 else np.concatenate(curves)
-
-    def _curve(self, data: DataSet, values: dict[str, Any]) -> Array:
+    def answer(self, values: Mapping[str, Any]) -> np.ndarray:
         try:
-            answer = self.function(*_arguments(data), **values)
+            answer = self.function(*self._arguments(), **self.constants, **values)
         except Exception as error:
             raise from_users_code(error) from error
-        if hasattr(answer, "unit") or hasattr(answer, "units"):
-            raise RefineError("the model function must return plain numbers, in the unit of y.")
-        curve = (
-            answer.astype(float).filled(np.nan) if hasattr(answer, "filled") else np.asarray(answer)
-        )
-        if curve.dtype.kind not in "biuf":
-            kind = "complex numbers" if curve.dtype.kind == "c" else type(answer).__name__
+        if type(answer) is not np.ndarray or answer.dtype.kind not in "biufc":
+            answer = _as_array(answer)
+        if answer.dtype.kind == "c" and not self.part:
             # The root of a negative Python float is complex, where NumPy's is NaN.
-            error_kind = DomainError if curve.dtype.kind == "c" else RefineError
-            raise error_kind(f"the model function must return real numbers, not {kind}.")
-        if curve.ndim and curve.shape != data.values.shape:
+            raise DomainError("the model function must return real numbers, not complex numbers.")
+        if answer.dtype.kind != "c" and self.part:
+            raise RefineError("y is complex, so the model function must return complex numbers.")
+        if answer.ndim and answer.shape != self.data.values.shape:
             raise RefineError(
-                f"the model function returned shape {curve.shape}, "
-                f"but the data have {data.values.shape}."
+                f"the model function returned shape {answer.shape}, "
+                f"but the data have {self.data.values.shape}."
             )
+        return answer
+
+    def _arguments(self) -> list[Any]:
+        """Read-only, so that a function cannot change the observations."""
+        data = self.data
+        if self.predictors:
+            return [self.predictors.at(data.x)]
+        if isinstance(data, Curve):
+            x = data.x.view()
+            x.flags.writeable = False
+            return [x]
+        return [np.broadcast_to(axis, data.z.shape) for axis in (data.x[:, None], data.y)]
+
+
+class FunctionModel(Model):
+    def __init__(self, calls: Sequence[Call]) -> None:
+        self.calls = calls
+        self._parts = end_to_end(call.data.values.size for call in calls)
+
+    @staticmethod
+    def of(
+        function: Callable[..., Any], names: Sequence[str], data: Sequence[DataSet]
+    ) -> "FunctionModel":
+        """One function and the same parameters for all data sets."""
+        indices = {name: i for i, name in enumerate(names)}
+        return FunctionModel(
+            [Call.of(function, d, indices, k) for k, d in enumerate(data, start=1)]
+        )
+
+    def values(self, p: Array) -> Array:
         # Always a copy: the function may write into the same buffer next time.
-        return np.array(np.broadcast_to(curve, data.values.shape), dtype=float).ravel()
+        curve, numbers, before = np.empty(self._parts[-1].stop), list(p), None
+        for call, part in zip(self.calls, self._parts, strict=True):
+            if before is None or call.passed is not before.passed:
+                values = {name: numbers[i] for name, i in call.passed.items()}
+            if not (before and call.part == "imag" and call.data.x is before.data.x):
+                answer = call.answer(values)
+            curve[part], before = (
+                (getattr(answer, call.part) if call.part else answer).ravel(),
+                call,
+            )
+        return curve
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        pairs = zip(self.calls, data, strict=True)
+        yield FunctionModel([replace(call, data=each) for call, each in pairs])
+
+    def reads(self) -> Sequence[Collection[int]]:
+        return [call.passed.values() for call in self.calls]
 
 
-def _arguments(data: DataSet) -> list[Array]:
-    """Read-only, so that a function cannot change the observations."""
-    if isinstance(data, Curve):
-        return [np.broadcast_to(data.x, data.x.shape)]
-    return [np.broadcast_to(axis, data.z.shape) for axis in (data.x[:, None], data.y)]
+def _as_array(answer: Any) -> np.ndarray:
+    if hasattr(answer, "unit") or hasattr(answer, "units"):
+        raise RefineError("the model function must return plain numbers, in the unit of y.")
+    array = (answer + 0.0).filled(np.nan) if hasattr(answer, "filled") else np.asarray(answer)
+    if array.dtype.kind not in "biufc":
+        raise RefineError(
+            f"the model function must return real numbers, not {type(answer).__name__}."
+        )
+    return array
 
 
 def from_users_code(error: BaseException) -> RefineError:

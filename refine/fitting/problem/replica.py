@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array
+from refine.base.datasets import DataSet
 from refine.base.errors import DomainError, NotParallelError
 from refine.fitting.job import Model, Partials
 from refine.fitting.tolerances import SAME_CURVE
@@ -29,6 +30,13 @@ class Replica(Model):
     @property
     def elaborate(self) -> bool:  # type: ignore[override]
         return self.model.elaborate
+
+    @property
+    def smears(self) -> bool:  # type: ignore[override]
+        return self.model.smears
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        return self.model.at(data)
 
     def values(self, p: Array) -> Array:
         self._prove()

@@ -1,11 +1,10 @@
 """The points that are fitted."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from refine.base.arrays import Array, Mask
+from refine.base.arrays import Array, Mask, end_to_end
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.fitting.job import Observations
@@ -28,7 +27,8 @@ class Sample:
                 [a if m is None else m for a, m in zip(everything, masks, strict=True)]
             )
         sizes = [o.data.values.size if o.used is None else int(o.used.sum()) for o in observations]
-        self.parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
+        self.parts = end_to_end(sizes)
+        self.curve_size = sum(each.data.values.size for each in observations)
         self.y = self.gather([each.data.values.ravel() for each in observations])
         self.multipliers = None
         if any(each.weight != 1 for each in observations):
@@ -55,6 +55,9 @@ class Sample:
             where = f"x = {data.x[index // len(data.y)]:g}, y = {data.y[index % len(data.y)]:g}"
         return where + (f" of data set {number + 1}" if len(self.parts) > 1 else "")
 
+    def describe(self, wrong: Mask, what: str) -> str:
+        return f"{what} at {int(wrong.sum())} point(s), first at {self.locate(wrong)}."
+
     def refuse(self, wrong: Mask, what: str, kind: type[RefineError] = RefineError) -> None:
         if wrong.any():
-            raise kind(f"{what} at {int(wrong.sum())} point(s), first at {self.locate(wrong)}.")
+            raise kind(self.describe(wrong, what))

@@ -8,7 +8,7 @@ from refine.base.arrays import Array
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.derivatives.differentiator import Differentiator
 from refine.fitting.derivatives.stencils import Column
-from refine.fitting.problem.costs import ChiSquare
+from refine.fitting.problem.costs.choice import least_squares
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.tolerances import DIGITS_NUMERIC, LINEAR_CLAIM, PRINTED_DIGITS, SAME_CURVE
@@ -21,7 +21,7 @@ class Projection:
         self.differentiator = differentiator
         self.linear = [j for j, i in enumerate(self.space.free) if self.space.parameters[i].linear]
         self._bases: WeakKeyDictionary[Point, dict[int, Column]] = WeakKeyDictionary()
-        self._squares = ChiSquare(problem.sample, problem.cost.sigma)
+        self._squares = least_squares(problem.cost, problem.job)
 
     def basis_at(self, point: Point) -> dict[int, Column]:
         return self._bases.get(point, {})
@@ -58,7 +58,7 @@ class Projection:
         return point
 
     def _iterated(self, base: Point, basis: dict[int, Column], guess: Array) -> Point:
-        """For counts: Fisher's scoring from the better of the χ² solution and the old values."""
+        """Reweighted steps, from the better of the first solution and the old values."""
         starts, failure = [], None
         for free in (guess, base.free):
             try:
@@ -98,9 +98,7 @@ class Projection:
         return sum(((free[j] - base.free[j]) * basis[j].values for j in basis), base.model)
 
     def _moved(self, base: Point, basis: dict[int, Column], free: Array) -> Point:
-        curve = base.curve.copy()
-        used = self.problem.sample.used
-        curve[slice(None) if used is None else used] = self._predicted(base, basis, free)
+        curve = self.problem.cost.curve_with(base.curve, self._predicted(base, basis, free))
         return self.problem.point_with(free, self.space.expand(free), curve)
 
     def _check(self, base: Point, basis: dict[int, Column]) -> None:

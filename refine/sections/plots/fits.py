@@ -12,7 +12,8 @@ from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
-from refine.sections.refine.results import interval, last_fit
+from refine.sections.refine.results import last_fit
+from refine.sections.refine.uncertainties import interval
 
 FIT_FILE = "refine_plot.png"
 
@@ -98,7 +99,7 @@ def plot_interval(state: State, *words: Raw) -> None:
     from refine.plotting.uncertainty_pictures import interval_picture
 
     record, names, file = last_fit(state), [word.text for word in words], None
-    parameters = record.result.parameters
+    parameters = record.result.estimates
     if names and names[-1] not in parameters:
         file = read_as(OutputFile, words[-1], state)
         if file.suffix:

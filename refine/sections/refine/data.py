@@ -1,20 +1,27 @@
-"""The commands that say what is fitted: data, sigma, background and exclude."""
+"""The commands that say what is fitted: data, sigma, covariance, background and exclude."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from refine.base.arrays import Mask
 from refine.base.datasets import DataSet, Grid
+from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.language.declarations import command
 from refine.language.interpreter import Loaded
-from refine.language.kinds import Range
+from refine.language.kinds import InputFile, Range
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.kuplot.storage import announce
 from refine.sections.refine.definition import Extras, FitDefinition, Observed, within
-from refine.sections.refine.observations import cropped, data_variable, set_data_variables
-from refine.sections.refine.spelling import source_text
+from refine.sections.refine.observations import (
+    cropped,
+    data_variable,
+    errors_from,
+    set_data_variables,
+)
+from refine.sections.refine.spelling import argument, source_text
 
 
 def _check_number(dataset: int) -> None:
@@ -44,7 +51,7 @@ def data(
 
     `dataset:K` adds further data to the same fit, with F_DATA_2, F_XMIN_2 and so on; the slave
     macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
-    clear the `sigma`, `background` and `exclude` of the data that they replace.
+    clear the `sigma`, `covariance`, `background` and `exclude` of the data that they replace.
     """
     _check_number(dataset)
     if not 0 < weight < np.inf:
@@ -61,7 +68,7 @@ def data(
     else:
         number = sets.add(observed)
     extras, old = definition.early.pop(dataset, Extras()), definition.observed.get(dataset)
-    for what in ("sigma", "background", "excluded") if old else ():
+    for what in ("sigma", "covariance", "background", "excluded") if old else ():
         if old and getattr(old.extras, what) and not getattr(extras, what):
             state.note(f" The '{what.replace('excluded', 'exclude')}' of the old data is cleared.")
     source = source_text(state, loaded)
@@ -74,9 +81,14 @@ def data(
         source,
         extras,
         warnings=loaded.reading.warnings,
+        in_range=range_ and _in_range(loaded.reading.unweighted or loaded.reading.data, range_),
     )
     definition.as_last_fitted = False
     set_data_variables(state, dataset, number, observed)
+
+
+def _in_range(data: DataSet, limits: tuple[float, float]) -> Mask:
+    return np.repeat(within(data.x, limits), data.values.size // len(data.x))
 
 
 def _extras(state: State, dataset: int) -> Iterator[Extras]:
@@ -105,10 +117,43 @@ def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
     """
     values: DataSet = announce(state, loaded)
     for extras in _extras(state, dataset):
+        if extras.covariance:
+            state.note(" These sigmas replace the covariance matrix.")
         extras.sigma, extras.sigma_source = values, source_text(state, loaded)
+        extras.covariance = None
     in_kuplot = loaded.format == "kuplot"
     number = loaded.arguments[0] if in_kuplot else state.store(DataSets).add(values)
     state.variables.provide(data_variable("SIGMA", dataset), number)
+
+
+@command(
+    "refine",
+    "covariance",
+    since=3,
+    example="data xy, drift.xy\ncovariance drift_covariance.txt",
+)
+def covariance(state: State, file: InputFile, *, dataset: int = 1, skip: int | None = None) -> None:
+    """Give the full covariance matrix of the data's errors, for points that are not independent.
+
+    FILE holds a row and a column for each point, in the data's order, as text or as a NumPy array.
+    The matrix replaces the dy column and `sigma`. Rows of points that are excluded, or outside the
+    `range:` of `data`, are passed over. The limit is 10,000 points.
+
+    skip:  lines to pass over at the top of a text file.
+    """
+    from refine.formats.matrices import read_matrix
+
+    values, warnings = read_matrix(file, skip)
+    for warning in warnings:
+        state.warn(warning)
+    matrix = ErrorMatrix.of(values, state.shown(file))
+    observed = state.store(FitDefinition).observed.get(dataset)
+    if observed and not observed.fitted:
+        errors_from(matrix, observed.unweighted or observed.data, observed)
+    for extras in _extras(state, dataset):
+        extras.covariance, extras.sigma = matrix, None
+        extras.covariance_source = argument(state, file) + (f", skip:{skip}" if skip else "")
+    state.note(f" The errors of data set {dataset} are now those of this matrix.")
 
 
 @command(

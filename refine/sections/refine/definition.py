@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from refine.base.arrays import Mask
 from refine.base.datasets import Curve, DataSet
 from refine.base.dual import Real
+from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.fitting.job import Constraint, Job, Model, Observations, Parameter, Relation, Settings
 from refine.fitting.problem.relations import tie_order
@@ -20,12 +21,20 @@ REFINE = Section("refine", "Fits: the data, the parameters, the settings, `run` 
 
 @dataclass
 class Extras:
-    """What `sigma`, `background` and `exclude` add to one data set."""
+    """What `sigma`, `covariance`, `background` and `exclude` add to one data set."""
 
     sigma: DataSet | None = None
     sigma_source: str = ""
+    covariance: ErrorMatrix | None = None
+    covariance_source: str = ""
+    """The arguments of a `covariance` command that reads it again."""
     background: tuple[Curve, float] | None = None
     excluded: list[tuple[float, float]] = field(default_factory=list)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the data's own dy column is replaced."""
+        return bool(self.sigma or self.covariance)
 
     def set_background(self, counts: DataSet, scale: float) -> None:
         if not isinstance(counts, Curve):
@@ -49,6 +58,8 @@ class Observed:
     fitted: bool = False
     warnings: tuple[str, ...] = ()
     """Its reader's, which belong with every result that rests on it."""
+    in_range: Mask | None = None
+    """With `limits`: which of the values that were read lie within them."""
 
 
 @dataclass

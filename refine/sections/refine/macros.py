@@ -19,6 +19,7 @@ def parameter_options(state: State, p: Parameter) -> str:
     ranged = p.bounded or p.name in state.store(FitDefinition).ranged
     words = [f"range:{argument(state, (p.low, p.high))}"] * ranged
     words += [f"{key}:{spell(v)}" for key, v in (("shift", p.shift), ("points", p.points)) if v]
+    words += [f"prior:{argument(state, p.prior)}"] if p.prior else []
     words += ["linear:yes"] * p.linear + [f"damp:{spell(p.damp)}"] * (p.damp != 1)
     words.append(f"tie:{p.tie.text}" if p.tie else f"status:{'fixed' if p.fixed else 'refine'}")
     return ", ".join(words)

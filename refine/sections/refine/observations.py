@@ -1,16 +1,22 @@
 """From what `data` and its companions recorded to the observations of a fit."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
+from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.fitting.job import Observations, Settings
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition, Observed, within
+
+_EVEN = 1e-3
+"""Steps that differ by less than this share differ by the rounding of a text file."""
+_FINE_POINTS = 2000
 
 
 def cropped(data: DataSet, limits: tuple[float, float] | None) -> DataSet:
@@ -43,6 +49,21 @@ def set_data_variables(state: State, dataset: int, number: int, data: DataSet) -
         state.variables.provide(data_variable(name, dataset), value)
 
 
+def limits_for(dataset: int, own: Array, wanted: Array) -> dict[str, float]:
+    """F_XMIN, F_XMAX and F_XSTP for an axis that covers the wanted x, and has the usual points.
+
+    Even steps are divided, so that what lies between them is interpolated to many more digits.
+    """
+    low, high = float(own.min()), float(own.max())
+    step = (high - low) / max(len(own) - 1, 1) or 1.0
+    low -= step * math.ceil((low - wanted.min()) / step)
+    high += step * math.ceil((wanted.max() - high) / step)
+    if np.allclose(np.diff(np.sort(own)), step, rtol=_EVEN, atol=0):
+        step /= max(1, int(_FINE_POINTS * step / ((high - low) or step)))
+    limits = {"XMIN": low, "XMAX": high, "XSTP": step}
+    return {data_variable(name, dataset): value for name, value in limits.items()}
+
+
 def gather_observations(state: State) -> tuple[list[Observations], list[str]]:
     """The observations in order, and warnings about the points that had to be left out."""
     definition = state.store(FitDefinition)
@@ -71,7 +92,7 @@ def _uses_sigma(settings: Settings) -> bool:
 def _data_for(state: State, dataset: int, observed: Observed, settings: Settings) -> DataSet:
     """The data for this fit, with KUPLOT's copy put right if it is gone or has other points."""
     data = observed.data
-    if observed.unweighted and (observed.extras.sigma or not _uses_sigma(settings)):
+    if observed.unweighted and (observed.extras.has_errors or not _uses_sigma(settings)):
         data = observed.unweighted
         extra = len(data.x) - len(observed.data.x)
         state.note(
@@ -105,6 +126,9 @@ def _observations(
     sigma = data.dy if isinstance(data, Curve) else None
     if extras.sigma:
         sigma = _at_points_of(data, extras.sigma, observed, "the sigmas")
+    correlation = None
+    if extras.covariance:
+        sigma, correlation = errors_from(extras.covariance, data, observed)
     if sigma is not None and not sigma.any():
         sigma = None
     if sigma is not None and _uses_sigma(settings):
@@ -128,9 +152,22 @@ def _observations(
         else:
             warnings.append("the background is ignored: only 'set statistic, wstat' uses it.")
     flat_sigma = None if sigma is None else sigma.ravel()
-    return Observations(
-        data, flat_sigma, None if used.all() else used.ravel(), observed.weight
-    ), warnings
+    flat_used = None if used.all() else used.ravel()
+    return Observations(data, flat_sigma, flat_used, observed.weight, correlation), warnings
+
+
+def errors_from(given: ErrorMatrix, data: DataSet, observed: Observed) -> tuple[Array, Array]:
+    """σ and the correlations. The matrix is for the points in the range, or for all."""
+    sigma, correlation = given.sigma, given.correlation
+    if len(sigma) != data.values.size:
+        if observed.in_range is None or len(sigma) != len(observed.in_range):
+            raise RefineError(
+                f"the covariance matrix ({given.name}) has the wrong size: it is {len(sigma)} by "
+                f"{len(sigma)}, but the data have {data.values.size} points."
+            )
+        kept = observed.in_range
+        sigma, correlation = sigma[kept], correlation[np.ix_(kept, kept)]
+    return sigma.reshape(data.values.shape), correlation
 
 
 def _at_points_of(data: DataSet, other: DataSet, observed: Observed, what: str) -> Array:

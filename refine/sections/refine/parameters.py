@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.fitting.job import Constraint, Parameter
 from refine.fitting.problem.relations import eliminate
 from refine.language.declarations import command
-from refine.language.kinds import Formula, Name, Range, Reader, kind_of
-from refine.language.parser import Span
+from refine.language.kinds import Formula, Kind, Name, Numbers, Range, Reader, accept, kind_of
+from refine.language.parser import Span, split_arguments
 from refine.language.state import State
 from refine.language.values import as_real
 from refine.sections.refine.definition import FitDefinition, relation
@@ -26,6 +26,23 @@ def _start(span: Span) -> Reader:
 Start = Annotated[float, replace(kind_of(float), prepare=_start)]
 
 
+def _prior(span: Span) -> Reader:
+    if not (span.text.startswith("[") and len(split_arguments(span.part(1, -1))) == 2):
+        raise RefineError("write prior:[MEAN,SIGMA].")
+    return kind_of(Numbers).prepare(span)
+
+
+def _pair(state: State, value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise RefineError("a prior is a pair, (MEAN, SIGMA).")
+    return tuple(accept(kind_of(float), each, state) for each in value)
+
+
+Prior = Annotated[
+    tuple[float, float], Kind(_prior, offers="names", shape="[MEAN,SIGMA]", convert=_pair)
+]
+
+
 def _default_start(usual: float, low: float, high: float) -> float:
     if low <= usual <= high or low >= high:
         return usual
@@ -36,11 +53,12 @@ def _default_start(usual: float, low: float, high: float) -> float:
     "refine",
     "newparam",
     aliases=["newpara", "newparameter"],
-    added={"move": 2, "init": 2, "type": 2},
+    added={"move": 2, "init": 2, "type": 2, "prior": 3},
     example=(
         "newparam P_width, value:0.5, range:[0,]\n"
         "newparam P_area, linear:yes\n"
-        "newparam P_width2, tie:2*P_width"
+        "newparam P_width2, tie:2*P_width\n"
+        "newparam P_zero, prior:[0.02,0.01]"
     ),
 )
 def newparam(
@@ -56,6 +74,7 @@ def newparam(
     tie: Formula | None = None,
     linear: bool = False,
     damp: float = 1.0,
+    prior: Prior | None = None,
     init: str | None = None,
     type_: Literal["real", "integer"] = "real",
 ) -> None:
@@ -78,6 +97,8 @@ def newparam(
     linear:  yes, if the curve is linear in it. It is then solved for at each step and needs no
              start. The claim is checked.
     damp:    the share of each step to apply, from above 0 to 1 (the default).
+    prior:   what is known of it from elsewhere, as a mean and a σ. That counts as one datum.
+             Without a value, the mean is the start.
     init:, type:  are accepted so that DIFFEV's lines can be used. They change nothing here.
 
     Options that are left out return to their defaults, except for the value. `variable delete`
@@ -96,7 +117,7 @@ def newparam(
     if value is None and isinstance(known, int | float):
         value = float(known)
     if value is None:
-        value = _default_start(1.0 if linear else 0.0, *bounds)
+        value = _default_start(prior[0] if prior else 1.0 if linear else 0.0, *bounds)
     follows = relation(state, tie) if tie else None
     if follows and name not in follows.names and follows.names <= state.variables.scalars.keys():
         try:
@@ -106,7 +127,7 @@ def newparam(
     fixed = status in ("fix", "fixed")
     definition = state.store(FitDefinition)
     definition.define(
-        state, Parameter(name, value, *bounds, fixed, shift, points, linear, damp, follows)
+        state, Parameter(name, value, *bounds, fixed, shift, points, linear, damp, follows, prior)
     )
     definition.ranged = definition.ranged | {name} if range_ else definition.ranged - {name}
 

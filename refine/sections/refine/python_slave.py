@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import Curve
+from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError
 from refine.base.files import read_bytes
 from refine.fitting.job import Model, Observations
@@ -42,6 +43,11 @@ class PythonSlave(Model):
         self._model = self._model or self._load()
         with self._surroundings():
             return self._model.values(p)
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        twin = copy(self)  # which, like a worker's, loads the file for itself
+        twin.data = list(data)
+        yield twin
 
     def show(self, p: Array) -> None:
         """Leave the curves in KUPLOT, as a slave macro does."""
@@ -93,7 +99,7 @@ class PythonSlave(Model):
                 sys.modules.pop(module.__name__, None)
         if not callable(model := getattr(module, "model", None)):
             raise RefineError(f"{self.path.name} must define a function model(x, P_a, ...).")
-        return FunctionModel(model, self.names, self.data)
+        return FunctionModel.of(model, self.names, self.data)
 
 
 def _modules_from(folder: Path, names: Iterable[str]) -> dict[str, ModuleType]:

@@ -1,6 +1,6 @@
-"""After a fit: showing it, deriving from it, and profiling it."""
+"""After a fit: showing it and deriving from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from refine.base.dual import Real
@@ -13,10 +13,8 @@ from refine.language.kinds import Formula, Name
 from refine.language.state import State
 from refine.reports import text
 from refine.sections.common.variables import check_name
-from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition, relation
 from refine.sections.refine.history import FitRecord, History
-from refine.sections.refine.parallel import executor_for
 
 
 def last_fit(state: State) -> FitRecord:
@@ -47,11 +45,39 @@ def _in_parameters(state: State, name: str, chain: tuple[str, ...] = ()) -> Rela
     return Relation(own.text, names, compute)
 
 
+def _hidden_in(state: State, quantity: Relation) -> frozenset[str]:
+    """What it reads that may follow the parameters in a way that is not known."""
+    builtin = {n for n in quantity.names if n[-2:] == "[]" and n[:-2] not in state.variables.tables}
+    return quantity.names & state.store(History).changed_by_slave | builtin
+
+
+def solution_of(state: State, record: FitRecord) -> Solution:
+    """The last fit's solution, with its result and its derived quantities as they are now."""
+    if record.solution is None:
+        raise RefineError("that is unsupported for the last fit. Run it with a slave macro.")
+    if any(not each.fitted for each in state.store(FitDefinition).observed.values()):
+        raise RefineError("new data were loaded since the last fit. Run the fit again first.")
+    typed = record.result.derived.keys() & state.store(FitDefinition).derived.keys()
+    relations = {name: _in_parameters(state, name) for name in typed}
+    known = {name: each for name, each in relations.items() if not _hidden_in(state, each)}
+    return replace(
+        record.solution, result=record.result, derived={**record.solution.derived, **known}
+    )
+
+
+def renew(state: State, record: FitRecord, result: FitResult, lines: Iterable[str]) -> None:
+    """Keep a fit's result with something added to it, and print that and any new warnings."""
+    old, record.result = record.result, result
+    state.console.say("\n".join(lines))
+    for warning in result.warnings:
+        if warning not in old.warnings:
+            state.console.warn(warning)
+
+
 def _derive(state: State, solution: Solution, name: str, result: FitResult) -> FitResult:
     quantity = _in_parameters(state, name)
     estimate, warnings = solution.estimate(quantity), result.warnings
-    builtin = {n for n in quantity.names if n[-2:] == "[]" and n[:-2] not in state.variables.tables}
-    if hidden := quantity.names & state.store(History).changed_by_slave | builtin:
+    if hidden := _hidden_in(state, quantity):
         estimate = Estimate(estimate.value, None)
         warnings += (
             f"{name} gets no uncertainty: it reads {', '.join(sorted(hidden))}, whose dependence "
@@ -71,10 +97,10 @@ def with_derived(state: State, solution: Solution, result: FitResult) -> FitResu
     return result
 
 
-_FIT = "data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac\n"
+FIT_EXAMPLE = "data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac\n"
 
 
-@command("refine", "derive", example=f"{_FIT}derive ratio, P_a/P_b")
+@command("refine", "derive", example=f"{FIT_EXAMPLE}derive ratio, P_a/P_b")
 def derive(state: State, name: Name, expression: Formula) -> None:
     """Compute a function of the parameters, with its σ through the full covariance.
 
@@ -115,48 +141,9 @@ def derive(state: State, name: Name, expression: Formula) -> None:
         state.console.warn(warning)
 
 
-@command("refine", "interval", example=f"{_FIT}interval P_b, sigma:2")
-def interval(state: State, *parameters: Name, sigma: float = 1.0) -> None:
-    """Find profile intervals for parameters of the last fit; by default for all free ones.
-
-    Each end is where the statistic, with the other parameters refitted, has risen by sigma² (times
-    χ²/(N-P) if the uncertainties are scaled). `sigma:1.645` gives 90 %. It says when a bound cuts
-    an interval off, or when it finds a better minimum. The intervals join the fit's results, and
-    res[1], res[2], ... hold their ends.
-    """
-    from refine.fitting.intervals import with_intervals
-
-    record = last_fit(state)
-    solution = record.solution
-    if solution is None:
-        raise RefineError("the last fit cannot be profiled here. Run it with a slave macro.")
-    if any(not each.fitted for each in state.store(FitDefinition).observed.values()):
-        raise RefineError("new data were loaded since the last fit. Run the fit again first.")
-    sets, variables = state.store(DataSets), state.variables
-    kept = sets.snapshot(), dict(variables.scalars), state.random
-    try:
-        with executor_for(state) as executor:
-            result = with_intervals(
-                replace(solution, result=record.result), parameters, sigma, executor
-            )
-        # Once more at the best values, so that the slave macro's files show the result again.
-        solution.job.model.values(solution.job.start)
-    finally:
-        sets.restore(kept[0])
-        variables.scalars.update(kept[1])
-        state.random = kept[2]
-    old, record.result = record.result, result
-    names = parameters or result.correlated
-    ends = [end for name in names for end in result.parameters[name].interval or ()]
-    variables.set_results(
-        *((-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends))
-    )
-    state.console.say("\n".join(text.interval_lines(result, names)))
-    for warning in result.warnings[len(old.warnings) :]:
-        state.console.warn(warning)
-
-
-@command("refine", "show correlation", aliases=["correlations"], example=f"{_FIT}show correlation")
+@command(
+    "refine", "show correlation", aliases=["correlations"], example=f"{FIT_EXAMPLE}show correlation"
+)
 def show_correlation(state: State) -> None:
     """Print the last fit's whole correlation matrix."""
     state.console.say(text.correlation_matrix(last_fit(state).result))

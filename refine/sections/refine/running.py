@@ -221,4 +221,6 @@ def _data_heading(definition: FitDefinition) -> list[str]:
         lines.append(f"Data loaded as   : {observed.source or f'kuplot, {observed.number}'}")
         if observed.extras.sigma:
             lines.append(f"Sigma loaded as  : {observed.extras.sigma_source or 'kuplot'}")
+        if observed.extras.covariance:
+            lines.append(f"Covariance from  : {observed.extras.covariance_source}")
     return lines

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from refine.base.errors import RefineError
-from refine.fitting.job import Relaxation, Rules
+from refine.fitting.job import Loss, Relaxation, Rules
 from refine.language.declarations import COMMON, command
 from refine.language.kinds import Raw, read_as
 from refine.language.state import State
@@ -117,6 +117,35 @@ def set_statistic(state: State, statistic: Literal["chi2", "cstat", "wstat"]) ->
     measured `background` together.
     """
     _change(state, statistic=statistic)
+
+
+@command("refine", "set xerrors", since=3, example="set xerrors, on")
+def set_x_errors(state: State, wanted: bool) -> None:
+    """Choose whether the data's dx column counts as the uncertainty of x.
+
+    With `on`, each point is weighted by its effective variance dy² + (slope*dx)², which for a
+    straight line is orthogonal distance regression. Until this is set, dx is not used, and a fit
+    warns if that makes its error bars too small.
+    """
+    _change(state, x_errors=wanted)
+
+
+@command("refine", "set loss", since=3, example="set loss, huber, scale:1.345")
+def set_loss(state: State, loss: Loss, *, scale: float = 1.0) -> None:
+    """Weight outliers down, by a loss that grows more slowly than the square of a residual.
+
+    `linear`, the default, is plain least squares. With `soft_l1` and `huber` a distant point pulls
+    with a limited force, and with `cauchy` ever less. They are defined as in SciPy. The
+    uncertainties then follow from the residuals, and the report lists the points weighted down.
+
+    scale:  the residual at which the loss leaves the square, in σ. Data without sigmas take their
+            σ from the median residual.
+    """
+    if not scale > 0:
+        raise RefineError("scale: must be positive.")
+    if loss == "linear" and scale != 1:
+        raise RefineError("scale: belongs to soft_l1, huber and cauchy; a linear loss has none.")
+    _change(state, loss=loss, loss_scale=scale)
 
 
 @command("refine", "set derivative", aliases=["derivatives"], example="set derivative, numeric")

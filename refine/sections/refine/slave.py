@@ -1,20 +1,24 @@
 """A slave macro as the fit's model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from functools import partial
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve, DataSet, Grid
-from refine.base.dual import Dual, Real, Trace, linear_map, peek, spread_out
+from refine.base.dual import Dual, Real, Trace, linear_map
 from refine.base.errors import DomainError, RefineError
 from refine.base.freshness import OutputWatch
 from refine.base.resampling import Resampler
 from refine.fitting.job import Model, Observations, Partials
+from refine.fitting.problem.tracing import traced_curves
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.sections.kuplot.sets import DataSets, Entry
+from refine.sections.refine.observations import data_variable, limits_for
 
 
 class SlaveMacro(Model):
@@ -37,6 +41,11 @@ class SlaveMacro(Model):
         self._resamplers: dict[tuple[int, str], Resampler] = {}
         self._starts: dict[tuple[str, int], Real] = {}
         self._fault: DomainError | None = None
+        variables = state.variables
+        self._provided = {name: variables.get(name) for name in variables.provided}
+        """The variables that describe the data, as they were for this fit."""
+        self._limits: dict[str, float] = {}
+        """Those of them that are different for a twin at other points."""
 
     def values(self, p: Array) -> Array:
         curves = self._call(p, p.tolist())
@@ -51,9 +60,29 @@ class SlaveMacro(Model):
         finally:
             self.state.variables.drop_derivatives()
             self.state.store(DataSets).drop_derivatives()
-        curve = spread_out(curves[0]) if len(curves) == 1 else _end_to_end(curves, trace)
-        reached = curve.partials if type(curve) is Dual else {}
-        return peek(curve), {i: reached.get(i) for i in wanted if i not in trace.lost}
+        return traced_curves(curves, wanted, trace)
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        """F_XMIN may be the start of the macro's own axis, or the origin in its formula."""
+        pairs = enumerate(zip(self.observations, data, strict=True), start=1)
+        moved = {k: (old.data, new) for k, (old, new) in pairs if new is not old.data}
+        for widened in (False, True):
+            twin = copy(self)
+            twin._sets, twin._resamplers, twin.notes, twin._limits = list(self._sets), {}, {}, {}
+            twin.observations = [Observations(d, used=np.zeros(d.values.size, bool)) for d in data]
+            twin._old = {*self._old, *data}
+            for k, (old, new) in moved.items():
+                twin._sets[self._provided[data_variable("DATA", k)] - 1] = new, None
+                twin._limits |= limits_for(k, old.x, new.x if widened else old.x)
+            yield twin
+
+    @contextmanager
+    def aside(self, best: Array) -> Iterator[None]:
+        with kept_session(self.state):
+            self.state.variables.scalars.update(self._provided)
+            yield
+            if self.outputs.touched_files or self.outputs.wrote_files:
+                self.values(best)  # so that its files show the result again
 
     def fault(self) -> DomainError | None:
         return self._fault
@@ -70,10 +99,15 @@ class SlaveMacro(Model):
         state.variables.scalars.update(zip(self.names, values, strict=True))
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
-        finished, call = run_for_fit(state, self.macro, self.outputs, self._starts)
+        state.variables.scalars.update(self._limits)
+        try:
+            finished, call = run_for_fit(state, self.macro, self.outputs, self._starts)
+        finally:
+            state.variables.scalars.update({name: self._provided[name] for name in self._limits})
         self._fault = call.fault
         self._consulted |= sets.consulted
         self.elaborate = self.outputs.touched_files or call.is_approximate
+        self.smears = call.smears
         if not finished:
             raise RefineError(
                 f"the slave macro {self.macro.name} ended without 'finished'. "
@@ -133,6 +167,24 @@ class SlaveMacro(Model):
         return resampler
 
 
+@contextmanager
+def kept_session(state: State) -> Iterator[None]:
+    """Whatever a slave macro does to the variables and the KUPLOT sets is undone afterwards."""
+    sets, variables = state.store(DataSets), state.variables
+    curves, scalars, random = sets.snapshot(), dict(variables.scalars), state.random
+    cells = [(table, dict(table.cells)) for table in variables.tables.values()]
+    try:
+        yield
+    finally:
+        sets.restore(curves)
+        variables.scalars.update(scalars)
+        for name in variables.scalars.keys() - variables.kinds.keys():
+            del variables.scalars[name]  # a parameter that has been deleted since the fit
+        for table, kept in cells:
+            table.cells = kept
+        state.random = random
+
+
 def run_for_fit(
     state: State, macro: Macro, outputs: OutputWatch, starts: dict, section: str | None = None
 ) -> tuple[bool, SlaveCall]:
@@ -158,15 +210,3 @@ def _same_points(a: Array, b: Array) -> bool:
 def _on_grid(along_x: Resampler | None, along_y: Resampler | None, z: Array) -> Array:
     z = along_y(z) if along_y else z
     return (along_x(z.T).T if along_x else z).ravel()
-
-
-def _end_to_end(curves: list[Real], trace: Trace) -> Dual:
-    values = [peek(curve) for curve in curves]
-    own = [curve.partials if type(curve) is Dual else {} for curve in curves]
-    partials = {
-        i: np.concatenate(
-            [np.full(v.shape, each.get(i, 0.0)) for v, each in zip(values, own, strict=True)]
-        )
-        for i in set().union(*own)
-    }
-    return Dual(np.concatenate(values), partials, trace)

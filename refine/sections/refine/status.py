@@ -74,6 +74,8 @@ def _definition(state: State) -> list[str]:
     say(" Data" if definition.observed else " No data are loaded.")
     for dataset, observed in sorted(definition.observed.items()):
         say(f"   {dataset}: {describe(observed.data)}; weight {observed.weight:g}")
+        if observed.extras.covariance:
+            say(f"      covariance: {observed.extras.covariance.name}")
         for low, high in observed.extras.excluded:
             say(f"      excluded: {low:g} to {high:g}")
     say(" Parameters" if definition.parameters else " No parameters are defined.")
@@ -99,6 +101,10 @@ def _settings(settings: Settings) -> Iterator[str]:
     if relax := settings.relaxation:
         yield f"relax: start {relax.start:g}, success {relax.success:g}, fail {relax.fail:g}"
     yield f"statistic: {settings.statistic}; weights: {settings.weights}; errors: {settings.errors}"
+    if settings.loss != "linear":
+        yield f"loss: {settings.loss}, scale {settings.loss_scale:g}"
+    if settings.x_errors is not None:
+        yield f"errors in x: {'on' if settings.x_errors else 'off'}"
     yield f"derivatives: {'exact where possible' if settings.exact_derivatives else 'numeric'}"
 
 

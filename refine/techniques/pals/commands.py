@@ -148,6 +148,7 @@ def _spectrum_files(state: State, pattern: str, control: Path) -> list[Path]:
 
 def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outcome:
     """Record and report a fit. The outcome returned has the user's derived quantities too."""
+    from refine.techniques.pals.fitting.quantities import shape_relations
     from refine.techniques.pals.fitting.report import report
 
     heading = (
@@ -155,7 +156,8 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
         f"Spectrum         : {spectrum.label} (in {state.shown(spectrum.path)})",
     )
     definition, result = state.store(FitDefinition), outcome.result
-    solution = replace(outcome.last.solution, result=result)
+    shape = shape_relations(result, outcome.last.analysis)
+    solution = replace(outcome.last.solution, result=result, derived=shape)
     # Once `newparam` has begun another fit, `derive` belongs to that one.
     definition.as_last_fitted = not definition.parameters
     if definition.as_last_fitted:

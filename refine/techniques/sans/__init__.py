@@ -2,4 +2,4 @@
 
 from refine.base.datasets import PlotAxes
 
-AXES = PlotAxes("sans", "Q", "I(Q)", log_x=True, log_y=True)
+AXES = PlotAxes("sans", "Q", "I(Q)", log_x=True, log_y=True, resolution=True)

@@ -10,10 +10,11 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve, DataSet
-from refine.base.dual import Dual, Real, Trace, peek, plain, spread_out
+from refine.base.dual import Dual, Real, Trace, plain
 from refine.base.errors import DomainError, RefineError
 from refine.base.files import write_text
 from refine.fitting.job import Job, Model, Observations, Parameter, Partials, Settings
+from refine.fitting.problem.tracing import traced_curves
 from refine.fitting.result import FitResult
 from refine.fitting.solution import solve
 from refine.language.declarations import command
@@ -51,9 +52,7 @@ class _MenuModel(Model):
         trace, values = Trace(), p.tolist()
         for i in wanted:
             values[i] = trace.seed(values[i], i)
-        curve = spread_out(self.function(values))
-        reached = curve.partials if type(curve) is Dual else {}
-        return peek(curve), {i: reached.get(i) for i in wanted if i not in trace.lost}
+        return traced_curves([self.function(values)], wanted, trace)
 
 
 def _formula(state: State, formula: Expression, points: list[Array], p: Sequence[Real]) -> Real:

@@ -14,9 +14,18 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import Curve
+from refine.base.datasets import Curve, DataSet
 from refine.base.dual import Real, Trace, peek
-from refine.fitting.job import Constraint, Job, Model, Observations, Parameter, Relation, Settings
+from refine.fitting.job import (
+    Constraint,
+    Job,
+    Model,
+    Observations,
+    Parameter,
+    Partials,
+    Relation,
+    Settings,
+)
 from refine.techniques.pals.physics.decays import Gaussian, Lifetime, decay
 
 if TYPE_CHECKING:
@@ -72,11 +81,14 @@ class LifetimeModel(Model):
     def values(self, p: Array) -> Array:
         return self._curve(list(p))
 
-    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, dict[int, Array]]:
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, Partials]:
         trace = Trace()
         curve = self._curve([trace.seed(v, i) if i in wanted else v for i, v in enumerate(p)])
         zeros = np.zeros(len(self.channels))
-        return peek(curve), {i: curve.partials.get(i, 0.0) + zeros for i in wanted}
+        return peek(curve), {i: {0: curve.partials.get(i, 0.0) + zeros} for i in wanted}
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        yield LifetimeModel(self.analysis, data[0].x, self.names)
 
 
 def job_for(analysis: Analysis, data: Curve, background: float | None, area: Area | None) -> Job:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from refine.base.dual import Real, Trace
+from refine.fitting.job import Relation
 from refine.fitting.result import Estimate, FitResult
 from refine.techniques.pals.fitting.adapter import gaussians
 from refine.techniques.pals.physics.shape import shape_of
@@ -48,9 +51,29 @@ def _shape(result: FitResult, ns_per_channel: float) -> dict[str, Estimate]:
         variance = slopes[moved] @ result.covariance[np.ix_(moved, moved)] @ slopes[moved]
         return Estimate(float(quantity.value), math.sqrt(variance) if variance > 0 else None)
 
+    return {name: estimate(each) for name, each in _shape_values(values, ns_per_channel).items()}
+
+
+def _shape_values(values: Mapping[str, Real], ns_per_channel: float) -> dict[str, Real]:
     shape = shape_of(gaussians(values))
     return {
-        "peak": estimate(values["T0"] + shape.peak / ns_per_channel),
-        **{f"fw_{n}": estimate(width) for n, width in shape.widths.items()},
-        **{f"midp_{n}": estimate(middle) for n, middle in shape.midpoints.items()},
+        "peak": values["T0"] + shape.peak / ns_per_channel,
+        **{f"fw_{n}": width for n, width in shape.widths.items()},
+        **{f"midp_{n}": middle for n, middle in shape.midpoints.items()},
     }
+
+
+def shape_relations(result: FitResult, analysis: Analysis) -> dict[str, Relation]:
+    """The resolution curve's measures as functions of the parameters, for their profiles."""
+    if not analysis.fits_resolution:
+        return {}
+    values = {name: p.value for name, p in result.parameters.items()}
+    names = frozenset(name for name in values if name.startswith(("T0", "fwhm_", "shift_")))
+    return {
+        name: Relation(name, names, partial(_shape_value, name, analysis.ns_per_channel))
+        for name in _shape_values(values, analysis.ns_per_channel)
+    }
+
+
+def _shape_value(name: str, ns_per_channel: float, values: Mapping[str, Real]) -> Real:
+    return _shape_values(values, ns_per_channel)[name]

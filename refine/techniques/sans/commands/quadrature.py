@@ -22,7 +22,9 @@ class Quadrature:
 
 
 def scattering_curve(state: State, number: int) -> Curve:
-    """A set whose Q and dQ are wanted."""
+    """A set whose Q and dQ are wanted. A fit then knows that its dx is no error."""
+    if state.slave:
+        state.slave.smears = True
     data = state.store(DataSets).layout(number)
     if not isinstance(data, Curve):
         raise RefineError(f"data set {number} is a grid, but a curve I(Q) is needed here.")

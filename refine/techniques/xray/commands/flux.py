@@ -7,17 +7,17 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.dual import Dual, Real, chain, peek, plain
-from refine.base.errors import RefineError
+from refine.base.errors import NotParallelError, RefineError
 from refine.fitting.job import Job, Partials
 from refine.language.declarations import command
 from refine.language.expressions import Expression
 from refine.language.kinds import Name
 from refine.language.state import State
 from refine.language.values import Value
-from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
 from refine.sections.refine.results import derive
+from refine.sections.refine.slave import kept_session
 from refine.techniques.xray.commands.fold import Folded, FoldRecord
 
 # A sum of folded sets differs from the slave macro's own only by rounding.
@@ -76,7 +76,9 @@ class EnergyFlux(Expression):
         return frozenset(name for name, p in parameters.items() if not p.fixed)
 
     def real(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
-        solution = state.store(History).fits[-1].solution
+        if not (fits := state.store(History).fits):
+            raise NotParallelError("a flux is computed by the main process alone")
+        solution = fits[-1].solution
         assert solution and overrides, "only a finished fit derives quantities"
         job = solution.job
         given: list[Real] = [overrides[p.name] for p in job.parameters]
@@ -94,17 +96,14 @@ class EnergyFlux(Expression):
         """The model curve, its exact derivatives and the folds. The session stays as it was."""
         p = np.array([peek(value) for value in given], dtype=float)
         wanted = [i for i, value in enumerate(given) if type(value) is Dual]
-        sets, record = state.store(DataSets), state.store(FoldRecord)
-        kept = sets.snapshot(), dict(state.variables.scalars), state.random
+        record = state.store(FoldRecord)
         record.band, record.folds = self.band, []
         try:
-            curve, exact = job.model.jacobian(p, wanted) or (job.model.values(p), {})
+            with kept_session(state):
+                curve, exact = job.model.jacobian(p, wanted) or (job.model.values(p), {})
             return curve, exact, record.folds
         finally:
             record.band, record.folds = None, []
-            sets.restore(kept[0])
-            state.variables.scalars.update(kept[1])
-            state.random = kept[2]
 
     def _chosen(self, job: Job, curve: Array, folds: list[Folded]) -> list[Folded]:
         if not folds:

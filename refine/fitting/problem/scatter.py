@@ -1,4 +1,4 @@
-"""Points that lie far outside the scatter of the others."""
+"""The scatter of residuals, judged so that outliers do not count."""
 
 import numpy as np
 

@@ -1,0 +1,100 @@
+"""`compare`: the fits to the same data, side by side."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from refine.base.errors import RefineError
+from refine.fitting.comparison import f_test, have_same_data, why_no_f_test
+from refine.fitting.result import FitResult
+from refine.language.declarations import command
+from refine.language.state import State
+from refine.reports.text import STATISTIC_NAMES
+from refine.sections.refine.history import FitRecord, History
+from refine.sections.refine.results import FIT_EXAMPLE, last_fit
+
+_TIE = 2.0
+"""A smaller difference in AIC tells no model from another (Burnham and Anderson 2002)."""
+
+
+@command(
+    "refine",
+    "compare",
+    since=3,
+    example=f"{FIT_EXAMPLE}fix P_b, value:0.25\nrun example.mac\ncompare",
+)
+def compare(state: State) -> None:
+    """Set all fits to the last fit's data side by side, to choose between models.
+
+    Fits are numbered as they were run. The lowest AIC marks the model that should predict best;
+    the BIC asks more of each further parameter. An F-test follows for each step to more
+    parameters. It holds only if the smaller model is a special case of the larger.
+
+    res[1] is the number of the converged fit with the lowest AIC. res[2] and res[3] are F and its
+    probability for the last F-test, or -1.
+    """
+    last, fits = last_fit(state), dict(enumerate(state.store(History).fits, start=1))
+    alike = {number: each for number, each in fits.items() if _are_alike(each, last)}
+    if len(alike) < 2:
+        raise RefineError(
+            "no earlier fit has the same points, weights, priors and statistic as the last one, "
+            "so there is nothing to compare. Fit another model to the same data first."
+        )
+    results = {number: each.result for number, each in alike.items()}
+    converged = {number: each for number, each in results.items() if each.converged}
+    if not converged:
+        raise RefineError("none of these fits converged, so they cannot be compared.")
+    best = min(converged, key=lambda number: converged[number].aic)
+    tests, numbers = _f_tests(converged)
+    lines = [*_table(alike, results[best]), "", _verdict(converged, best), *tests]
+    if others := len(fits) - len(alike):
+        lines.append(f" {others} fit(s) to other data, or with other weights, are left out.")
+    state.console.say("\n".join(lines))
+    state.variables.set_results(best, *numbers)
+
+
+def _are_alike(one: FitRecord, other: FitRecord) -> bool:
+    if not (one.solution and other.solution):
+        return False
+    return have_same_data(one.solution.job, other.solution.job)
+
+
+def _table(fits: dict[int, FitRecord], best: FitResult) -> Iterator[str]:
+    name = STATISTIC_NAMES[best.statistic]
+    yield f" {len(fits)} fits to the same {best.n_data} points"
+    yield f"   Fit    P {name:>12} {name + '/(N-P)':>12}        AIC    above        BIC  Model"
+    for number, record in fits.items():
+        r = record.result
+        model = record.heading[-1].partition(": ")[2] + " (NOT converged)" * (not r.converged)
+        yield (
+            f"   {number:3d} {r.n_free:4d} {r.value:12.6g} {r.reduced:12.5g} {r.aic:10.2f} "
+            f"{r.aic - best.aic:8.2f} {r.bic:10.2f}  {model}"
+        )
+
+
+def _verdict(fits: dict[int, FitResult], best: int) -> str:
+    by_bic = min(fits, key=lambda number: fits[number].bic)
+    lowest = f" Fit {best} has the lowest AIC" + (
+        " and BIC." if by_bic == best else f", but fit {by_bic} the lowest BIC."
+    )
+    close = [str(n) for n, each in fits.items() if n != best and each.aic - fits[best].aic < _TIE]
+    return lowest + f" The data hardly tell it from fit {', '.join(close)}." * bool(close)
+
+
+def _f_tests(fits: dict[int, FitResult]) -> tuple[list[str], tuple[float, float]]:
+    """Between the best fits of each size."""
+    by_size: dict[int, int] = {}
+    for number in sorted(fits, key=lambda n: (fits[n].n_free, fits[n].value)):
+        by_size.setdefault(fits[number].n_free, number)
+    lines, numbers = [], (-1.0, -1.0)
+    for simple, rich in pairwise(by_size.values()):
+        if why := why_no_f_test(fits[simple], fits[rich]):
+            lines.append(f" The F-test of fit {rich} against {simple} does not apply: {why}.")
+            continue
+        test = f_test(fits[simple], fits[rich])
+        numbers = test.value, test.chance
+        lines += [
+            f" F-test of fit {rich} against {simple}: F = {test.value:.4g}, p = {test.chance:.3g}.",
+            f"   p is the chance of so large a gain if model {simple} is right, and is a special "
+            f"case of model {rich}.",
+        ]
+    return lines, numbers

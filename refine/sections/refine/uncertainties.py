@@ -1,0 +1,72 @@
+"""Uncertainties beyond σ: profile intervals and the posterior."""
+
+import time
+from typing import TYPE_CHECKING
+
+from refine.language.declarations import command
+from refine.language.kinds import Name
+from refine.language.state import State
+from refine.reports import text
+from refine.sections.refine.parallel import executor_for
+from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_of
+
+if TYPE_CHECKING:
+    from refine.fitting.sampling import Chain
+
+_PROGRESS_SECONDS = 2.0
+
+
+@command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
+def interval(state: State, *names: Name, sigma: float = 1.0) -> None:
+    """Find profile intervals for the last fit; by default for all its free parameters.
+
+    A name may also be that of a tied parameter or of a derived quantity. Each end is where the
+    statistic, with the other parameters refitted, has risen by sigma² (times χ²/(N-P) if the
+    uncertainties are scaled). `sigma:1.645` gives 90 %. It says when a bound cuts an interval off,
+    or when it finds a better minimum. The fit must have converged. The intervals join its results,
+    and res[1], res[2], ... hold their ends.
+    """
+    from refine.fitting.intervals import with_intervals
+
+    record = last_fit(state)
+    with executor_for(state) as executor:
+        result = with_intervals(solution_of(state, record), names, sigma, executor)
+    names = names or result.correlated
+    ends = [end for name in names for end in result.estimates[name].interval or ()]
+    state.variables.set_results(
+        *((-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends))
+    )
+    renew(state, record, result, text.interval_lines(result, names))
+
+
+@command("refine", "sample", since=3, example=f"{FIT_EXAMPLE}sample 100")
+def sample(state: State, steps: int | None = None) -> None:
+    """Sample the posterior of the last fit by Markov chain Monte Carlo, with the package emcee.
+
+    Each parameter and derived quantity gets the 16 %, 50 % and 84 % points of its posterior, and
+    `plot sample` draws it. Priors are flat within the ranges, times any `prior:`. The chain starts
+    from the covariance and follows `seed`. It stops once it is long enough, which takes about
+    100,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
+    """
+    from refine.fitting.sampling import DEFAULT_STEPS, with_posterior
+
+    record, progress = last_fit(state), _Progress(state)
+    seed = int(state.random.copy().generator.integers(2**32))
+    most = DEFAULT_STEPS if steps is None else steps
+    with executor_for(state) as executor:
+        result = with_posterior(solution_of(state, record), most, seed, executor, progress)
+    renew(state, record, result, [*text.posterior_lines(result), f" {progress.latest}"])
+
+
+class _Progress:
+    def __init__(self, state: State) -> None:
+        self.state, self.latest, self._shown_at = state, "", time.monotonic()
+
+    def __call__(self, chain: "Chain") -> None:
+        self.latest = (
+            f"{chain.steps} steps of {chain.walkers} walkers, with an autocorrelation time of "
+            f"{chain.time:.1f} steps: about {chain.independent} independent draws."
+        )
+        if time.monotonic() - self._shown_at > _PROGRESS_SECONDS:
+            self._shown_at = time.monotonic()
+            self.state.console.detail(f" So far {self.latest}")
