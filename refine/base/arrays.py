@@ -1,6 +1,6 @@
 """Array types and the limit on their size."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ from refine.base.errors import RefineError
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(float).eps)
 MAX_POINTS = 100_000_000
@@ -18,6 +19,13 @@ MAX_POINTS = 100_000_000
 def dot(a: Array, b: Array) -> float:
     """a·b. For long arrays BLAS would start threads, which on a busy machine cost tenfold."""
     return float(a.dot(b) if len(a) < 10_000 else np.einsum("i,i", a, b))
+
+
+def unit_vectors(which: Sequence[int], size: int) -> Array:
+    """These rows of the identity."""
+    rows = np.zeros((len(which), size))
+    rows[range(len(which)), which] = 1.0
+    return rows
 
 
 def end_to_end(sizes: Iterable[int]) -> list[slice]:

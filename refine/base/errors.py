@@ -69,6 +69,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
 
 
+def listed(words: Iterable[object], most: int = 12) -> str:
+    """With commas, and cut short if there are too many to read."""
+    words = list(words)
+    return ", ".join(map(str, words[:most])) + f" and {len(words) - most} more" * (
+        len(words) > most
+    )
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

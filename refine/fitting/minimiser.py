@@ -9,7 +9,9 @@ from refine.base.errors import RefineError
 from refine.fitting.inference import breaks
 from refine.fitting.inference.check import Hold, Move, Verdict, check, is_near_minimum
 from refine.fitting.inference.ending import Ending
-from refine.fitting.linalg.factor import column_norms
+from refine.fitting.linalg.jacobian import on_support
+from refine.fitting.linalg.products import row_norms
+from refine.fitting.linalg.support import WHOLE
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Descent, Observer, Stop
 from refine.fitting.solvers.linearisation import Linearisation
@@ -48,6 +50,8 @@ class _Minimiser:
             stop = descent.run()
             if self._make_jacobian_accurate(may_step=stop is None) and stop is None:
                 continue
+            if self._renew_sparsity() and stop is None:
+                continue
             if stop:
                 return self._stopped(stop)
             best = self._polish()
@@ -85,6 +89,13 @@ class _Minimiser:
         self._unsuitable = tuple(_unsuitable(self.problem, typed, approximate, local))
         descent.resume(local)
         return True
+
+    def _renew_sparsity(self) -> bool:
+        """If a parameter has come to reach data sets that it did not at first."""
+        local, differentiator = self.descent.local, self.objective.differentiator
+        if is_outdated := differentiator.has_missed_a_dependence(local.point, local.columns):
+            self.descent.resume(self.objective.linearise(local.point))
+        return is_outdated
 
     def _polish(self) -> Point:
         descent = self.descent
@@ -165,17 +176,14 @@ def _unsuitable(
     """The typed stencils that are to blame, if the two Jacobians tell different stories."""
     if not typed or len(accurate.null_space) or any(column.noise for column in accurate.columns):
         return []
-    before, after = (column_norms(each.axes.T) for each in (approximate, accurate))
+    before, after = (row_norms(each.axes) for each in (approximate, accurate))
     distance = accurate.reduction - 2 * approximate.reduction
     is_elsewhere = distance > NEGLIGIBLE**2 * problem.variance(accurate.point)
     if not (is_elsewhere or (abs(before - after) > TYPED_SIGMA * after).any()):
         return []
-    point = accurate.point
-    errors = np.array(
-        [
-            point.norm(approximate.columns[j].values - accurate.columns[j].values)
-            / accurate.norms[j]
-            for j in typed
-        ]
+    differences = (
+        on_support(approximate.columns[j], WHOLE) - on_support(accurate.columns[j], WHOLE)
+        for j in typed
     )
+    errors = np.array(list(map(accurate.point.norm, differences))) / accurate.norms[typed]
     return [j for j, error in zip(typed, errors, strict=True) if error >= errors.max() / 3]

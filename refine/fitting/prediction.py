@@ -10,7 +10,7 @@ from refine.base.arrays import Array, end_to_end
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.fitting.job import Executor, Job, Model, Observations, Serial, Settings
-from refine.fitting.linalg.factor import column_norms
+from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.problem.evaluation import Problem
 from refine.fitting.problem.extended import Extended
 from refine.fitting.result import Prediction
@@ -211,8 +211,8 @@ def _sigmas(
     sigma, row_of = np.full(len(curve), math.nan), np.cumsum(is_finite) - 1
     places = np.concatenate([np.flatnonzero(is_finite[part]) + part.start for part in wanted])
     for block in np.array_split(places, 1 + len(places) * len(tangent) // _BLOCK_CELLS):
-        gradients = local.jacobian.rows(row_of[block]) @ tangent
-        sigma[block] = column_norms(solution.covariance.factors(gradients).T)
+        gradients = product(local.jacobian.rows(row_of[block]), tangent)
+        sigma[block] = row_norms(solution.covariance.factors(gradients))
     return sigma
 
 

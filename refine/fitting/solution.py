@@ -17,7 +17,7 @@ from refine.fitting.inference.covariance import Covariance, covariance_at
 from refine.fitting.inference.ending import Ending
 from refine.fitting.inference.notes import about_method
 from refine.fitting.job import Executor, Job, Model, Parameter, Relation, Serial
-from refine.fitting.linalg.factor import column_norms
+from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.problem.evaluation import Problem
@@ -77,7 +77,7 @@ class Solution:
         with np.errstate(all="ignore"):
             slopes = gradient(relation, values, self.job.parameters)
             row = np.array([[slopes.get(name, 0.0) for name in values]]) @ self.tangent
-            sigma = column_norms(self.covariance.factors(row).T)[0] if self.covariance else math.nan
+            sigma = row_norms(self.covariance.factors(row))[0] if self.covariance else math.nan
             return Estimate(float(compute(relation, values)), _finite(sigma))
 
 
@@ -118,13 +118,17 @@ def _result(
 ) -> FitResult:
     problem, point, space = ending.problem, ending.point, ending.problem.space
     factors = covariance.factors(tangent) if covariance else np.full((len(tangent), 1), math.nan)
-    sigmas = column_norms(factors.T)
+    sigmas = row_norms(factors)
     parameters = _parameters(ending, sigmas)
     stop, converged, warnings, notes = _judgement(ending, covariance, parameters)
     free = [i for i, p in enumerate(space.parameters) if p.status == "free"]
-    unit = factors[free] / sigmas[free, None]
-    correlation = np.clip(unit @ unit.T, -1.0, 1.0)
-    np.fill_diagonal(correlation, np.where(np.isnan(sigmas[free]), math.nan, 1.0))
+    correlation = _correlation(
+        factors if len(free) == len(factors) else factors[free], sigmas[free]
+    )
+    matrix = correlation * sigmas[free]
+    matrix *= sigmas[free, None]
+    is_exact = sigmas[free] == 0
+    matrix[is_exact] = matrix[:, is_exact] = 0.0
     degrees = problem.degrees_of_freedom + (len(covariance.null_space) if covariance else 0)
     agreement = Agreement(problem)
     return FitResult(
@@ -144,7 +148,7 @@ def _result(
         parameters=parameters,
         correlated=tuple(space.names[i] for i in free),
         correlation=correlation,
-        covariance=factors[free] @ factors[free].T,
+        covariance=matrix,
         datasets=agreement.datasets(point),
         errors="scaled" if problem.scaled else "absolute",
         damping=ending.damping,
@@ -152,6 +156,17 @@ def _result(
         notes=(*about_method(ending, covariance), *notes, *remarks.notes),
         loss=problem.job.settings.loss,
     )
+
+
+def _correlation(factors: Array, sigmas: Array) -> Array:
+    """NaN where a σ is 0 or unknown. The factors are used up."""
+    factors /= sigmas[:, None]
+    factors[is_unknown := ~(sigmas > 0)] = 0.0
+    correlation = product(factors, factors.T)
+    np.clip(correlation, -1.0, 1.0, out=correlation)
+    correlation[is_unknown] = correlation[:, is_unknown] = math.nan
+    np.fill_diagonal(correlation, np.where(np.isnan(sigmas), math.nan, 1.0))
+    return correlation
 
 
 def _parameters(ending: Ending, sigmas: Array) -> dict[str, ParameterResult]:

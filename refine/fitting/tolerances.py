@@ -82,6 +82,14 @@ NULL_SHARE = 1e-7, 0.03
 """A quantity with a larger share in a null direction is not determined. The limit follows the
 Jacobian's error, within these bounds."""
 
+# Blocks
+
+MANY_COORDINATES, MANY_SETS = 24, 4
+"""With fewer, finding the blocks would cost about as much as it saves."""
+PROBING_STEP = 1e-4
+"""The share of a value by which it is moved to see which data sets respond. That shows in a curve
+of six digits, and is too little to make a model fail."""
+
 # Ties and constraints
 
 RELATION_STEP = 1e-6

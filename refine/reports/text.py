@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 
+from refine.base.errors import listed
 from refine.fitting.inference.agreement import Agreement
 from refine.fitting.result import Estimate, FitResult, Prediction
 from refine.fitting.solvers.descent import Cycle
@@ -14,6 +14,8 @@ from refine.reports.numbers import fortran_g
 
 CYCLE_HEADER = "Cyc Chi^2/(N-P)   MAX(dP/sig) Par   Conf          Lambda       wRvalue      Rexp"
 MOST_LISTED = 20
+MOST_SETS, MOST_CORRELATIONS = 40, 100
+"""With more, a report lists only those that matter most."""
 STATISTIC_NAMES = {"chi2": "Chi^2", "cstat": "C", "wstat": "W"}
 
 
@@ -89,21 +91,33 @@ def _statistics(result: FitResult) -> Iterator[str]:
     yield f"   AIC        : {_g(result.aic)} {'BIC':>12} : {_g(result.bic)}"
     if result.errors == "absolute":
         yield f"   Significance of imperfect model : {result.significance:.2f} %"
-    for number, each in enumerate(result.datasets if len(result.datasets) > 1 else (), start=1):
+    yield from _data_sets(result)
+
+
+def _data_sets(result: FitResult) -> Iterator[str]:
+    numbered = list(enumerate(result.datasets, start=1)) if len(result.datasets) > 1 else []
+    if len(numbered) > MOST_SETS:
+        yield f"   Of {len(numbered)} data sets, these {MOST_LISTED} fit worst:"
+        numbered = sorted(numbered, key=lambda pair: -pair[1].value / pair[1].n_data)[:MOST_LISTED]
+    for number, each in numbered:
         yield (
-            f"   Data set {number:<2}: {name} {each.value:.6g}, wR {each.wr:.6g}, "
-            f"{each.n_data} points, weight {each.weight:g} ({each.data.name})"
+            f"   Data set {number:<2}: {STATISTIC_NAMES[result.statistic]} {each.value:.6g}, "
+            f"wR {each.wr:.6g}, {each.n_data} points, weight {each.weight:g} ({each.data.name})"
         )
 
 
 def _correlations(result: FitResult) -> Iterator[str]:
     names, matrix = result.correlated, result.correlation
-    strong = [(i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > 0.8]
+    rows, columns = np.divmod(np.flatnonzero((matrix > 0.8) | (matrix < -0.8)), max(len(names), 1))
+    strong = np.column_stack([rows, columns])[rows < columns]
     yield ""
     yield " Correlations larger than 0.8 :"
-    for i, j in strong:
+    if (count := len(strong)) > MOST_CORRELATIONS:
+        yield f"   The largest {MOST_LISTED} of {count}; 'plot correlation' shows all."
+        strong = strong[np.argsort(-abs(matrix[tuple(strong.T)]), kind="stable")[:MOST_LISTED]]
+    for i, j in strong.tolist():
         yield f"   {names[j]:<16} - {names[i]:<16} : {matrix[i, j]:6.3f}"
-    if not strong:
+    if not count:
         yield "   ** none **"
 
 
@@ -128,7 +142,7 @@ def _parameters(result: FitResult) -> Iterator[str]:
 def _methods(result: FitResult) -> Iterator[str]:
     for method in ("exact", "numeric"):
         if names := [name for name, p in result.parameters.items() if p.derivative == method]:
-            yield f"Derivatives, {method}: {', '.join(names)}"
+            yield f"Derivatives, {method}: {listed(names, MOST_SETS)}"
 
 
 def _minima(result: FitResult) -> Iterator[str]:

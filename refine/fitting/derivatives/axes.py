@@ -4,17 +4,25 @@ Where large terms cancel, as in a polynomial of a date, the fit depends on small
 columns, which differences along the coordinates cannot resolve. With J = QR, each column of R⁻¹
 changes the curve by the same amount, whatever cancels inside the model. Differences along them
 give a better Jacobian, and so better axes, until the two agree.
+
+In a fit by blocks, each block has axes of its own, and the border's are followed by all blocks.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array
+from refine.base.arrays import EPSILON, Array, Indices
+from refine.fitting.derivatives.scales import CurveScales
 from refine.fitting.derivatives.stencils import Column, Search, ray_along, run_together
 from refine.fitting.derivatives.steps import Scales
-from refine.fitting.linalg.jacobian import DenseJacobian
+from refine.fitting.linalg.factor import column_norms, triangular_factor
+from refine.fitting.linalg.jacobian import combination, on_support
+from refine.fitting.linalg.layout import Block, find_layout
+from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.tolerances import (
     AMPLE,
@@ -34,12 +42,22 @@ _CHANGE = 10 * AMPLE
 @dataclass(frozen=True, eq=False)
 class _Axis:
     coordinate: int
-    direction: Array
-    """It moves the coordinate by 1, and earlier ones so as to undo what they can of that."""
+    followers: Indices
+    shares: Array
+    """When the coordinate moves by 1, earlier ones follow so as to undo what they can of that."""
+    support: Support
     slope: float
     """The length of the change of the curve that is left."""
     scales: Scales
     """With the noise of the coordinates that it moves."""
+
+    @property
+    def moves(self) -> tuple[Indices, Array]:
+        return np.append(self.followers, self.coordinate), np.append(self.shares, 1.0)
+
+    def of_followers(self, columns: list[Column], size: int) -> Array:
+        """Their change of the curve."""
+        return combination(columns, self.followers.tolist(), self.shares, self.support, size)
 
 
 class NotSmoothError(Exception):
@@ -55,13 +73,14 @@ class AxisDifferences:
     wanted: list[int]
     reach: Array
     """How far each coordinate may safely be moved."""
-    scales: Scales
+    scales: CurveScales
 
     def improve(self, columns: list[Column]) -> list[Column]:
         """The columns, with the wanted ones measured anew. They may come from a point nearby."""
         for _ in range(AXIS_ROUNDS):
             axes = self._axes(columns)
-            found = run_together(self.problem, [self._difference(axis) for axis in axes])
+            searches, supports = list(map(self._difference, axes)), [each.support for each in axes]
+            found = run_together(self.problem, self.point, searches, supports)
             if not all(each and each.step for each in found):
                 raise NotSmoothError
             measured = [each for each in found if each]
@@ -77,44 +96,96 @@ class AxisDifferences:
         is_planned = change < STEP_SLACK * axis.slope * along.step + noise
         return is_planned and self._step(renewed) < STEP_SLACK * self._step(axis)
 
-    def _order(self) -> tuple[list[int], list[int]]:
-        """The coordinates that may follow others, and those too near a bound for that."""
+    @cached_property
+    def _ranks(self) -> dict[int, int]:
+        """In order: the coordinates that may follow others (0), and those too near a bound (1)."""
         space, free = self.problem.space, self.point.free
         room = np.minimum(free - space.low[space.free], space.high[space.free] - free)
-        confined = room < CONFINED * self.reach
+        confined = (room < CONFINED * self.reach).tolist()
         inner = [j for j in self.known + self.wanted if not confined[j]]
-        return inner, [j for j in self.wanted if confined[j]]
+        return dict.fromkeys(inner, 0) | {j: 1 for j in self.wanted if confined[j]}
 
     def _axes(self, columns: list[Column]) -> list[_Axis]:
-        inner, confined = self._order()
-        inner.sort(key=lambda j: columns[j].noise)  # so that noise spoils the fewest axes
-        order, axes = inner + confined, []
-        jacobian = DenseJacobian([columns[j].values for j in order])
-        r, _ = jacobian.factor(self.point.misfit.weights, self.point.misfit.residuals)
-        scale = np.hypot.reduce(r, axis=0)
-        r = r / np.where(scale > 0, scale, 1.0)
-        for k, j in enumerate(order):
-            if j in self.wanted:
-                before = min(k, len(inner))
-                shares = np.linalg.lstsq(r[:, :before], r[:, k], rcond=RANK / 10)[0]
-                left = np.linalg.norm(r[:, k] - r[:, :before] @ shares)
-                direction = np.zeros(len(columns))
-                direction[order[:before]] = -shares * scale[k] / scale[:before]
-                direction[j] = 1.0
-                noise = max(self.scales.noise, *(columns[i].noise for i in [j, *order[:before]]))
-                scales, slope = replace(self.scales, noise=noise), float(left * scale[k])
-                axes.append(_Axis(j, np.nan_to_num(direction, posinf=0, neginf=0), slope, scales))
+        layout = find_layout([column.support for column in columns])
+        blocks, border = (layout.blocks, layout.border) if layout else ([], range(len(columns)))
+        ranks, places = self._ranks, {j: n for n, j in enumerate(self._ranks)}
+
+        def in_order(coordinates: Iterable[int]) -> list[int]:
+            """So that noise spoils the fewest axes."""
+            present = (j for j in coordinates if j in ranks)
+            return sorted(present, key=lambda j: (ranks[j], columns[j].noise, places[j]))
+
+        order, axes = in_order(border), []
+        left = [on_support(columns[j], WHOLE) for j in order]
+        left = [each.copy() for each in left] if blocks else left
+        moves = np.zeros((len(columns), len(order)))
+        moves[order, range(len(order))] = 1.0
+        for block in blocks:
+            own = Block(in_order(block.coordinates), block.support)
+            axes += self._of_block(own, columns, left, moves)
+        if order:
+            r = self._factor(left, WHOLE)
+            axes += self._along(order, r, Block(list(range(len(columns))), WHOLE), moves, columns)
         return axes
+
+    def _of_block(
+        self, block: Block, columns: list[Column], left: list[Array], moves: Array
+    ) -> list[_Axis]:
+        """Its axes. Its part in the border's `moves` is filled in, and taken off what is `left`."""
+        order, rows = block.coordinates, block.support.rows
+        if not (count := len(order)):
+            return []
+        own = [on_support(columns[j], block.support) for j in order]
+        r = self._factor([*own, *(each[rows] for each in left)], block.support)
+        if inner := sum(not self._ranks[j] for j in order):
+            scale = column_norms(r[:, :inner])
+            scale += scale == 0
+            shares = -np.linalg.lstsq(r[:, :inner] / scale, r[:, count:], rcond=RANK / 10)[0]
+            moves[order[:inner]] = shares / scale[:, None]
+            for each, change in zip(left, moves[order[:inner]].T @ own[:inner], strict=True):
+                each[rows] += change
+        return self._along(order, r[:, :count], block, np.eye(count), columns)
+
+    def _factor(self, columns: list[Array], support: Support) -> Array:
+        misfit = self.point.on(support).misfit
+        return triangular_factor(columns, misfit.weights, misfit.residuals)[:, :-1]
+
+    def _along(
+        self, order: list[int], r: Array, block: Block, moves: Array, columns: list[Column]
+    ) -> list[_Axis]:
+        """Column k of `r` is the effect of column k of `moves`, on the block's coordinates."""
+        inner, scale, axes = sum(not self._ranks[j] for j in order), column_norms(r), []
+        r, coordinates = r / np.where(scale > 0, scale, 1.0), np.array(block.coordinates)
+        for k, j in enumerate(order):
+            if j in self._wanted:
+                before = min(k, inner)
+                shares = np.linalg.lstsq(r[:, :before], r[:, k], rcond=RANK / 10)[0]
+                slope = float(np.linalg.norm(r[:, k] - r[:, :before] @ shares) * scale[k])
+                shares = -shares * scale[k] / np.where(scale[:before] > 0, scale[:before], np.inf)
+                direction = moves[:, k] + moves[:, :before] @ shares
+                follows = (direction != 0) & np.isfinite(direction) & (coordinates != j)
+                scales = self.scales(block.support)
+                moved = [j, *order[:before], *coordinates[follows].tolist()]
+                noise = max(scales.noise, *(columns[i].noise for i in moved))
+                followers = coordinates[follows], direction[follows]
+                axes.append(
+                    _Axis(j, *followers, block.support, slope, replace(scales, noise=noise))
+                )
+        return axes
+
+    @cached_property
+    def _wanted(self) -> frozenset[int]:
+        return frozenset(self.wanted)
 
     def _step(self, axis: _Axis) -> float:
         change = min(_CHANGE * axis.scales.noise, axis.scales.best_change(3))
-        moved = axis.direction != 0
-        safe = float((self.reach[moved] / abs(axis.direction[moved])).min())
+        moved, shares = axis.moves
+        safe = float((self.reach[moved] / abs(shares)).min())
         return min(change / axis.slope, safe) if axis.slope else safe
 
     def _difference(self, axis: _Axis) -> Search:
         """A central difference, shortened until it is straight."""
-        ray, step = ray_along(self.problem, self.point, axis.direction), self._step(axis)
+        ray, step = ray_along(self.problem, self.point, *axis.moves, axis.support), self._step(axis)
         column = yield from ray.difference(step, 3)
         while column and not axis.scales.is_straight(column):
             wide = column
@@ -134,11 +205,10 @@ class AxisDifferences:
         """Back from the axes to the coordinates, by forward substitution."""
         columns = list(columns)
         for axis, along in zip(axes, measured, strict=True):
-            j, others = axis.coordinate, axis.direction.copy()
-            others[j] = 0.0
-            values = along.values - DenseJacobian([c.values for c in columns]).times(others)
-            first = self.point.norm(values) * along.step
-            columns[j] = Column(values, along.step, first, noise=columns[j].noise)
+            j, support = axis.coordinate, axis.support
+            values = along.values - axis.of_followers(columns, len(along.values))
+            first = self.point.norm(values, support) * along.step
+            columns[j] = Column(values, along.step, first, noise=columns[j].noise, support=support)
         return columns
 
     def _without_noise(
@@ -146,12 +216,13 @@ class AxisDifferences:
     ) -> list[Column]:
         """An axis that showed only noise is a null direction."""
         # No second difference is smaller than the noise, which may be more than is known of.
-        seen = min(each.second for each in measured) / math.sqrt(6)
-        least = NOISE_MARGIN * np.clip(seen, self.scales.noise, VISIBLE * self.scales.noise)
+        seen: dict[Support, float] = {}
+        for each in measured:
+            seen[each.support] = min(each.second / math.sqrt(6), seen.get(each.support, math.inf))
         for axis, along in zip(axes, measured, strict=True):
+            rounding = self.scales(axis.support).noise
+            least = NOISE_MARGIN * min(max(seen[axis.support], rounding), VISIBLE * rounding)
             if axis.slope * along.step < max(least, min(axis.scales.noise, along.second)):
-                j, others = axis.coordinate, -axis.direction
-                others[j] = 0.0
-                values = DenseJacobian([c.values for c in columns]).times(others)
-                columns[j] = replace(columns[j], values=values)
+                values = -axis.of_followers(columns, len(along.values))
+                columns[axis.coordinate] = replace(columns[axis.coordinate], values=values)
         return columns

@@ -5,7 +5,7 @@ the stencils that were typed. Accuracy is needed at the end, and there it is tak
 the covariance.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -15,6 +15,8 @@ from refine.base.arrays import EPSILON, Array
 from refine.base.errors import DomainError
 from refine.fitting.derivatives.axes import AxisDifferences, NotSmoothError
 from refine.fitting.derivatives.exact import ExactDerivatives
+from refine.fitting.derivatives.scales import CurveScales
+from refine.fitting.derivatives.sparsity import Sparsity
 from refine.fitting.derivatives.stencils import (
     Column,
     Ray,
@@ -24,7 +26,8 @@ from refine.fitting.derivatives.stencils import (
     run_together,
 )
 from refine.fitting.derivatives.steps import Scales, Stencil
-from refine.fitting.linalg.jacobian import DenseJacobian
+from refine.fitting.linalg.jacobian import combination
+from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.tolerances import (
     CANCELLATION,
@@ -36,6 +39,8 @@ from refine.fitting.tolerances import (
 )
 
 Take = Callable[[Stencil, Ray, float, Scales], Search]
+_SUSPECTS = 3
+"""So many data sets, those that the Jacobian predicts worst, are tested for a missed dependence."""
 
 
 class Differentiator:
@@ -48,6 +53,8 @@ class Differentiator:
         self.apart: Sequence[int] = ()
         """The coordinates that no other coordinate's stencil may move."""
         self._slopes = np.zeros(len(self.space.free))
+        self._supports: dict[int, Support] = {}
+        self._sparsity: Sparsity | None = None
         self._last: list[Column] = []
         self._verified: set[int] = set()
 
@@ -87,8 +94,7 @@ class Differentiator:
         """Differences along these coordinates."""
         if not coordinates:
             return {}
-        for j, column in known.items():
-            self._slopes[j] = point.norm(column.values)
+        self._measure(point, known.items())
         columns = self._differences(point, coordinates, Stencil.take)
         forward = [j for j, c in columns.items() if self._is_unverified(j, c)]
         if forward and not self._are_consistent(point, {j: columns[j] for j in forward}):
@@ -96,17 +102,36 @@ class Differentiator:
         self._verified.update(forward)
         return columns
 
-    def scales(self, point: Point) -> Scales:
-        size, sample = point.norm(point.model), self.problem.sample
-        # A sum of large terms that cancel is as noisy as its terms.
-        terms = size + float(self._slopes @ abs(point.free))
-        y, count = self.problem.cost.y, len(sample.y)
-        # A restraint has another unit than the curve, and no part in its features.
-        is_data = np.arange(len(y)) < count if len(y) > count else 1.0
-        features = max(point.norm((v - v[:count].mean()) * is_data) for v in (y, point.model))
-        if not (features and sample.y.any()):
-            features = max(terms, point.norm(y)) or 1.0
-        return Scales(EPSILON * max(terms, EPSILON * features), features)
+    def has_missed_a_dependence(self, point: Point, columns: Sequence[Column]) -> bool:
+        """Whether a coordinate has come to reach further data sets. If so, they count from now on.
+
+        Differences that shared a call have then been given each other's effects.
+        """
+        numeric = {j: column for j, column in enumerate(columns) if column.step and column.first}
+        if self._sparsity is None or all(c.support is WHOLE for c in columns):
+            return False
+        if (joint := self._joint_move(point, numeric)) is None:
+            return False
+        miss, said, _ = joint
+        parts = [
+            self._sparsity.partition.support(1 << k) for k in range(len(self.problem.sample.parts))
+        ]
+        shares = [
+            point.norm(miss[s.rows], s) / (point.norm(said[s.rows], s) or EPSILON**2) for s in parts
+        ]
+        if not self._sparsity.misses_something(point, np.argsort(shares)[-_SUSPECTS:].tolist()):
+            return False
+        self._sparsity.renew(point)
+        self._last = []
+        return True
+
+    def _measure(self, point: Point, columns: Iterable[tuple[int, Column]]) -> None:
+        for j, column in columns:
+            self._slopes[j] = point.norm(column.values, column.support)
+            self._supports[j] = column.support
+
+    def _scales(self, point: Point) -> CurveScales:
+        return CurveScales(self.problem, point, self._slopes, self._supports)
 
     def _is_unverified(self, j: int, column: Column) -> bool:
         stencil = self.stencil(j)
@@ -115,21 +140,36 @@ class Differentiator:
 
     def _are_consistent(self, point: Point, columns: dict[int, Column]) -> bool:
         """Whether they predict one more point. If they do not, they may be differences of noise."""
-        move, scales, least = np.zeros(len(point.free)), self.scales(point), np.inf
-        for (j, column), weight in zip(
-            columns.items(), irregular_weights(len(columns)), strict=True
-        ):
+        if (joint := self._joint_move(point, columns)) is None:
+            return True
+        (miss, _, changes), scales = joint, self._scales(point)
+        least: dict[Support, float] = {}
+        for column, change in zip(columns.values(), changes, strict=True):
+            least[column.support] = min(change, least.get(column.support, np.inf))
+        return all(
+            point.norm(miss[on.rows], on) < INCONSISTENT * change + 10 * scales(on).noise
+            for on, change in least.items()
+        )
+
+    def _joint_move(
+        self, point: Point, columns: dict[int, Column]
+    ) -> tuple[Array, Array, list[float]] | None:
+        """A short move of all these: what their columns miss and predict, and each one's change."""
+        move, scales, changes = np.zeros(len(point.free)), self._scales(point), []
+        weights = irregular_weights(len(columns)).tolist()
+        for (j, column), weight in zip(columns.items(), weights, strict=True):
             safe = MODEST_STEP * abs(point.free[j]) or np.inf
-            length = max(column.step, min(REVEALING * scales.features / column.slope, safe))
-            move[j], least = weight * length, min(least, length * column.slope)
+            revealing = REVEALING * scales(column.support).features / column.slope
+            length = max(column.step, min(revealing, safe))
+            move[j] = weight * length
+            changes.append(length * column.slope)
         moved = self.space.move(point.free, move, {}, np.ones(len(move)))
         with suppress(DomainError):
             if (seen := self.problem.models([self.space.expand(moved)])[0]) is not None:
-                jacobian = DenseJacobian([column.values for column in columns.values()])
-                said = jacobian.times((moved - point.free)[list(columns)])
-                miss = point.norm(seen - point.model - said)
-                return miss < INCONSISTENT * least + 10 * scales.noise
-        return True
+                shares = (moved - point.free)[list(columns)]
+                said = combination(columns, columns, shares, WHOLE, len(seen))
+                return seen - point.model - said, said, changes
+        return None
 
     def _suits_axes(self, j: int) -> bool:
         column = self._last[j] if self._last else None
@@ -153,17 +193,18 @@ class Differentiator:
     def _differences_on_axes(
         self, point: Point, columns: list[Column], wanted: list[int]
     ) -> list[Column]:
-        self._slopes = np.array([point.norm(column.values) for column in columns])
-        scales = self.scales(point)
+        self._measure(point, enumerate(columns))
+        scales = self._scales(point)
         known = [
             j
             for j, column in enumerate(columns)
             if (not column.step or self.stencil(j).parameter.linear) and j not in self.apart
         ]
         # A value that happens to be near 0 is no measure of how far it may move.
-        whole_curve = scales.noise / EPSILON / self._slopes
+        noises = np.array([scales(column.support).noise for column in columns])
+        whole_curve = noises / EPSILON / self._slopes
         limits = [self.stencil(j).largest_step(value) for j, value in enumerate(point.free)]
-        if scales.noise > CANCELLATION * EPSILON * point.norm(point.model):
+        if scales().noise > CANCELLATION * EPSILON * point.norm(point.model):
             # A phase must follow its frequency over many turns, if x is a date.
             limits = ((self.space.high - self.space.low)[self.space.free] / 2).tolist()
         reach = np.maximum(
@@ -175,24 +216,34 @@ class Differentiator:
     def _differences(
         self, point: Point, coordinates: Sequence[int], take: Take
     ) -> dict[int, Column]:
-        scales = self.scales(point)
-        searches = [self._coordinate(point, j, take, scales) for j in coordinates]
-        found = zip(coordinates, run_together(self.problem, searches), strict=True)
+        scales, supports = self._scales(point), self._reached_by(point, coordinates)
+        pairs = zip(coordinates, supports, strict=True)
+        searches = [self._coordinate(point, j, take, scales(on), on) for j, on in pairs]
+        found = zip(coordinates, run_together(self.problem, point, searches, supports), strict=True)
         columns = {j: column for j, column in found if column}
         for j, column in columns.items():
-            self._slopes[j] = column.slope
+            columns[j] = self._sparsity.trimmed(j, column) if self._sparsity else column
+            self._slopes[j], self._supports[j] = column.slope, columns[j].support
         return columns
 
-    def _coordinate(self, point: Point, j: int, take: Take, scales: Scales) -> Search:
-        ray = ray_along(self.problem, point, np.eye(len(point.free))[j])
+    def _reached_by(self, point: Point, coordinates: Sequence[int]) -> list[Support]:
+        if not (coordinates and self.problem.partition):
+            return [WHOLE] * len(coordinates)
+        self._sparsity = self._sparsity or Sparsity(self.problem, self.problem.partition)
+        return self._sparsity.supports(point, coordinates)
+
+    def _coordinate(
+        self, point: Point, j: int, take: Take, scales: Scales, support: Support
+    ) -> Search:
+        ray = ray_along(self.problem, point, j, 1.0, support)
         if column := (yield from take(self.stencil(j), ray, point.free[j], scales)):
             return column
         # In a corner of the ranges the coordinate cannot move either way, but each of the
         # parameters that it drags along can by itself.
         slopes = self.space.tangent(point.full)[:, j]
-        total, step = np.zeros(len(point.model)), np.inf
+        total, step = np.zeros(len(ray.base.model)), np.inf
         for i in np.flatnonzero(slopes).tolist():
-            alone = Ray(point, partial(self._alone, point.full, i))
+            alone = Ray(ray.base, partial(self._alone, point.full, i), support)
             part = yield from self.stencils[i].take(alone, point.full[i], scales)
             if part is None:
                 raise DomainError(
@@ -200,7 +251,7 @@ class Differentiator:
                     f"{point.full[i]:g}, so it has no derivative there. Start elsewhere."
                 )
             total, step = total + slopes[i] * part.values, min(step, part.step / abs(slopes[i]))
-        return Column(total, step, point.norm(total) * step, beside_break=True)
+        return Column(total, step, ray.base.norm(total) * step, beside_break=True, support=support)
 
     def _alone(self, full: Array, i: int, offset: float) -> Array:
         moved = full.copy()

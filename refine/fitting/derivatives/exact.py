@@ -7,6 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array, dot
 from refine.fitting.derivatives.stencils import Column
+from refine.fitting.linalg.support import WHOLE, mask_of
 from refine.fitting.problem.evaluation import Problem
 
 _Routes = tuple[dict[int, dict[int, float]], list[int]]
@@ -46,24 +47,29 @@ class ExactDerivatives:
                     term = term if slope == 1 else slope * term
                     by_part[k] = by_part[k] + term if k in by_part else term
             # That a coordinate does nothing at all is left for a stencil to confirm.
-            if by_part and math.isfinite(dot(values := self._joined(by_part), values)):
-                columns[j] = Column(values)
+            if by_part:
+                column = self._joined(by_part)
+                if math.isfinite(dot(column.values, column.values)):
+                    columns[j] = column
         return curve, columns
 
-    def _joined(self, by_part: dict[int, Array]) -> Array:
-        parts = self.problem.cost.parts
-        if len(parts) == 1:
-            return by_part[0]
-        values = np.zeros(parts[-1].stop)
-        for k, term in by_part.items():
-            values[parts[k]] = term
-        return values
+    def _joined(self, by_part: dict[int, Array]) -> Column:
+        parts, partition = self.problem.cost.parts, self.problem.partition
+        support = partition.support(mask_of(by_part)) if partition else WHOLE
+        terms = [
+            by_part[k] if k in by_part else np.zeros(parts[k].stop - parts[k].start)
+            for k in (sorted(by_part) if partition else range(len(parts)))
+        ]
+        return Column(terms[0] if len(terms) == 1 else np.concatenate(terms), support=support)
 
     def _routes(self, tangent: Array, coordinates: Sequence[int]) -> _Routes:
         """Without ties the tangent is always the same, and so are they."""
         if not (self._planned and self._planned[0] is tangent and self._planned[1] == coordinates):
-            slopes = tangent.T.tolist()
-            routes = {j: {i: s for i, s in enumerate(slopes[j]) if s} for j in coordinates}
+            routes: dict[int, dict[int, float]] = {j: {} for j in coordinates}
+            moved, movers = np.divmod(np.flatnonzero(tangent != 0), max(tangent.shape[1], 1))
+            for i, j in zip(moved.tolist(), movers.tolist(), strict=True):
+                if j in routes:
+                    routes[j][i] = float(tangent[i, j])
             routes = {j: route for j, route in routes.items() if self._traceable.issuperset(route)}
             wanted = sorted({i for route in routes.values() for i in route})
             self._planned = tangent, coordinates, (routes, wanted)

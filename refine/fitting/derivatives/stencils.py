@@ -14,8 +14,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Indices
 from refine.base.errors import DomainError
+from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.tolerances import ONE_JUMP, PURE_NOISE
 
@@ -48,6 +49,8 @@ class Column:
     """The length of the curve's jitter along this coordinate, if that is more than rounding."""
     beside_break: bool = False
     """Whether it is one-sided because of a kink or a jump on the other side."""
+    support: Support = WHOLE
+    """The parts for which it has values. On the others it is 0."""
 
     @property
     def unchanged(self) -> bool:
@@ -85,8 +88,10 @@ class Ray:
     """A line through a point. It remembers its curves, which stencils on it may share."""
 
     base: Point
+    """As the support sees it."""
     path: Callable[[float], Array]
     """All parameters' values at an offset; raises `DomainError` outside a range."""
+    support: Support = WHOLE
     _known: dict[float, Array | None] = field(default_factory=dict)
 
     def difference(self, step: float, points: int, side: int = 0) -> Search:
@@ -122,15 +127,26 @@ class Ray:
                 first += shape[k] * changes[k]
             other = others[0]
             second = base.norm(changes[other] + (1 if other == -near else -2) * changes[near])
-        return Column(first / h, h, base.norm(first), second)
+        return Column(first / h, h, base.norm(first), second, support=self.support)
 
 
-def ray_along(problem: Problem, point: Point, direction: Array) -> Ray:
-    return Ray(point, lambda offset: problem.space.expand(point.free + offset * direction))
+def ray_along(
+    problem: Problem, point: Point, moved: int | Indices, shares: float | Array, support: Support
+) -> Ray:
+    """It moves these coordinates by these shares of the offset."""
+
+    def path(offset: float) -> Array:
+        free = point.free.copy()
+        free[moved] += offset * shares
+        return problem.space.expand(free)
+
+    return Ray(point.on(support), path, support)
 
 
-def run_together(problem: Problem, searches: Sequence[Search]) -> list[Column | None]:
-    """Advance all searches, a batch of model calls at a time."""
+def run_together(
+    problem: Problem, point: Point, searches: Sequence[Search], supports: Sequence[Support]
+) -> list[Column | None]:
+    """Advance all searches from this point, a batch of model calls at a time."""
     found: list[Column | None] = [None] * len(searches)
     answers: dict[int, list[Array | None] | None] = dict.fromkeys(range(len(searches)))
     while answers:
@@ -141,7 +157,8 @@ def run_together(problem: Problem, searches: Sequence[Search]) -> list[Column | 
             except StopIteration as stop:
                 found[k] = stop.value
         fulls = [full for request in requests.values() for full in request]
-        curves = iter(problem.models(fulls) if fulls else ())
+        reached = [supports[k] for k, request in requests.items() for _ in request]
+        curves = iter(problem.models_near(point, fulls, reached) if fulls else ())
         answers = {k: [next(curves) for _ in request] for k, request in requests.items()}
     return found
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
+from refine.base.errors import listed
 from refine.fitting.inference.ending import Ending
 from refine.fitting.problem.scatter import robust_scale
 from refine.fitting.solvers.linearisation import Linearisation
@@ -31,10 +32,13 @@ def about_x_errors(ending: Ending, local: Linearisation) -> Iterator[str]:
     unit = 1.0 if problem.cost.sigma is not None else math.sqrt(variance)
     widening = np.hypot(1.0, np.nan_to_num(point.weighted(effects)) / unit)
     pairs = zip(local.columns, local.norms, strict=True)
-    factor = max((point.norm(c.values * widening) / norm for c, norm in pairs if norm), default=1)
+    factors = (
+        point.norm(c.values * widening[c.support.rows], c.support) / n for c, n in pairs if n
+    )
+    factor = max(factors, default=1.0)
     if factor > X_ERRORS_MATTER:
         yield (
-            f"the errors in x (dx) of {', '.join(names[:3])} are not used, though they would widen "
+            f"the errors in x (dx) of {listed(names, 3)} are not used, though they would widen "
             f"the error bars about {factor:.2g} times. Type 'set xerrors, on' to use them, or "
             "'set xerrors, off' if dx is no error."
         )

@@ -5,20 +5,23 @@ of t along any of them raises the statistic by t².
 """
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from refine.base.arrays import Array, dot
+from refine.base.arrays import Array, Indices, dot, unit_vectors
 from refine.fitting.derivatives.stencils import irregular_weights
+from refine.fitting.linalg.layout import Layout
+from refine.fitting.linalg.products import row_norms
 from refine.fitting.linalg.subproblem import Step
-from refine.fitting.linalg.svd import significant
+from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.linearisation import Linearisation, visible_change
 from refine.fitting.solvers.objective import Objective
-from refine.fitting.tolerances import CUBIC, JOINT_MOVE, LINEAR, NOISE_MARGIN, RANK, SHARE_IN_AXIS
+from refine.fitting.tolerances import CUBIC, JOINT_MOVE, LINEAR, NOISE_MARGIN, SHARE_IN_AXIS
 
 
 class Shape(Enum):
@@ -38,31 +41,45 @@ class Probe:
     """Less what the other axes can absorb. A curved valley raises only the plain rise."""
 
 
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The axes of one block, which change no other's curves; or the rest of them."""
+
+    axes: Indices
+    coordinates: list[int]
+    """Those that it moves."""
+    leaders: list[int]
+    """Those for whose sake it moves them."""
+    support: Support
+
+
+Aim = tuple[Group, Array]
+"""A mixture of a group's axes."""
+
+
 class Axes:
     """Of the coordinates that are free to move here: neither held, nor on a bound."""
 
     def __init__(self, objective: Objective, local: Linearisation) -> None:
         self.objective, self.local = objective, local
-        self.unit = visible_change(objective.problem.variance(local.point), local)
         variance = objective.problem.variance(local.point)
+        self.unit = visible_change(variance, local)
         self.is_too_noisy = self.unit**2 > 4 * variance and local.noise > local.rounding
         """Whether the model's noise hides what happens within one σ."""
-        svd = local.subproblem
-        self.singular, self.directions = svd.singular[svd.kept], local.axes
-        if local.held or local.gauss_newton.onto:
-            self._confine()
-
-    def _confine(self) -> None:
-        local, ranges, scale = self.local, self.local.ranges, self.local.subproblem.scale
-        active = [k for k, i in enumerate(ranges.parameters) if i in local.gauss_newton.onto]
-        rows = np.vstack([np.eye(len(scale))[list(local.held)], ranges.rows[active] / scale])
-        _, singular, right = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True))
-        basis = right[(singular > RANK).sum() :].T
-        basis[abs(basis) < RANK] = 0.0
-        _, singular, right = np.linalg.svd(local.r / scale @ basis, full_matrices=False)
-        kept = significant(singular)
-        self.singular = singular[kept]
-        self.directions = basis @ right[kept].T / self.singular / scale[:, None]
+        spectrum, ranges, onto = local.spectrum, local.ranges, local.gauss_newton.onto
+        self.directions = local.axes
+        if local.held or onto:
+            active = [k for k, i in enumerate(ranges.parameters) if i in onto]
+            rows = np.vstack([unit_vectors(local.held, len(local.norms)), ranges.rows[active]])
+            spectrum = local.subproblem.confined(rows)
+            self.directions = spectrum.axes(local.subproblem.scale)
+        self.singular = spectrum.singular[spectrum.kept]
+        everything = list(range(len(local.norms)))
+        self.whole = Group(np.arange(len(self)), everything, everything, WHOLE)
+        self.teams = [[self.whole]]
+        """The groups of a team can be moved in one call."""
+        if local.layout and spectrum.blocks is not None:
+            self.teams = _teams(local.layout, spectrum.blocks[spectrum.kept], everything)
 
     def __len__(self) -> int:
         return len(self.singular)
@@ -73,7 +90,7 @@ class Axes:
 
     @cached_property
     def slopes(self) -> Array:
-        return self.local.qtr @ (self.local.r @ self.directions)
+        return (self.local.qtr @ self.local.r) @ self.directions
 
     @cached_property
     def _safe_moves(self) -> Array:
@@ -82,10 +99,32 @@ class Axes:
         own = np.where(local.norms > 0, self.unit / local.norms, 0.0)
         return np.maximum(np.maximum(abs(local.point.free), abs(start)), 3 * own)
 
-    def safe_length(self, mixture: Array) -> float:
+    def safe_length(self, mixture: Array, group: Group | None = None) -> float:
         """How many times this mixture of axes may be taken."""
-        delta = abs(self.directions @ mixture)
-        return float(np.where(delta > 0, self._safe_moves / delta, np.inf).min())
+        group = group or self.whole
+        delta = abs(self._directions_of(group, group.coordinates) @ mixture)
+        return float(np.where(delta > 0, self._safe_moves[group.coordinates] / delta, np.inf).min())
+
+    def _directions_of(self, group: Group, coordinates: list[int]) -> Array:
+        if group is self.whole:
+            return self.directions
+        return self.directions[np.array(coordinates)[:, None], group.axes]
+
+    def joined(self, aims: Iterable[Aim]) -> Array:
+        """One mixture of all axes."""
+        mixture = np.zeros(len(self))
+        for group, own in aims:
+            mixture[group.axes] = own
+        return mixture
+
+    @cached_property
+    def rounds(self) -> list[list[Aim]]:
+        """Every axis once, as a mixture of its group's. Those of a round can share a call."""
+        return [
+            [(group, np.eye(len(group.axes))[k]) for group in team if k < len(group.axes)]
+            for team in self.teams
+            for k in range(max(len(group.axes) for group in team))
+        ]
 
     def points(self, moves: list[Array]) -> list[Point | None]:
         """The points at these mixtures of axes, or at the nearest that the ranges allow."""
@@ -98,23 +137,44 @@ class Axes:
     def step(self, move: Array) -> Step:
         return self.local.subproblem.step_near(self.directions @ move)
 
-    def shape(self) -> Shape:
-        """How the curve leaves its tangent along all axes at once, which two calls can tell.
+    def shapes(self) -> dict[Group, Shape]:
+        """How the curve leaves its tangent along all of a group's axes at once: two calls tell.
 
         The departures along different axes are different curves, so they cannot cancel.
         Curvature acts alike on both sides, and a cusp on one.
         """
-        move, base = self.unit * self._joint_mixture(), self.local.point
-        share = min(1.0, self.safe_length(move))
-        if (departures := self._departures(share * move)) is None:
-            return Shape.CURVED
-        even, odd = map(base.norm, departures)
+        shapes = {}
+        for team in self.teams:
+            moves = [self.unit * self._joint_mixture(group) for group in team]
+            shares = [min(1.0, self.safe_length(*pair)) for pair in zip(moves, team, strict=True)]
+            move = self.joined((g, s * m) for g, s, m in zip(team, shares, moves, strict=True))
+            departures = self._departures(move)
+            halfway = cache(partial(self._departures, move / 2))
+            for group, share in zip(team, shares, strict=True):
+                shape = Shape.CURVED
+                if departures:
+                    shape = self._shape_on(group.support, *departures, halfway)
+                shapes[group] = Shape.CURVED if shape is Shape.LINEAR and share < 1 else shape
+        return shapes
+
+    def _shape_on(
+        self,
+        support: Support,
+        even: Array,
+        odd: Array,
+        halfway: Callable[[], tuple[Array, Array] | None],
+    ) -> Shape:
+        base, rows = self.local.point.on(support), support.rows
+        curved, skew = base.norm(even[rows]), base.norm(odd[rows])
         tolerance = LINEAR * self.unit + NOISE_MARGIN * self.local.noise
-        if odd > max(tolerance / 2, even / 3):
-            return Shape.CURVED if self._is_cubic(share * move, departures[1]) else Shape.CUSPED
-        effect = abs(dot(departures[0], base.misfit.downhill)) / self.unit
-        is_linear = max(even, effect) < tolerance * JOINT_MOVE and odd < tolerance
-        return Shape.LINEAR if is_linear and share == 1 else Shape.CURVED
+        if skew > max(tolerance / 2, curved / 3):
+            # A smooth odd departure falls to an eighth over half the move.
+            half = halfway()
+            is_cubic = half is not None and base.norm(odd[rows] - 8 * half[1][rows]) < CUBIC * skew
+            return Shape.CURVED if is_cubic else Shape.CUSPED
+        effect = abs(dot(even[rows], base.misfit.downhill)) / self.unit
+        is_linear = max(curved, effect) < tolerance * JOINT_MOVE and skew < tolerance
+        return Shape.LINEAR if is_linear else Shape.CURVED
 
     def _departures(self, move: Array) -> tuple[Array, Array] | None:
         """The even and the odd part of the curve's departure from its tangent."""
@@ -125,42 +185,47 @@ class Axes:
         one, other = (p.model - base.model - jacobian.times(p.free - base.free) for p in points)
         return (one + other) / 2, (one - other) / 2
 
-    def _is_cubic(self, move: Array, odd: Array) -> bool:
-        """Whether an odd departure falls to an eighth over half the move, as a smooth one does."""
-        norm, halfway = self.local.point.norm, self._departures(move / 2)
-        return halfway is not None and norm(odd - 8 * halfway[1]) < CUBIC * norm(odd)
-
-    def _joint_mixture(self) -> Array:
+    def _joint_mixture(self, group: Group) -> Array:
         """Some of every axis, adjusted until each coordinate moves by its share of σ."""
-        mixture = irregular_weights(len(self))
+        mixture = irregular_weights(len(group.axes))
+        profiles = _unit_rows(self._directions_of(group, group.leaders))
         for _ in range(3):
-            short = np.flatnonzero(abs(self.profiles @ mixture) < 0.9 * JOINT_MOVE)
-            for profile in self.profiles[short]:
+            if not len(short := np.flatnonzero(abs(profiles @ mixture) < 0.9 * JOINT_MOVE)):
+                break
+            for profile in profiles[short]:
                 if abs(moved := float(profile @ mixture)) < JOINT_MOVE:
                     mixture += (math.copysign(JOINT_MOVE, moved) - moved) * profile
         return mixture
 
     def probes(self, mixtures: list[Array]) -> list[list[Probe]]:
         """One σ to either side along each of these unit mixtures, or as far as is possible."""
-        found: list[list[Probe]] = [[] for _ in mixtures]
-        open_sides = [
-            (k, side * min(self.unit, self.safe_length(mixture)) * mixture)
-            for k, mixture in enumerate(mixtures)
-            for side in (-1, 1)
+        return [both for (both,) in self._probes([[(self.whole, each)] for each in mixtures])]
+
+    def _probes(self, rounds: list[list[Aim]]) -> list[list[list[Probe]]]:
+        found: list[list[list[Probe]]] = [[[] for _ in aims] for aims in rounds]
+        moves = [
+            self.joined((g, min(self.unit, self.safe_length(m, g)) * m) for g, m in aims)
+            for aims in rounds
         ]
+        open_sides = [(k, side * move) for k, move in enumerate(moves) for side in (-1, 1)]
         for share in (1, 0.5, 0.1):  # the model may fail further out
             points = self.points([share * move for _, move in open_sides])
             for (k, _), point in zip(open_sides, points, strict=True):
-                if point and (probe := self.judged(point, mixtures[k])):
-                    found[k].append(probe)
+                for both, probe in zip(
+                    found[k], self._judged(point, rounds[k]) if point else (), strict=False
+                ):
+                    both += [probe] if probe else []
             open_sides = [each for each, point in zip(open_sides, points, strict=True) if not point]
         return found
 
     @cached_property
     def rises(self) -> list[list[float]]:
         """For each axis, the profiled rise on each side that is open."""
-        probes = self.probes(list(np.eye(len(self))))
-        return [[probe.profiled_rise for probe in both] for both in probes]
+        rises: list[list[float]] = [[] for _ in range(len(self))]
+        for aims, found in zip(self.rounds, self._probes(self.rounds), strict=True):
+            for aim, both in zip(aims, found, strict=True):
+                rises[axis_of(aim)] = [probe.profiled_rise for probe in both]
+        return rises
 
     def sharing(self, axes: list[int]) -> list[int]:
         """The coordinates that owe much of their σ to these axes."""
@@ -171,20 +236,47 @@ class Axes:
     @cached_property
     def profiles(self) -> Array:
         """For each coordinate, the unit mixture of axes that moves it by its σ."""
-        sigmas = np.linalg.norm(self.directions, axis=1)
-        return self.directions / np.where(sigmas > 0, sigmas, np.inf)[:, None]
+        return _unit_rows(self.directions)
 
-    def judged(self, point: Point, mixture: Array) -> Probe | None:
-        """None if the point is too close to tell anything."""
-        local, base = self.local, self.local.point
+    def _judged(self, point: Point, aims: list[Aim]) -> Iterator[Probe | None]:
+        """None where the point is too close to tell anything."""
+        local, base, cost = self.local, self.local.point, self.objective.problem.cost
         change = local.r @ (point.free - base.free)
-        predicted = float(change @ change)
-        if not predicted > 10 * local.resolution:
-            return None
-        rise = point.value - base.value + 2 * float(change @ local.qtr)
-        expected = self.slopes - change @ (local.r @ self.directions)
-        absorbed = _across(self.downhill(point), mixture) - _across(expected, mixture)
-        return Probe(point, predicted, rise / predicted, (rise - absorbed) / predicted)
+        expected, seen = self.slopes - (change @ local.r) @ self.directions, self.downhill(point)
+        terms = cache(lambda: cost.terms(point.model) - cost.terms(base.model))
+        for group, mixture in aims:
+            own, support = change[group.coordinates], group.support
+            if not (predicted := float(own @ own)) > 10 * local.resolution:
+                yield None
+                continue
+            rise = point.value - base.value if support is WHOLE else terms()[support.rows].sum()
+            rise += 2 * float(own @ local.qtr[group.coordinates])
+            absorbed = _across(seen[group.axes], mixture) - _across(expected[group.axes], mixture)
+            yield Probe(point, predicted, rise / predicted, (rise - absorbed) / predicted)
+
+
+def axis_of(aim: Aim) -> int:
+    """The number among all axes of a mixture that is just one."""
+    group, mixture = aim
+    return int(group.axes[mixture.argmax()])
+
+
+def _teams(layout: Layout, blocks: Indices, everything: list[int]) -> list[list[Group]]:
+    """The blocks, and the border. `blocks` says to which each axis belongs."""
+    axes: dict[int, list[int]] = {}
+    for k, number in enumerate(blocks.tolist()):
+        axes.setdefault(number, []).append(k)
+    teams = []
+    if of_border := axes.pop(-1, None):
+        teams.append([Group(np.array(of_border), everything, layout.border, WHOLE)])
+    own = [(np.array(each), layout.blocks[number]) for number, each in axes.items()]
+    of_blocks = [Group(each, b.coordinates, b.coordinates, b.support) for each, b in own]
+    return [*teams, of_blocks] if of_blocks else teams
+
+
+def _unit_rows(matrix: Array) -> Array:
+    norms = row_norms(matrix)
+    return matrix / np.where(norms > 0, norms, np.inf)[:, None]
 
 
 def _across(vector: Array, mixture: Array) -> float:

@@ -79,8 +79,8 @@ def check(
     found, axes = breaks.classify(lines), Axes(objective, local)
     if converged and for_value_only:
         return Verdict(True, found)
-    shape = axes.shape() if converged and len(axes) else Shape.CURVED
-    if shape is Shape.LINEAR and objective.problem.cost.is_quadratic:
+    shapes = axes.shapes() if converged and len(axes) else {axes.whole: Shape.CURVED}
+    if set(shapes.values()) == {Shape.LINEAR} and objective.problem.cost.is_quadratic:
         return Verdict(True, found)
     suspects = _suspect_axes(axes) if converged else list(range(len(axes)))
     hessian = measure_hessian(axes) if _needs_hessian(axes, suspects) else None
@@ -93,7 +93,8 @@ def check(
         if axes.singular.min() < NEARLY_SINGULAR:
             return Verdict(True, found, is_singular=True)
     profiles = examine_profiles(axes, [] if for_value_only else suspects)
-    uneven = range(len(local.norms)) if shape is Shape.CUSPED else profiles.wrong
+    cusped = {j for group, shape in shapes.items() if shape is Shape.CUSPED for j in group.leaders}
+    uneven = sorted({*cusped, *profiles.wrong})
     if better := profiles.better or _along_coordinates(objective, local, uneven):
         return Move(better)
     is_whole = axes.directions is local.axes
@@ -105,7 +106,7 @@ def _lines_with_breaks(objective: Objective, local: Linearisation, converged: bo
     certain = {*local.held, *breaks.piecewise_constant(objective, local)}
     doubtful = {*certain, *breaks.weak(objective, local)}
     doubtful.update(j for j, c in enumerate(local.columns) if c.beside_break or not converged)
-    lines = [Line.of_coordinate(objective, local, j) for j in sorted(doubtful)]
+    lines = (Line.of_coordinate(objective, local, j) for j in sorted(doubtful))
     return [line for line in lines if line.leader in certain or not breaks.is_smooth(line)]
 
 
@@ -113,8 +114,8 @@ def _may_jump(objective: Objective, local: Linearisation) -> list[int]:
     """Between two jumps lies a smooth minimum, at which a point on the wrong side stands out."""
     numeric = [j for j, column in enumerate(local.columns) if column.step]
     least = VISIBLE * local.rounding if objective.problem.scaled else 1.0
-    if numeric and gross_outlier(local.point.misfit.residuals, least) is not None:
-        return numeric
+    if numeric and (row := gross_outlier(local.point.misfit.residuals, least)) is not None:
+        return [j for j in numeric if local.columns[j].support.holds(row)]
     return sorted(objective.ever_held)
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array, Mask
+from refine.base.arrays import EPSILON, Array, Mask, unit_vectors
 from refine.fitting.derivatives.stencils import Column
 from refine.fitting.inference.breaks import Breaks
 from refine.fitting.inference.ending import Ending
 from refine.fitting.linalg.active_set import Limits
-from refine.fitting.linalg.factor import column_norms
+from refine.fitting.linalg.arrow import as_matrix
+from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.tolerances import LEAST_CURVATURE, NEARLY_SINGULAR, NULL_SHARE, PARALLEL, USABLE
 
@@ -35,16 +36,16 @@ class Covariance:
 
     def factors(self, gradients: Array) -> Array:
         """A row per quantity, whose products are their covariances; NaN if it is undetermined."""
-        rows = gradients @ self.root
+        rows = product(gradients, self.root)
         undetermined = gradients[:, list(self.squared)].any(axis=1)
         if len(self.null_space):
             scaled = np.where(self.zero_columns, 0.0, gradients / self.scale)
-            share = column_norms(self.null_space @ scaled.T)
-            undetermined |= share > self.null_share * column_norms(scaled.T)
+            share = row_norms(product(scaled, self.null_space.T))
+            undetermined |= share > self.null_share * row_norms(scaled)
             undetermined |= gradients[:, self.zero_columns].any(axis=1)
         if self.singular_axes.any():
             singular, regular = rows[:, self.singular_axes], rows[:, ~self.singular_axes]
-            undetermined |= column_norms(singular.T) > 30 * column_norms(regular.T)
+            undetermined |= row_norms(singular) > 30 * row_norms(regular)
         rows[undetermined] = math.nan
         return rows
 
@@ -52,7 +53,7 @@ class Covariance:
 def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
     problem, verdict, breaks = ending.problem, ending.verdict, ending.verdict.breaks
     local = _with_breaks(local, breaks)
-    root, svd, hessian = local.axes, local.subproblem, verdict.hessian
+    root, svd, hessian = local.axes, local.spectrum, verdict.hessian
     is_observed = False
     if hessian is not None and problem.cost.is_poisson:
         is_observed = bool(np.linalg.eigvalsh(hessian).min() > LEAST_CURVATURE)
@@ -67,7 +68,8 @@ def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
         uniform[j, column] = (
             plateau.width / math.sqrt(12) if _has_slope(local, j) else plateau.sigma
         )
-    root = np.hstack([root * math.sqrt(variance), uniform])
+    root = np.hstack([root, uniform])
+    root[:, : -uniform.shape[1]] *= math.sqrt(variance)
     singular_axes = np.zeros(root.shape[1], bool)
     singular_axes[: svd.kept.sum()] = verdict.is_singular & (
         svd.singular[svd.kept] < NEARLY_SINGULAR
@@ -83,7 +85,7 @@ def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
         singular_axes=singular_axes,
         zero_columns=local.zero_columns,
         squared=squared,
-        scale=svd.scale,
+        scale=local.subproblem.scale,
         null_share=_null_share(local),
         variance=variance,
         is_observed=is_observed,
@@ -102,9 +104,12 @@ def _with_breaks(local: Linearisation, breaks: Breaks) -> Linearisation:
         return local
     local = Linearisation.of(local.point, columns, Limits.none(len(columns)))
     # These take their whole σ from their plateaus, so here they count as known.
-    known = np.eye(len(columns))[loose].T / [EPSILON * breaks.plateaus[j].sigma for j in loose]
-    local = replace(local, r=np.linalg.qr(np.vstack([local.r, known.T])).R)
-    svd, involved = local.subproblem, list(breaks.stationary)
+    if loose:
+        known = unit_vectors(loose, len(columns)).T / [
+            EPSILON * breaks.plateaus[j].sigma for j in loose
+        ]
+        local = replace(local, r=np.linalg.qr(np.vstack([as_matrix(local.r), known.T])).R)
+    svd, involved = local.spectrum, list(breaks.stationary)
     # The slope at a stationary point is too coarse to tell two nearly equal effects apart.
     weak = svd.right[svd.kept & (svd.singular < PARALLEL)]
     return local.without([each for each in weak if abs(each[involved]).max(initial=0.0) > 0.1])
@@ -117,6 +122,6 @@ def _has_slope(local: Linearisation, j: int) -> bool:
 
 def _null_share(local: Linearisation) -> float:
     """How far the Jacobian's errors may tilt a null direction towards a determined one."""
-    svd, errors = local.subproblem, [column.error(local.rounding) for column in local.columns]
+    svd, errors = local.spectrum, [column.error(local.rounding) for column in local.columns]
     tilt = (abs(local.null_space) @ errors).max(initial=0.0) + 4 * EPSILON
     return float(np.clip(10 * tilt / svd.singular[svd.kept].min(initial=1.0), *NULL_SHARE))

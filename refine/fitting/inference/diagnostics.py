@@ -7,6 +7,7 @@ import numpy as np
 
 from refine.base.arrays import EPSILON, Array, dot
 from refine.base.datasets import Curve
+from refine.base.errors import listed
 from refine.fitting.inference.ending import Ending
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.result import ParameterResult
@@ -25,6 +26,8 @@ from refine.fitting.tolerances import (
     SERIAL_CORRELATION,
 )
 
+_MOST_ALIKE = 8
+"""More warnings of one kind are joined into one."""
 _ORIGIN = "Subtract an origin from x, so that the terms of the model do not cancel."
 
 
@@ -37,7 +40,7 @@ def obstacle(ending: Ending, local: Linearisation) -> str | None:
         return f"the fit stalled: double precision cannot hold this problem. {_ORIGIN}"
     if hidden := [ending.name(j) for j, c in enumerate(local.columns) if c.is_pure_noise]:
         return (
-            f"the fit stalled: the curve is not smooth in {', '.join(hidden)}, and its noise hides "
+            f"the fit stalled: the curve is not smooth in {listed(hidden)}, and its noise hides "
             "the effect. Give the model more digits, or a simulation more samples and a fixed seed."
         )
     is_degenerate = ending.verdict.is_singular or len(local.null_space)
@@ -49,17 +52,17 @@ def obstacle(ending: Ending, local: Linearisation) -> str | None:
     if breaks.saturated:
         return (
             "the fit stalled on a plateau: the curve does not respond to "
-            f"{', '.join(map(ending.name, breaks.saturated))} here, but does elsewhere. "
+            f"{listed(map(ending.name, breaks.saturated))} here, but does elsewhere. "
             "Try other starting values."
         )
     return (
-        f"the fit stalled in an endless valley, where {', '.join(map(ending.name, runaways))} "
+        f"the fit stalled in an endless valley, where {listed(map(ending.name, runaways))} "
         "would grow without limit. Try other starting values, or a range."
     )
 
 
 def _is_beyond_precision(ending: Ending, local: Linearisation) -> bool:
-    point, svd = ending.point, local.subproblem
+    point, svd = ending.point, local.spectrum
     cancels = local.rounding > CANCELLATION * EPSILON * local.size
     scatter = math.sqrt(ending.problem.variance(point) * len(point.model))
     if cancels and local.rounding > ROUNDING_IN_SIGMA * scatter and not _is_perfect(ending):
@@ -134,7 +137,7 @@ def noise_share(ending: Ending, local: Linearisation) -> tuple[float, str]:
     if not noisy or not variance:
         return 0.0, ""
     added = noise_floor(local) / len(local.columns) / variance
-    return math.sqrt(1 + added) - 1, ", ".join(map(ending.name, noisy))
+    return math.sqrt(1 + added) - 1, listed(map(ending.name, noisy))
 
 
 def about_noise(ending: Ending, local: Linearisation) -> tuple[list[str], list[str]]:
@@ -164,7 +167,7 @@ def about_shape(ending: Ending) -> Iterator[str]:
         )
     if doubtful := sorted({*breaks.kinked, *ending.verdict.wrong_rises}):
         yield (
-            f"the statistic is no parabola in {', '.join(map(ending.name, doubtful))}, so sigma "
+            f"the statistic is no parabola in {listed(map(ending.name, doubtful))}, so sigma "
             "does not describe the uncertainty. Quote 'interval' instead."
         )
 
@@ -174,33 +177,46 @@ def about_parameters(
 ) -> Iterator[str]:
     if idle := [ending.name(j) for j in zero_columns]:
         yield (
-            f"no effect on the curve, so not determined and without uncertainty: {', '.join(idle)}."
+            f"no effect on the curve, so not determined and without uncertainty: {listed(idle)}."
         )
     stationary = [ending.name(j) for j in ending.verdict.breaks.stationary]
     mixed = [n for n, p in parameters.items() if p.status == "free" and p.sigma is None]
     if mixed := [name for name in mixed if name not in idle + stationary]:
         yield (
             f"the data cannot tell these apart, so they are not determined and get no "
-            f"uncertainty: {', '.join(mixed)}. Fix or tie one of them."
+            f"uncertainty: {listed(mixed)}. Fix or tie one of them."
         )
-    for name, parameter in parameters.items():
-        if parameter.at_bound and name not in stationary:
-            yield (
-                f"{name} is at its bound {parameter.value:g}, so its uncertainty is no symmetric "
-                "interval; 'interval' gives the one-sided limit."
-            )
+    bounded = {n: p for n, p in parameters.items() if p.at_bound and n not in stationary}
+    if len(bounded) > _MOST_ALIKE:
+        yield (
+            f"{listed(bounded)} are at their bounds, so their uncertainties are no symmetric "
+            "intervals; 'interval' gives the one-sided limits."
+        )
+    for name, parameter in bounded.items() if len(bounded) <= _MOST_ALIKE else ():
+        yield (
+            f"{name} is at its bound {parameter.value:g}, so its uncertainty is no symmetric "
+            "interval; 'interval' gives the one-sided limit."
+        )
 
 
 def about_residuals(ending: Ending) -> Iterator[str]:
-    several = len(ending.problem.sample.parts) > 1
-    for number, (lag, count) in _serial_correlations(ending).items():
-        if lag > max(SERIAL_CORRELATION, 3 / math.sqrt(count)):
-            which = f" of data set {number}" if several else ""
-            yield (
-                f"the residuals{which} show strong serial correlation ({lag:.2f} between "
-                "neighbours): the model misses something or the points are not independent, "
-                "and the uncertainties are too small."
-            )
+    sets = len(ending.problem.sample.parts)
+    # Among many data sets, chance alone takes one further.
+    chance = math.sqrt(9 + 2 * math.log(sets))
+    lags = {
+        number: lag
+        for number, (lag, count) in _serial_correlations(ending).items()
+        if lag > max(SERIAL_CORRELATION, chance / math.sqrt(count))
+    }
+    found = {f" of data set {number}" * (sets > 1): lag for number, lag in lags.items()}
+    if len(lags) > _MOST_ALIKE:
+        found = {f" of data sets {listed(lags)}": sum(lags.values()) / len(lags)}
+    for which, lag in found.items():
+        yield (
+            f"the residuals{which} show strong serial correlation ({lag:.2f} between "
+            "neighbours): the model misses something or the points are not independent, "
+            "and the uncertainties are too small."
+        )
 
 
 def _serial_correlations(ending: Ending) -> dict[int, tuple[float, int]]:

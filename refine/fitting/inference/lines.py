@@ -10,7 +10,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, unit_vectors
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.linearisation import Linearisation, visible_change
 from refine.fitting.solvers.objective import Objective
@@ -59,7 +59,7 @@ class Line:
 
     @staticmethod
     def of_coordinate(objective: Objective, local: Linearisation, j: int) -> "Line":
-        return Line(objective, local, np.eye(len(local.norms))[j])
+        return Line(objective, local, unit_vectors([j], len(local.norms))[0])
 
     def look(self, *offsets: float) -> None:
         """Compute the points at these offsets, side by side."""

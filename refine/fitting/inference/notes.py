@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from refine.base.errors import listed
 from refine.fitting.inference.covariance import Covariance
 from refine.fitting.inference.ending import Ending
 from refine.fitting.problem.costs.squares import ChiSquare
@@ -23,6 +24,9 @@ def about_method(ending: Ending, covariance: Covariance | None) -> Iterator[str]
     if covariance and problem.cost.is_poisson:
         kind = "observed" if covariance.is_observed else "expected"
         yield f"Uncertainties come from the {kind} curvature of the statistic."
+    if ending.local and (layout := ending.local.layout):
+        shared = listed(map(ending.name, layout.border)) or "no parameter"
+        yield f"The data sets form {len(layout.blocks)} blocks, which share {shared}."
     if why := _why_no_confidence(ending):
         yield f"The confidence level means nothing {why}."
 
@@ -50,9 +54,9 @@ def _about_priors(ending: Ending) -> Iterator[str]:
     if used := [
         f"{p.name} = {p.prior[0]:g} +- {p.prior[1]:g}" for p in priors if p.prior and not p.fixed
     ]:
-        yield f"Priors, each counted as one datum: {', '.join(used)}."
+        yield f"Priors, each counted as one datum: {listed(used)}."
     if unused := [p.name for p in priors if p.fixed]:
-        yield f"The prior of a fixed parameter is not used: {', '.join(unused)}."
+        yield f"The prior of a fixed parameter is not used: {listed(unused)}."
 
 
 def _why_no_confidence(ending: Ending) -> str:

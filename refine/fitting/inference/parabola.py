@@ -10,6 +10,8 @@ from refine.fitting.tolerances import WORTH_A_MOVE, WRONG_RISE
 
 _CHORD_STEPS = 3
 _REFIT_CYCLES = 20
+_BATCH = 16
+"""So many coordinates are probed at a time, since each probe holds several curves."""
 
 
 @dataclass
@@ -21,12 +23,16 @@ class Profiles:
 
 def examine_profiles(axes: Axes, suspects: list[int]) -> Profiles:
     """Of the coordinates that owe much of their σ to these axes."""
+    if not suspects:
+        return Profiles()
     if axes.is_too_noisy:
         return Profiles(wrong=_wrong_on_both_sides(axes, suspects))
     chosen, mixtures = axes.sharing(suspects), axes.profiles
     local, found = axes.local, Profiles()
     lowest = local.point.value - axes.objective.reduction_over(WORTH_A_MOVE, local)
-    for j, probes in zip(chosen, axes.probes([mixtures[j] for j in chosen]), strict=True):
+    batches = (chosen[start : start + _BATCH] for start in range(0, len(chosen), _BATCH))
+    found_probes = (both for batch in batches for both in axes.probes([mixtures[j] for j in batch]))
+    for j, probes in zip(chosen, found_probes, strict=True):
         for probe in probes:
             rise, point = _profiled(axes, j, mixtures[j], probe)
             if point.value < lowest - local.reduction:

@@ -7,10 +7,11 @@ Lagrange multiplier changes sign (Nocedal and Wright 2006, section 16.5).
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.fitting.linalg.factor import column_norms
 from refine.fitting.linalg.svd import filtered, significant
 from refine.fitting.tolerances import ON_BOUND, RANK
@@ -37,6 +38,16 @@ class Limits:
             return True
         reach = self.rows @ step
         return not ((reach < self.low) | (reach > self.high)).any()
+
+    @cached_property
+    def are_simple(self) -> Mask:
+        """Which rows limit one coordinate alone."""
+        return np.count_nonzero(self.rows, axis=1) == 1
+
+    @property
+    def linked(self) -> set[int]:
+        """The coordinates in the other rows."""
+        return set(np.nonzero(self.rows[~self.are_simple])[1].tolist()) if len(self.low) else set()
 
     def with_rows(self, rows: Array) -> "Limits":
         """These limits on other coordinates, without those that no longer bind any."""

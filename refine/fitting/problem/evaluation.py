@@ -11,10 +11,12 @@ import numpy as np
 from refine.base.arrays import Array, dot
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Executor, Job, Model, Partials
+from refine.fitting.linalg.support import WHOLE, Partition, Support, pack
 from refine.fitting.problem.costs.base import Cost, Misfit
 from refine.fitting.problem.costs.choice import make_cost
 from refine.fitting.problem.replica import Replica
 from refine.fitting.problem.space import Space
+from refine.fitting.tolerances import MANY_COORDINATES, MANY_SETS
 
 
 @dataclass(eq=False)
@@ -35,13 +37,24 @@ class Point:
         """A change of the model, in standard deviations of the data."""
         return change if self.misfit.weights is None else change * self.misfit.weights
 
-    def norm(self, change: Array) -> float:
-        weighted = self.weighted(change)
+    def norm(self, change: Array, support: Support = WHOLE) -> float:
+        weights = self.misfit.weights
+        weighted = change if weights is None else change * weights[support.rows]
         return math.sqrt(dot(weighted, weighted))
+
+    def on(self, support: Support) -> "Point":
+        """As some of the parts see it."""
+        if support is WHOLE:
+            return self
+        rows, weights = support.rows, self.misfit.weights
+        misfit = Misfit(
+            self.value, self.misfit.residuals[rows], None if weights is None else weights[rows]
+        )
+        return Point(self.free, self.full, self.curve, self.model[rows], misfit)
 
 
 def _check_finite(full: Array) -> None:
-    if not math.isfinite(sum(full.tolist())):
+    if not math.isfinite(full.sum()):
         raise DomainError("a parameter overflows.")
 
 
@@ -73,6 +86,9 @@ class Problem:
                 f"{points} data point(s) cannot determine {coordinates} free parameter(s)"
                 f"{scatter}. Fit more points, or fix parameters."
             )
+        is_large = coordinates >= MANY_COORDINATES and len(self.sample.parts) >= MANY_SETS
+        self.partition = Partition(self.cost.parts) if is_large else None
+        """None if the fit is too small to gain by blocks."""
         self.calls = 0
         self.seconds_each = math.inf
         """The fastest call so far. It may start workers, and must decide nothing else."""
@@ -128,6 +144,28 @@ class Problem:
                 found[k] = (
                     values if values is not None and math.isfinite(dot(values, values)) else None
                 )
+        return found
+
+    def models_near(
+        self, base: Point, fulls: Sequence[Array], supports: Sequence[Support]
+    ) -> list[Array | None]:
+        """As `models`, each on the support of its move. Moves on different parts share a call."""
+        if self.partition is None:
+            return self.models(fulls)
+        found: list[Array | None] = [None] * len(fulls)
+        groups = pack(supports)
+        while groups:
+            merged, failed = [base.full.copy() for _ in groups], []
+            for full, group in zip(merged, groups, strict=True):
+                for k in group:
+                    np.copyto(full, fulls[k], where=fulls[k] != base.full)
+            for values, group in zip(self.models(merged), groups, strict=True):
+                if values is not None:
+                    for k in group:
+                        found[k] = values[supports[k].rows]
+                elif len(group) > 1:
+                    failed += [group[::2], group[1::2]]
+            groups = failed
         return found
 
     def points(self, frees: Sequence[Array]) -> list[Point | None]:

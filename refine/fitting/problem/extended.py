@@ -6,7 +6,7 @@ fails that test. Its curve is interpolated instead.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from operator import itemgetter
@@ -60,6 +60,10 @@ class Extended(Model):
         if (answer := self._chosen(p).jacobian(p, wanted)) is None:
             return None
         return self._arranged(answer[0]), {i: self._split(d) for i, d in answer[1].items()}
+
+    def reads(self) -> Sequence[Collection[int]] | None:
+        known = self.model.reads()
+        return known and [*known, *(known[k] for k in self.further)]
 
     def fault(self) -> DomainError | None:
         return (self._way or self.model).fault()

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,9 @@ class Replica(Model):
 
     def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
         return self.model.at(data)
+
+    def reads(self) -> Sequence[Collection[int]] | None:
+        return self.model.reads()
 
     def values(self, p: Array) -> Array:
         self._prove()

@@ -10,7 +10,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import DomainError
-from refine.fitting.job import Constraint, Parameter
+from refine.fitting.job import Constraint, Parameter, Relation
 from refine.fitting.linalg.active_set import Limits
 from refine.fitting.problem.relations import (
     compute,
@@ -26,38 +26,41 @@ class Space:
     def __init__(self, parameters: Sequence[Parameter], constraints: Sequence[Constraint]) -> None:
         self.parameters = parameters
         self.names = [p.name for p in parameters]
+        self._index = {name: i for i, name in enumerate(self.names)}
         self.low = np.array([p.low for p in parameters], dtype=float)
         self.high = np.array([p.high for p in parameters], dtype=float)
         self._initial = np.array([p.value for p in parameters], dtype=float)
-        self._ties = [(self.names.index(p.name), p.tie) for p in tie_order(parameters) if p.tie]
+        self._ties = [(self._index[p.name], p.tie) for p in tie_order(parameters) if p.tie]
         self.members, rows, self._sides = eliminate(constraints, parameters)
         if self.members:
             self._initial = nearest_solution(rows, self._sides, self._initial, self.low, self.high)
         self.free = [
             i for i, p in enumerate(parameters) if p.status == "free" and i not in self.members
         ]
+        self._free = np.array(self.free, dtype=int)
         self._rows = rows[:, self.free]
-        self._linear_tangent = np.eye(len(parameters))[:, self.free]
+        self._linear_tangent = np.zeros((len(parameters), len(self.free)))
+        self._linear_tangent[self.free, range(len(self.free))] = 1.0
         self._linear_tangent[self.members] = -self._rows
         self._bounded = [i for i, p in enumerate(parameters) if p.bounded and not p.fixed]
-        self._followers = [i for i in self._bounded if i not in self.free]
+        self._followers = [i for i in self._bounded if parameters[i].tie or i in self.members]
         self._unlimited = Limits.none(len(self.free))
         self.start = self._initial[self.free]
 
     def expand(self, free: Array) -> Array:
         """All parameters' values; `DomainError` if one would be outside its range."""
         full = self._follow(free)
-        for i in self._bounded:
-            if not self.low[i] <= full[i] <= self.high[i]:
-                raise DomainError(
-                    f"parameter {self.names[i]}: its value {full[i]:g} is outside its range "
-                    f"[{self.low[i]:g}, {self.high[i]:g}]."
-                )
+        if self._bounded and (outside := (full < self.low) | (full > self.high)).any():
+            i = int(outside.argmax())
+            raise DomainError(
+                f"parameter {self.names[i]}: its value {full[i]:g} is outside its range "
+                f"[{self.low[i]:g}, {self.high[i]:g}]."
+            )
         return full
 
     def _follow(self, free: Array) -> Array:
         full = self._initial.copy()
-        full[self.free] = free
+        full[self._free] = free
         if self.members:
             sizes = abs(self._sides) + abs(self._rows) @ abs(free)
             for i, value, size in zip(
@@ -92,8 +95,18 @@ class Space:
         tangent, values = self._linear_tangent.copy(), self.by_name(full)
         for i, tie in self._ties:
             for name, slope in gradient(tie, values, self.parameters).items():
-                tangent[i] += slope * tangent[self.names.index(name)]
+                tangent[i] += slope * tangent[self._index[name]]
         return tangent
+
+    def movers(self) -> list[set[int]]:
+        """For each parameter, the coordinates that can move it."""
+        movers = [set(np.flatnonzero(row).tolist()) for row in self._linear_tangent]
+        for i, tie in self._ties:
+            movers[i] = set().union(*(movers[k] for k in self.indices_of(tie)))
+        return movers
+
+    def indices_of(self, relation: Relation) -> list[int]:
+        return [self._index[name] for name in relation.names if name in self._index]
 
     def limits(self, full: Array) -> Limits:
         if not self._bounded:

@@ -8,6 +8,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.fitting.job import Relaxation
+from refine.fitting.linalg.jacobian import DenseJacobian
 from refine.fitting.linalg.subproblem import Step, Subproblem
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.anderson import Anderson
@@ -229,6 +230,8 @@ class TrustRegion:
         scale, radius = self._regions[0].scale, self._regions[0].radius
         numeric = np.array([bool(column.step) for column in local.columns])
         for _ in range(SECANT_STEPS):
+            if not isinstance(local.jacobian, DenseJacobian):
+                break  # an update would fill the blocks' zeros, and their Jacobian is cheap anyway
             moved = point.free - local.point.free
             missed = point.model - local.point.model - local.jacobian.times(moved)
             row = np.where(numeric, moved * scale * scale, 0.0)

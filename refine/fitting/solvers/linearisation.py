@@ -7,12 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array, Mask
+from refine.base.arrays import EPSILON, Array, Mask, unit_vectors
 from refine.fitting.derivatives.stencils import Column
 from refine.fitting.linalg.active_set import Limits
+from refine.fitting.linalg.arrow import Arrow, as_matrix
+from refine.fitting.linalg.block_subproblem import subproblem_for
 from refine.fitting.linalg.factor import column_norms
-from refine.fitting.linalg.jacobian import DenseJacobian, Jacobian
-from refine.fitting.linalg.subproblem import Step, Subproblem
+from refine.fitting.linalg.jacobian import Jacobian, jacobian_of
+from refine.fitting.linalg.layout import Layout
+from refine.fitting.linalg.products import row_norms
+from refine.fitting.linalg.subproblem import Spectrum, Step, Subproblem
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.tolerances import SMALLEST_STATISTIC, ZERO_COLUMN
 
@@ -22,7 +26,7 @@ class Linearisation:
     point: Point
     columns: Sequence[Column]
     jacobian: Jacobian
-    r: Array
+    r: Array | Arrow
     qtr: Array
     ranges: Limits
     held: tuple[int, ...] = ()
@@ -32,7 +36,7 @@ class Linearisation:
     def of(
         point: Point, columns: Sequence[Column], ranges: Limits, jacobian: Jacobian | None = None
     ) -> "Linearisation":
-        jacobian = jacobian or DenseJacobian([column.values for column in columns])
+        jacobian = jacobian or jacobian_of(columns, len(point.model), ranges.linked)
         r, qtr = jacobian.factor(point.misfit.weights, point.misfit.residuals)
         return Linearisation(point, columns, jacobian, r, qtr, ranges)
 
@@ -45,7 +49,7 @@ class Linearisation:
         if not len(directions):
             return self
         scale = self.subproblem.scale
-        scaled = self.r / scale
+        scaled = as_matrix(self.r) / scale
         for direction in directions:
             scaled = scaled - np.outer(scaled @ direction, direction)
             scaled[:, abs(direction) > 0.99] = 0.0
@@ -54,7 +58,7 @@ class Linearisation:
     @cached_property
     def norms(self) -> Array:
         """The length of each weighted column."""
-        norms = column_norms(self.r)
+        norms = self.r.column_norms() if isinstance(self.r, Arrow) else column_norms(self.r)
         return np.where(norms < ZERO_COLUMN, 0.0, norms)
 
     @property
@@ -68,8 +72,8 @@ class Linearisation:
     def scaled_by(self, scale: Array) -> Subproblem:
         limits = self.ranges
         if self.held:
-            limits = limits.holding(np.eye(len(scale))[list(self.held)])
-        return Subproblem(self.r, self.qtr, scale + (scale == 0), limits)
+            limits = limits.holding(unit_vectors(self.held, len(scale)))
+        return subproblem_for(self.r, self.qtr, scale + (scale == 0), limits)
 
     @cached_property
     def gauss_newton(self) -> Step:
@@ -82,7 +86,7 @@ class Linearisation:
 
     def predicted(self, delta: Array) -> float:
         """How much the linear model says that a step lowers the statistic."""
-        change = self.r.dot(delta)
+        change = self.r @ delta
         return float(2 * change.dot(self.qtr) - change.dot(change))
 
     def gradient_of(self, change: Array) -> Array:
@@ -117,17 +121,24 @@ class Linearisation:
     @cached_property
     def axes(self) -> Array:
         """Columns that change the curve by 1, in orthogonal ways: L, for the covariance LLᵀ."""
-        svd = self.subproblem
-        return svd.right[svd.kept].T / svd.singular[svd.kept] / svd.scale[:, None]
+        return self.spectrum.axes(self.subproblem.scale)
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.subproblem.spectrum
+
+    @property
+    def layout(self) -> Layout | None:
+        return self.r.layout if isinstance(self.r, Arrow) else None
 
     @property
     def null_space(self) -> Array:
         """Rows, in scaled coordinates, along which the curve does not change."""
-        return self.subproblem.right[~self.subproblem.kept]
+        return self.spectrum.right[~self.spectrum.kept]
 
     def shifts(self, delta: Array, variance: float) -> Array:
         """A step in units of each coordinate's uncertainty."""
-        sigma = column_norms(self.axes.T) * math.sqrt(variance)
+        sigma = row_norms(self.axes) * math.sqrt(variance)
         return np.where(sigma > 0, abs(delta) / sigma, 0.0)
 
 

@@ -26,7 +26,7 @@ def polish(
 ) -> tuple[Point, Linearisation]:
     """The best point, and a linearisation so near to it that the difference is immaterial."""
     is_exact = not any(column.step for column in local.columns)
-    is_cheap = is_exact and len(local.point.model) <= MANY_POINTS
+    is_cheap = is_exact and len(local.point.model) <= MANY_POINTS and not local.layout
     wanted = DIGITS_EXACT if is_cheap else DIGITS_NUMERIC
     if objective.problem.model.elaborate or not last_digits:
         wanted = math.inf

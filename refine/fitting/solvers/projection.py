@@ -8,6 +8,8 @@ from refine.base.arrays import Array
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.derivatives.differentiator import Differentiator
 from refine.fitting.derivatives.stencils import Column
+from refine.fitting.linalg.jacobian import combination
+from refine.fitting.linalg.support import WHOLE
 from refine.fitting.problem.costs.choice import least_squares
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.linearisation import Linearisation
@@ -95,7 +97,8 @@ class Projection:
         return delta, local.gauss_newton.onto, scale, local.reduction
 
     def _predicted(self, base: Point, basis: dict[int, Column], free: Array) -> Array:
-        return sum(((free[j] - base.free[j]) * basis[j].values for j in basis), base.model)
+        shares = (free - base.free)[list(basis)]
+        return base.model + combination(basis, basis, shares, WHOLE, len(base.model))
 
     def _moved(self, base: Point, basis: dict[int, Column], free: Array) -> Point:
         curve = self.problem.cost.curve_with(base.curve, self._predicted(base, basis, free))

@@ -69,10 +69,8 @@ def _variable_lines(state: State, definition: FitDefinition) -> Iterator[str]:
         return f"{target} = {quoted(value) if isinstance(value, str) else spell(value)}"
 
     for name in variables.names():
-        if (
-            name in variables.scalars
-            and name not in definition.parameters.keys() | variables.provided
-        ):
+        is_own = name not in definition.parameters and name not in variables.provided
+        if name in variables.scalars and is_own:
             yield f"variable {variables.kinds[name]}, {name}"
             yield assignment(name, variables.scalars[name])
     for name, table in variables.tables.items():

@@ -17,7 +17,7 @@ from refine.language.declarations import command
 from refine.language.interpreter import Macro, load_macro
 from refine.language.kinds import MacroFile
 from refine.language.state import State
-from refine.reports.text import CYCLE_HEADER, cycle_row
+from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import FitRecord, History, keep_fit
@@ -223,4 +223,6 @@ def _data_heading(definition: FitDefinition) -> list[str]:
             lines.append(f"Sigma loaded as  : {observed.extras.sigma_source or 'kuplot'}")
         if observed.extras.covariance:
             lines.append(f"Covariance from  : {observed.extras.covariance_source}")
+    if len(lines) > MOST_SETS:
+        lines[MOST_LISTED:] = [f"... and so on, for {len(definition.observed)} data sets"]
     return lines
