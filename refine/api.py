@@ -53,6 +53,7 @@ def fit(
     starts: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    executor: Any = None,
 ) -> FitResult:
     """Fit `model(x, **params)` to y. It prints nothing: read `converged` and `warnings`.
 
@@ -74,7 +75,9 @@ def fit(
     state = State(registry(), Console(silent=True), Path.cwd())
     remarks: list[str] = []
     state.console.listener = lambda _, text: remarks.append(text)
-    state.store(Workforce).parallelism = Parallelism(_argument(state, "jobs", int, jobs))
+    state.store(Workforce).parallelism = Parallelism(
+        _argument(state, "jobs", int, jobs), executor=executor
+    )
     state.random = Randomness(seed)
     starts = _argument(state, "starts", int, starts)
     interval_sigma = _argument(state, "interval_sigma", float, interval_sigma)

@@ -38,6 +38,7 @@ class Session:
     directory: the working directory; by default the present one. `cd` changes only this.
     quiet: no command echo and no cycle table. silent: no output at all.
     jobs: the number of worker processes; by default they start once they would gain time.
+    executor: a `concurrent.futures.Executor` or dask `Client` to use instead. It is not shut down.
     """
 
     def __init__(
@@ -47,9 +48,10 @@ class Session:
         quiet: bool = False,
         silent: bool = False,
         jobs: int | None = None,
+        executor: Any = None,
     ) -> None:
         self._state = State(registry(), Console(quiet, silent), Path(directory).resolve())
-        self._state.store(Workforce).parallelism = Parallelism(jobs)
+        self._state.store(Workforce).parallelism = Parallelism(jobs, executor=executor)
 
     def run(self, commands: str) -> FitResult | None:
         """Run one or more lines. Returns the result of their last fit, if they ran one."""

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from typing import Any, TextIO
 
-from refine.base.errors import RefineError
+from refine.base.errors import NotParallelError, RefineError
+from refine.workers.host import Answer
 from refine.workers.messages import Assignment, Reply, Task, unpack
 from refine.workers.pool import Pool
 
@@ -19,42 +20,70 @@ class WorkerTracebackError(Exception):
     """Shows where in the worker an unexpected exception was raised."""
 
 
+class SuspectViewError(NotParallelError):
+    """A task has failed on a worker that may lack some of the main process's files."""
+
+    def __init__(self, message: str, position: int) -> None:
+        super().__init__(message)
+        self.position = position
+
+
 def dispatch(
-    pool: Pool, assignment: Assignment, tasks: Sequence[Task], on_done: Callable[[Reply], None]
+    pool: Pool, assignment: Assignment, tasks: Sequence[Task], on_done: Callable[[int, Reply], None]
 ) -> list[Any]:
     """The results in order, or the exception of the earliest task that fails."""
-    running: dict[Future[Reply], int] = {}
+    running: dict[Future[Answer], int] = {}
     replies: dict[int, Reply] = {}
     results: list[Any] = []
     started, wanted = 0, len(tasks)
+
+    def start(position: int) -> None:
+        running[pool.submit(assignment, tasks[position], position)] = position
+
     try:
         while len(results) < len(tasks):
             while started < wanted and len(running) < pool.size:
-                running[pool.submit(assignment, tasks[started])] = started
+                start(started)
                 started += 1
-            for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
-                index = running.pop(future)
-                replies[index] = reply = future.result()
+            wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
+            # `wait` overlooks a future that the executor's owner has cancelled.
+            for future in [each for each in running if each.done()]:
+                position = running.pop(future)
+                if (reply := pool.collect(future)) is None:
+                    start(position)
+                    continue
+                replies[position] = reply
                 if reply.failed:
-                    wanted = min(wanted, index)
+                    wanted = min(wanted, position)
                 else:
-                    on_done(reply)
+                    on_done(position, reply)
             while len(results) in replies:
-                results.append(_deliver(replies.pop(len(results))))
+                results.append(_deliver(replies.pop(len(results)), len(results)))
     except BaseException as error:
-        if isinstance(error, KeyboardInterrupt) or wait(running, _GRACE_SECONDS).not_done:
-            pool.cancel()
+        pool.cancel(grace=0.0 if isinstance(error, KeyboardInterrupt) else _GRACE_SECONDS)
         raise
     return results
 
 
-def _deliver(reply: Reply) -> Any:
-    for text, stream in ((reply.stdout, sys.stdout), (reply.stderr, sys.stderr)):
-        if text:
-            print(text, end="", file=stream, flush=True)
+def _deliver(reply: Reply, position: int) -> Any:
     outcome = unpack(reply.outcome)
+    # In these two cases the main process repeats the task, and prints its output then.
+    if reply.failed and isinstance(outcome, NotParallelError):
+        raise NotParallelError(f"{outcome}; {reply.gap}" if reply.gap else outcome)
+    if reply.failed and reply.gap:
+        cause = outcome.message if isinstance(outcome, RefineError) else repr(outcome)
+        message = f"the model fails only on a worker ({cause.removesuffix('.')}); {reply.gap}"
+        raise SuspectViewError(message, position)
+    _print(reply.stdout, sys.stdout)
+    _print(reply.stderr, sys.stderr)
     if not reply.failed:
         return outcome
     if isinstance(outcome, RefineError):
         raise outcome
     raise outcome from WorkerTracebackError(reply.traceback)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    if text:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), end="", file=stream, flush=True)

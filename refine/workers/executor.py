@@ -3,11 +3,13 @@
 Every fit imports this module, so whatever only workers need is imported where they start.
 """
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from refine.base.errors import NotParallelError, RefineError
 from refine.workers.cores import usable_cores
@@ -23,6 +25,9 @@ R = TypeVar("R")
 T = TypeVar("T")
 V = TypeVar("V")
 
+# Quick items travel together, in tasks of up to this length: several round trips of a cluster.
+_TASK_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class Parallelism:
@@ -30,12 +35,24 @@ class Parallelism:
     """None: all usable cores, once the work proves slow enough. 1: serial. N: N workers."""
     mpi: bool = False
     """Use the MPI ranks instead."""
+    executor: Any = field(default=None, kw_only=True)
+    """Use the user's `concurrent.futures.Executor`, or dask `Client`, instead."""
     reserve: Reserve = field(default_factory=Reserve, init=False, repr=False, compare=False)
     """Fits that follow one another with this same object share their worker processes."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
             raise RefineError(f"the number of workers must be at least 1, not {self.jobs}.")
+        if self.executor is None:
+            return
+        if isinstance(self.executor, type) or not hasattr(self.executor, "submit"):
+            raise RefineError(
+                "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), "
+                f"or a dask Client, not {self.executor!r:.80}."
+            )
+        if self.mpi or (self.jobs or 1) > 1:
+            other = "mpi" if self.mpi else "jobs"
+            raise RefineError(f"give either executor or {other}: an executor has its own workers.")
 
 
 class WorkerExecutor:
@@ -55,16 +72,25 @@ class WorkerExecutor:
         self._warn = warn
         self._progress = progress
         self._preload = tuple(preload)
-        self._automatic = parallelism.jobs is None and not parallelism.mpi
+        self._automatic = (
+            parallelism.jobs is None and not parallelism.mpi and parallelism.executor is None
+        )
         self._payoff = Payoff()
         self._pool: Pool | None = None
         self._survey: Survey | None = None
+        self._no_copy = ""
         self._resident: object = None
         self._assignment: Assignment | None = None
 
     def __enter__(self) -> Self:
-        jobs = self._parallelism.jobs
-        if self._parallelism.mpi:
+        jobs, executor = self._parallelism.jobs, self._parallelism.executor
+        if executor is not None:
+            from refine.workers.pool import Pool
+
+            # A dask Client has a `submit` too, but futures of its own kind.
+            is_client = hasattr(executor, "get_executor")
+            self._pool = Pool(executor.get_executor() if is_client else executor, self._preload)
+        elif self._parallelism.mpi:
             from refine.workers.ranks import open_pool
 
             self._pool = open_pool(self._preload)
@@ -85,7 +111,7 @@ class WorkerExecutor:
         if len(items) and self._may_use_workers(len(items), seconds_each):
             try:
                 if pool := self._pool or self._start_if_worthwhile(resident, len(items)):
-                    return self._map_on(pool, work, resident, items)
+                    return self._map_on(pool, work, resident, items, seconds_each)
             except NotParallelError as reason:
                 self._automatic = False
                 self._close(keep=False)
@@ -131,48 +157,83 @@ class WorkerExecutor:
     def _start_here(self, size: int, at_once: int) -> None:
         from refine.workers.pool import LocalPool
 
-        self._pool = pool = LocalPool(size, self._preload, self._parallelism.reserve)
-        pool.warm_up(at_once)
+        self._pool = LocalPool(size, at_once, self._preload, self._parallelism.reserve)
 
     def _assign(self, resident: object) -> "Assignment":
         from refine.workers.messages import Assignment, pack
-        from refine.workers.view import survey
+        from refine.workers.worker import import_path
 
-        if self._survey is None:
-            self._survey = survey(self._directory, may_share=True)
-            if self._survey.shared:
-                names = ", ".join(sorted(map(str, self._survey.shared)))
-                self._warn(f"the workers share {names} to save copying; writes there are shared.")
+        shared = (self._survey or self._take_survey()).shared
         if self._assignment is None or resident is not self._resident:
-            self._assignment = Assignment(pack(resident), self._directory, self._survey.shared)
+            self._assignment = Assignment(
+                pack(resident), self._directory, shared, self._no_copy, tuple(import_path())
+            )
             self._resident = resident
         return self._assignment
 
+    def _take_survey(self) -> "Survey":
+        from refine.workers.view import Survey, survey
+
+        try:
+            self._survey = survey(self._directory, may_share=True)
+        except NotParallelError as reason:
+            if self._parallelism.executor is None:
+                raise
+            # An executor's workers need not see the directory at all, so its size cannot bar them.
+            self._survey, self._no_copy = Survey(0, frozenset()), str(reason)
+        if self._survey.shared:
+            names = ", ".join(sorted(map(str, self._survey.shared)))
+            self._warn(f"the workers share {names} to save copying; writes there are shared.")
+        return self._survey
+
     def _map_on(
-        self, pool: "Pool", work: Callable[[R, T], V], resident: R, items: Sequence[T]
+        self,
+        pool: "Pool",
+        work: Callable[[R, T], V],
+        resident: R,
+        items: Sequence[T],
+        seconds_each: float,
     ) -> list[V]:
-        from refine.workers.dispatch import dispatch
+        from refine.workers.dispatch import SuspectViewError, dispatch
         from refine.workers.messages import Task, pack
 
         assignment = self._assign(resident)
-        packed_work = pack(work)
-        tasks = [Task(packed_work, pack(item)) for item in items]
+        packed_work = pack(partial(_each, work))
+        batches = _batches(list(items), pool.size, seconds_each)
+        tasks = [Task(packed_work, pack(batch)) for batch in batches]
         done = 0
 
-        def on_done(reply: "Reply") -> None:
+        def on_done(position: int, reply: "Reply") -> None:
             nonlocal done
-            done += 1
+            done += len(batches[position])
             self.workers_used = max(self.workers_used, min(pool.size, len(tasks)))
-            self._payoff.reply_bytes = len(reply.outcome)
+            self._payoff.reply_bytes = len(reply.outcome) // len(batches[position])
             if reply.restarts:
                 self._warn("a worker process died; its call of the model was repeated.")
-            self._progress(done, len(tasks))
+            self._progress(done, len(items))
 
-        self._progress(0, len(tasks))
-        return dispatch(pool, assignment, tasks, on_done)
+        self._progress(0, len(items))
+        try:
+            return [each for batch in dispatch(pool, assignment, tasks, on_done) for each in batch]
+        except SuspectViewError as error:
+            suspicion = error
+        # If the task fails here too, then the model is at fault and its error stands.
+        _each(work, resident, batches[suspicion.position])
+        raise suspicion
 
     def _close(self, keep: bool) -> None:
         pool, self._pool = self._pool, None
         self._resident = self._assignment = None
         if pool:
             pool.close(keep)
+
+
+def _batches(items: list[T], workers: int, seconds_each: float) -> list[list[T]]:
+    """One item in each, unless the items are known to be quick."""
+    quick = _TASK_SECONDS / seconds_each if seconds_each > 0 else 1
+    length = max(1, int(min(quick, math.ceil(len(items) / workers))))
+    return [items[start : start + length] for start in range(0, len(items), length)]
+
+
+def _each(work: Callable[[R, T], V], resident: R, batch: list[T]) -> list[V]:
+    return [work(resident, item) for item in batch]

@@ -5,7 +5,8 @@ in its view, ever unpickles them.
 """
 
 import pickle
-from dataclasses import dataclass
+import platform
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,11 @@ class Assignment:
     directory: Path
     shared: frozenset[Path]
     """Folders that the view links to instead of copying them."""
+    no_copy: str = ""
+    """Why the view is to be empty, if it is."""
+    import_path: tuple[str, ...] = ()
+    """The main process's, which is searched after the host's own."""
+    machine: str = field(default_factory=platform.node)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,8 @@ class Reply:
     stdout: str = ""
     stderr: str = ""
     restarts: int = 0
+    gap: str = ""
+    """Why the view may lack files that the main process has, if it may."""
 
 
 def pack(thing: object) -> bytes:

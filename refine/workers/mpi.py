@@ -12,8 +12,7 @@ _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 def run_on_root(main: Callable[[], int]) -> int:
     """The exit status of `main` on rank 0; 0 on the other ranks, once `main` has ended."""
-    from refine.workers.ranks import JOB, Job
-    from refine.workers.reserve import Reserve
+    from refine.workers.ranks import RANKS, Ranks, stops_received
 
     # mpiexec passes Ctrl-C to every rank. Only the root may act on it, and only once all ranks
     # are connected, or the others would wait for the one that left.
@@ -22,15 +21,16 @@ def run_on_root(main: Callable[[], int]) -> int:
     try:
         with _load_futures().MPICommExecutor() as executor:
             if executor is None:
+                stops_received()  # MPI wants no message left unread.
                 return 0
             signal.signal(signal.SIGINT, usual_handler)
             if interrupts:
                 raise KeyboardInterrupt
-            token = JOB.set(Job(executor, Reserve()))
+            token = RANKS.set(Ranks(executor))
             try:
                 return main()
             finally:
-                JOB.reset(token)
+                RANKS.reset(token)
     finally:
         signal.signal(signal.SIGINT, usual_handler)
 

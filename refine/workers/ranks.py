@@ -1,145 +1,81 @@
-"""A pool of MPI ranks.
+"""The ranks of an MPI job as one executor."""
 
-Each rank, the root too, hands its tasks to a `Worker` on its own host. MPI ends the whole job when
-a rank dies, whereas a worker's death costs only a retry.
-"""
-
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from refine.base.errors import RefineError
-from refine.workers.messages import Assignment, Reply, Task
-from refine.workers.pool import LocalPool
-from refine.workers.reserve import Reserve
-from refine.workers.worker import Worker
+from refine.workers.pool import Pool
+from refine.workers.stop import Stop
 
-_CANCEL_TAG = 1
+T = TypeVar("T")
 
-
-@dataclass(frozen=True)
-class Job:
-    """The root's hold on the MPI job."""
-
-    executor: Executor
-    reserve: Reserve
+_STOP_TAG = 1
 
 
-JOB: ContextVar[Job] = ContextVar("JOB")
+class Ranks(Executor):
+    """mpi4py's executor leaves the root idle; this one gives it a share of the calls."""
+
+    def __init__(self, others: Executor) -> None:
+        self.num_workers: int = _mpi().COMM_WORLD.size
+        self._others = others
+        self._root = ThreadPoolExecutor(1)
+        self._on_root: Future[Any] | None = None
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        if self._on_root and not self._on_root.done():
+            return self._others.submit(fn, *args, **kwargs)
+        self._on_root = self._root.submit(fn, *args, **kwargs)
+        return self._on_root
 
 
-def open_pool(preload: Sequence[str]) -> "RankPool | None":
+RANKS: ContextVar[Ranks] = ContextVar("RANKS")
+
+
+def open_pool(preload: Sequence[str]) -> Pool | None:
     """None if the root is the only rank."""
-    job = JOB.get(None)
-    if job is None:
+    ranks = RANKS.get(None)
+    if ranks is None:
         raise RefineError("there are no MPI ranks. Start with: mpiexec -n N refine --mpi MAIN.mac")
-    return RankPool(job, preload) if _mpi().COMM_WORLD.size > 1 else None
+    return Pool(ranks, preload, new_stop=_StopByMessage) if ranks.num_workers > 1 else None
 
 
-class RankPool:
-    def __init__(self, job: Job, preload: Sequence[str]) -> None:
-        self.size: int = _mpi().COMM_WORLD.size
-        self._executor = job.executor
-        self._assignment: Assignment | None = None
-        self._own = LocalPool(1, preload, job.reserve)
-        self._own_task: Future[Reply] | None = None
-        # Ctrl-C must not stop a call to all ranks halfway: those reached would wait for the rest.
-        self._courier = ThreadPoolExecutor(1)
-        self._own.warm_up(1)
-        self._on_other_ranks(_warm_up, preload)
+class _StopByMessage(Stop):
+    """It reaches the ranks on other machines too."""
 
-    def submit(self, assignment: Assignment, task: Task) -> Future[Reply]:
-        if assignment is not self._assignment:
-            self._on_other_ranks(_assign, assignment)
-            self._assignment = assignment
-        if self._own_task is None or self._own_task.done():
-            self._own_task = self._own.submit(assignment, task)
-            return self._own_task
-        return self._executor.submit(_perform, task)
+    def __init__(self) -> None:
+        super().__init__()
+        self._name = os.urandom(8)
+        self._rank = 0
 
-    def cancel(self) -> None:
-        cancelling = self._courier.submit(self._cancel_other_ranks)
-        self._own.cancel()
-        cancelling.result()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _rank=_mpi().COMM_WORLD.rank)
 
-    def close(self, keep: bool) -> None:
-        with self._courier:
-            self.cancel()
-            self._own.close(keep)
-            self._on_other_ranks(_release)
-
-    def _on_other_ranks(self, action: Callable[..., None], *arguments: object) -> None:
-        self._courier.submit(self._broadcast, action, *arguments).result()
-
-    def _broadcast(self, action: Callable[..., None], *arguments: object) -> None:
-        calls = [self._executor.submit(_together, action, *arguments) for _ in range(1, self.size)]
-        for call in calls:
-            call.result()
-
-    def _cancel_other_ranks(self) -> None:
+    def set(self, everywhere: bool) -> None:
         mpi = _mpi()
-        # The executor's thread is calling MPI too. Where that is not allowed, tasks run to the end.
-        may_send = mpi.Query_thread() == mpi.THREAD_MULTIPLE
-        ranks = range(1, self.size) if may_send else ()
-        requests = [mpi.COMM_WORLD.isend(None, rank, _CANCEL_TAG) for rank in ranks]
-        self._broadcast(_acknowledge_cancel, may_send)
-        mpi.Request.waitall(requests)
+        # The executor's thread is calling MPI too, which not every library allows.
+        may_send = everywhere and mpi.Query_thread() == mpi.THREAD_MULTIPLE
+        super().set(everywhere and not may_send)
+        for rank in range(1, mpi.COMM_WORLD.size) if may_send else ():
+            mpi.COMM_WORLD.send(self._name, rank, _STOP_TAG)
+
+    def is_set(self) -> bool:
+        return super().is_set() or (self._rank > 0 and self._name in stops_received())
+
+
+_received: set[bytes] = set()
+
+
+def stops_received() -> set[bytes]:
+    world = _mpi().COMM_WORLD
+    while world.iprobe(0, _STOP_TAG):
+        _received.add(world.recv(source=0, tag=_STOP_TAG))
+    return _received
 
 
 def _mpi() -> Any:
     from mpi4py import MPI
 
     return MPI
-
-
-class _Rank:
-    """What a serving rank keeps between calls."""
-
-    worker: Worker | None = None
-    assignment: Assignment | None = None
-
-
-@cache
-def _this_rank() -> _Rank:
-    return _Rank()
-
-
-def _together(action: Callable[..., None], *arguments: object) -> None:
-    from mpi4py.futures import get_comm_workers
-
-    # The executor picks any idle rank; the barrier keeps one rank from taking two of these calls.
-    get_comm_workers().Barrier()
-    action(*arguments)
-
-
-def _warm_up(preload: Sequence[str]) -> None:
-    rank = _this_rank()
-    rank.worker = rank.worker or Worker(preload)
-    rank.worker.warm_up()
-
-
-def _assign(assignment: Assignment) -> None:
-    _this_rank().assignment = assignment
-
-
-def _perform(task: Task) -> Reply:
-    rank = _this_rank()
-    assert rank.worker and rank.assignment
-    return rank.worker.perform(
-        rank.assignment, task, cancelled=lambda: _mpi().COMM_WORLD.iprobe(0, _CANCEL_TAG)
-    )
-
-
-def _acknowledge_cancel(was_sent: bool) -> None:
-    if was_sent:
-        _mpi().COMM_WORLD.recv(source=0, tag=_CANCEL_TAG)
-
-
-def _release() -> None:
-    rank = _this_rank()
-    rank.assignment = None
-    if rank.worker:
-        rank.worker.release()

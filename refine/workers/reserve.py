@@ -19,16 +19,17 @@ class Reserve:
         """A copy is empty: processes stay with their owner."""
         return Reserve, ()
 
-    def take(self) -> list["Worker"]:
+    def take(self, at_most: int | None = None) -> list["Worker"]:
         with self._lock:
-            if self._timer:
-                self._timer.cancel()
-            workers, self._workers = self._workers, []
+            workers = self._workers[:at_most]
+            del self._workers[:at_most]
         return workers
 
     def keep(self, workers: list["Worker"]) -> None:
         with self._lock:
             self._workers += workers
+            if self._timer:
+                self._timer.cancel()
             self._timer = threading.Timer(_KEEP_SECONDS, self._dismiss)
             self._timer.daemon = True
             self._timer.start()

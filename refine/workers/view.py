@@ -11,9 +11,10 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from pathlib import Path
 
 from refine.base.errors import NotParallelError, RefineError
@@ -71,14 +72,28 @@ def scratch_name() -> Path:
     return Path(tempfile.gettempdir(), _SCRATCH_PREFIX + os.urandom(8).hex()).resolve()
 
 
-def build(directory: Path, shared: frozenset[Path], scratch: Path) -> Path:
+def build(
+    directory: Path,
+    shared: frozenset[Path],
+    scratch: Path,
+    on_gap: Callable[[str], None] = lambda reason: None,
+) -> Path:
     """Make a view below `scratch` and return the copy of `directory` in it."""
+    mirror = partial(_mirror, scratch)
 
-    def mirror(path: Path) -> Path:
-        return scratch.joinpath(path.drive.strip("\\").replace(":", ""), *path.parts[1:])
+    def link(path: Path, target: Path) -> None:
+        try:
+            mirror(path).symlink_to(target)
+        except FileExistsError:
+            pass  # A copy stands there.
+        except OSError as error:  # Windows asks for a privilege, and some file systems have none.
+            on_gap(
+                f"a worker cannot make symbolic links ({error.strerror}), so it sees only the "
+                "files below the working directory"
+            )
 
-    try:
-        directory.stat()  # Another host may not have it.
+    with _copying(directory, scratch):
+        directory.stat()
         scratch.mkdir(mode=0o700)
         kinds = {path: kind for path, kind, _ in _walk(directory, shared.__contains__)}
         targets = {path: _target(path) for path, kind in kinds.items() if kind is _Kind.LINK}
@@ -94,20 +109,36 @@ def build(directory: Path, shared: frozenset[Path], scratch: Path) -> Path:
             if kind is _Kind.FILE:
                 _copy_file(path, mirror(path))
             elif kind is not _Kind.FOLDER:
-                mirror(path).symlink_to(mirror(targets[path]) if kind is _Kind.LINK else path)
+                link(path, mirror(targets[path]) if kind is _Kind.LINK else path)
         for folder in above:
             for neighbour in _entries(folder):
-                # This fails where a copy stands already, and where links need a privilege.
-                with suppress(OSError):
-                    mirror(neighbour).symlink_to(neighbour)
+                link(neighbour, neighbour)
         for folder in reversed(folders):
             shutil.copystat(folder, mirror(folder))
+    return mirror(directory)
+
+
+def build_empty(directory: Path, scratch: Path) -> Path:
+    """A view without files, which is enough for a model that reads only what it has written."""
+    with _copying(directory, scratch):
+        scratch.mkdir(mode=0o700)
+        _mirror(scratch, directory).mkdir(parents=True, exist_ok=True)
+    return _mirror(scratch, directory)
+
+
+def _mirror(scratch: Path, path: Path) -> Path:
+    return scratch.joinpath(path.drive.strip("\\").replace(":", ""), *path.parts[1:])
+
+
+@contextmanager
+def _copying(directory: Path, scratch: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise NotParallelError(
             f"a worker cannot copy {directory} to {scratch.parent} ({error.strerror}); "
             "TMPDIR chooses another place"
         ) from error
-    return mirror(directory)
 
 
 def remove(scratch: Path) -> None:

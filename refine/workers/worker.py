@@ -94,7 +94,7 @@ class _Child:
             [sys.executable, "-P", "-u", "-m", "refine.workers.serve", scratch, *preload],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_environment() | {"PYTHONPATH": os.pathsep.join(_import_path())},
+            env=_environment() | {"PYTHONPATH": os.pathsep.join(import_path())},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
@@ -110,7 +110,7 @@ class _Child:
     def perform(self, assignment: Assignment, task: Task, cancelled: Callable[[], bool]) -> Reply:
         if assignment is not self._assignment:
             self._assignment = assignment
-            self._send(Briefing(assignment, _environment(), _import_path()))
+            self._send(Briefing(assignment, _environment(), import_path()))
         self._send(task)
         return self._receive(cancelled)
 
@@ -155,7 +155,7 @@ def _environment() -> dict[str, str]:
     return os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
 
 
-def _import_path() -> list[str]:
+def import_path() -> list[str]:
     return [str(Path(entry).absolute()) for entry in sys.path]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.errors import DomainError, NotParallelError
+from refine.base.errors import DomainError, NotParallelError, RefineError
 from refine.fitting.job import Model, Partials
 from refine.fitting.tolerances import SAME_CURVE
 
@@ -49,6 +49,10 @@ class Replica(Model):
                 curve = self.model.values(self._p)
         except DomainError:
             curve = np.zeros(0)
+        except RefineError as error:
+            raise NotParallelError(
+                f"the model fails only on a worker ({error.message.removesuffix('.')})"
+            ) from error
         size = abs(self._curve[np.isfinite(self._curve)]).max(initial=0.0)
         if curve.shape != self._curve.shape or not np.allclose(
             curve, self._curve, rtol=0, atol=SAME_CURVE * size, equal_nan=True

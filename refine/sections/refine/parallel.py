@@ -15,10 +15,13 @@ from refine.workers.executor import Parallelism, WorkerExecutor
 class Workforce:
     stays_home = True
     parallelism: Parallelism = field(default_factory=Parallelism)
+    suspended: bool = False
+    """Whether `set parallel` has turned the user's executor off for the time being."""
 
 
 def executor_for(state: State) -> WorkerExecutor:
-    parallelism = state.store(Workforce).parallelism
+    workforce = state.store(Workforce)
+    parallelism = Parallelism(1) if workforce.suspended else workforce.parallelism
     preload = ["refine.sections.refine.slave"]
     return WorkerExecutor(parallelism, state.directory, state.warn, state.console.progress, preload)
 

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,9 @@ from refine.fitting.problem.function_model import FunctionModel, from_users_code
 from refine.language.declarations import function
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
+
+# All threads share one working directory and one sys.modules, so their sessions take turns.
+_TURN = threading.RLock()
 
 
 class PythonSlave(Model):
@@ -40,7 +44,7 @@ class PythonSlave(Model):
 
     def values(self, p: Array) -> Array:
         self._model = self._model or self._load()
-        with self._surroundings():
+        with _TURN, self._surroundings():
             return self._model.values(p)
 
     def show(self, p: Array) -> None:
@@ -82,7 +86,7 @@ class PythonSlave(Model):
         module = ModuleType("refine_user_model")
         module.__file__ = str(self.state.output_path(self.path))
         # Compiled afresh: a cached .pyc could hide an edit made within the same second.
-        with self._surroundings():
+        with _TURN, self._surroundings():
             try:
                 sys.modules[module.__name__] = module  # dataclasses look their module up
                 code = compile(self._source, self.state.shown(self.path), "exec")

@@ -146,19 +146,25 @@ def set_parallel(
 
     `auto`, the default, starts workers only once calls prove slow enough to gain. Each worker has
     its own view of the working directory: it reads your files, and its writes stay private.
-    `useomp:off` is `nthread:1`.
+    `useomp:off` is `nthread:1`. In a Python session with an executor, `nthread:1` makes the fits
+    serial and any other choice returns to the executor.
     """
     word = nthread.text if nthread else "auto"
-    jobs = None
+    jobs, all_cores = None, word in ("all", "physical", "logical") and useomp in ("use", "parallel")
     if useomp in ("serial", "off"):
         jobs = 1
-    elif word in ("all", "physical", "logical"):
+    elif all_cores:
         jobs = usable_cores()
     elif nthread and word != "auto":
         jobs = read_as(int, nthread, state)
     workforce = state.store(Workforce)
     if workforce.parallelism.mpi:
         state.warn("'set parallel' changes nothing under --mpi: the ranks are the workers.")
+    elif workforce.parallelism.executor is not None:
+        number = None if all_cores else Parallelism(jobs).jobs
+        workforce.suspended = number == 1
+        if number and number > 1:
+            state.warn(f"nthread:{number} is ignored: the session's executor has its own workers.")
     elif jobs != workforce.parallelism.jobs:
         workforce.parallelism = Parallelism(jobs)
 
