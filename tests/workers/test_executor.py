@@ -65,6 +65,15 @@ def test_results_come_in_order_with_progress_on_this_thread(hire, warnings, jobs
     assert (executor.workers_used, warnings) == (jobs, [])
 
 
+def test_quick_items_travel_together(hire):
+    seen = []
+    with hire(progress=lambda done, total: seen.append(done)) as executor:
+        assert executor.map(pow, 2, range(40), 1e-5) == [2**k for k in range(40)]
+        assert executor.map(pow, 2, range(5), 0.02) == [1, 2, 4, 8, 16]
+    assert seen[:4] == [0, 20, 40, 0]
+    assert len(seen[4:]) == 3
+
+
 def test_the_number_of_jobs_is_positive():
     with pytest.raises(RefineError, match="at least 1"):
         Parallelism(jobs=0)

@@ -102,6 +102,39 @@ def test_workers_clean_up_after_a_killed_program(programs, number):
     programs.wait_until(lambda: not programs.alive())
 
 
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+@pytest.mark.parametrize("kind", ["ThreadPoolExecutor", "ProcessPoolExecutor"])
+def test_ctrl_c_leaves_nothing_in_the_users_executor(programs, kind, send):
+    source = f"""
+from concurrent.futures import {kind}
+with {kind}(2) as executor:
+    status = sleep_until_interrupted(executor=executor)
+    print(os.listdir(os.environ["TMPDIR"]), executor.submit(abs, -1).result())
+sys.exit(status)
+"""
+    program = programs.start(HEAD + source)
+    programs.wait_for_sleepers(4)
+    send(program.pid, signal.SIGINT)
+    assert programs.finish(program) == (130, "[] 1\n", "")
+    assert not programs.alive()
+
+
+@pytest.mark.usefixtures("mpi")
+def test_mpi4py_s_own_executor_serves_like_any_other(programs):
+    source = """
+from mpi4py.futures import MPICommExecutor
+with MPICommExecutor() as ranks:
+    if ranks:
+        with hire(executor=ranks) as executor:
+            print(executor.map(lambda a, b: a * b, 2, range(4), 0.0), executor.workers_used)
+        views = list(Path(os.environ["TMPDIR"]).glob("refine-*"))
+        print(len(views), ranks.submit(abs, -1).result())
+"""
+    status, out, err = programs.finish(programs.start(HEAD + source, "mpiexec", "-n", "3"))
+    assert (status, out, err) == (0, "[0, 2, 4, 6] 2\n0 1\n", "")
+    programs.wait_until(lambda: not programs.alive())
+
+
 @pytest.mark.usefixtures("mpi")
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_ranks_serve_several_fits_and_end_with_the_root(programs, folder, ranks):

@@ -68,7 +68,9 @@ def outcome(lab, *words, launcher=()):
     return fit, len((lab.folder / "log.txt").read_text().splitlines())
 
 
-@pytest.mark.parametrize("options", ["", ", starts:3\ninterval P_k"])
+@pytest.mark.parametrize(
+    "options", ["", pytest.param(", starts:3\ninterval P_k", marks=pytest.mark.slow)]
+)
 def test_two_workers(ready, options):
     ready.write("fit.mac", MAIN.format(options=options))
     serial, all_calls = outcome(ready, "--jobs", "1")
@@ -114,7 +116,14 @@ def test_what_workers_print_appears_as_in_a_serial_run(ready):
     assert parallel == serial
 
 
-@pytest.mark.parametrize("how", ["ksav outside", "program outside", "program, absolute"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        "ksav outside",
+        pytest.param("program outside", marks=pytest.mark.slow),
+        pytest.param("program, absolute", marks=pytest.mark.slow),
+    ],
+)
 def test_results_in_a_shared_file_are_computed_without_workers(ready, tmp_path_factory, how):
     outside = f"../{tmp_path_factory.mktemp('shared').name}/curve.xy"
     if how == "ksav outside":
@@ -136,6 +145,7 @@ def test_results_in_a_shared_file_are_computed_without_workers(ready, tmp_path_f
     assert fits[0] == fits[1]
 
 
+@pytest.mark.slow
 def test_mpi_ranks(ready):
     loads = subprocess.run([sys.executable, "-c", "from mpi4py import MPI"], capture_output=True)
     if loads.returncode or not shutil.which("mpiexec"):
