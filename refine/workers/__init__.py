@@ -1,1 +1,1 @@
-"""Worker processes, each with its own view of the working directory."""
+"""Worker processes, each with its own view of the working directory, behind any executor."""
