@@ -68,7 +68,7 @@ def processes(method):
     scope="module",
     params=[
         "threads",
-        "fork",
+        pytest.param("fork", marks=pytest.mark.slow),
         pytest.param("spawn", marks=pytest.mark.slow),
         pytest.param("dask", marks=pytest.mark.slow),
     ],
