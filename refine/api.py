@@ -58,6 +58,7 @@ def fit(
     loss_scale: float = 1.0,
     sample: int | bool = False,
     executor: Any = None,
+    search: bool = False,
 ) -> FitResult:
     """Fit `model(x, **params)` to y. It prints nothing: read `converged` and `warnings`.
 
@@ -77,6 +78,7 @@ def fit(
     options of `set conv` and `set relax`; `constrain` maps an expression to its value, and `derive`
     a name to its expression; `interval` is True or a list of names. `xsigma` gives errors in x,
     and `covariance` a full matrix in the place of sigma. `sample` is True or the most steps.
+    `executor` is a `concurrent.futures.Executor` or a dask `Client` to use in the place of `jobs`.
 
     If the model fails in mid-fit, the exception's `result` holds the best values so far.
     """
@@ -122,7 +124,7 @@ def fit(
 
     observations, warnings = gather_observations(state)
     job = definition.job(state, _function_model(model, sets, names, definition), observations)
-    solution = solve_in(state, job, starts)
+    solution = solve_in(state, job, starts, _argument(state, "search", bool, search))
     result = solution.result
     if not solution.failure:
         result = results.with_derived(state, solution, result)

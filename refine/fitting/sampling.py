@@ -52,6 +52,12 @@ class Chain:
     def independent(self) -> int:
         return int(self.walkers * (self.steps - self.burn_in) / self.time)
 
+    def __str__(self) -> str:
+        return (
+            f"{self.steps} steps of {self.walkers} walkers, with an autocorrelation time of "
+            f"{self.time:.1f} steps: about {self.independent} independent draws."
+        )
+
     def has(self, draws: int) -> bool:
         return self.steps >= CHAIN_LENGTH * self.time and self.independent >= draws
 

@@ -85,12 +85,23 @@ def solve(job: Job, executor: Executor | None = None, observe: Observer | None =
     """Fit. An error at the starting values is raised; a later one is in `Solution.failure`."""
     began = time.perf_counter()
     with np.errstate(all="ignore"):
-        ending, remarks = _run(rounds(job), executor or Serial(), observe)
-        problem, point = ending.problem, ending.point
-        covariance = covariance_at(ending, ending.local) if ending.local else None
-        tangent = problem.space.tangent(point.full)
-        result = _result(ending, remarks, tangent, covariance, time.perf_counter() - began)
-    replica = Replica(job.model, point.full, point.curve[: problem.sample.curve_size])
+        return _solution(*_run(rounds(job), executor or Serial(), observe), began)
+
+
+@np.errstate(all="ignore")
+def unfinished(job: Job, failure: BaseException) -> Solution:
+    """The job's start as the result of a fit that this failure cut short."""
+    began, problem = time.perf_counter(), Problem(next(rounds(job)).job, Serial())
+    ending = Ending(problem, problem.point(problem.space.start), Stop.ERROR, 0, 0.0)
+    return _solution(ending.cut_short(failure), Remarks(), began)
+
+
+def _solution(ending: Ending, remarks: Remarks, began: float) -> Solution:
+    problem, point = ending.problem, ending.point
+    covariance = covariance_at(ending, ending.local) if ending.local else None
+    tangent = problem.space.tangent(point.full)
+    result = _result(ending, remarks, tangent, covariance, time.perf_counter() - began)
+    replica = Replica(problem.job.model, point.full, point.curve[: problem.sample.curve_size])
     job = problem.job.starting_at(point.full)
     return Solution(result, job, tangent, covariance, ending.failure, problem.seconds_each, replica)
 

@@ -86,8 +86,7 @@ def test_a_slave_macro(lab, both_ways, case, derivative):
     formula = "P_a{0}*exp(-r[0]/P_fast) + P_b{0}*exp(-r[0]/P_slow) + P_c{0}"
     lab.slave(*map(formula.format, range(1, SETS + 1)))
     text = "\n".join([*lines, more, f"set derivative, {derivative}", "run work.mac"])
-    # Without exact derivatives, only the largest second derivatives are measured.
-    share = 0.03 if case in "CW" and derivative == "numeric" else 2e-3 if case in "CW" else 1e-4
+    share = 2e-3 if case in "CW" else 1e-4
     blocks, dense = both_ways(lambda: lab.run(text), share)
     if derivative == "numeric":
         assert blocks.evaluations < dense.evaluations / 2

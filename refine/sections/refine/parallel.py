@@ -1,14 +1,18 @@
 """Running a job with the session's workers."""
 
-from collections.abc import Callable
+import time
 from dataclasses import dataclass, field
 
+from refine.base.errors import RefineError
 from refine.fitting.job import Job
+from refine.fitting.search import search as global_search
 from refine.fitting.solution import Solution, solve
-from refine.fitting.solvers.descent import Cycle
+from refine.fitting.solvers.descent import Observer
 from refine.fitting.starts import solve_from_starts
 from refine.language.state import State
 from refine.workers.executor import Parallelism, WorkerExecutor
+
+_PROGRESS_SECONDS = 2.0
 
 
 @dataclass
@@ -27,9 +31,26 @@ def executor_for(state: State) -> WorkerExecutor:
 
 
 def solve_in(
-    state: State, job: Job, starts: int | None, observe: Callable[[Cycle], None] | None = None
+    state: State, job: Job, starts: int | None, search: bool, observe: Observer | None = None
 ) -> Solution:
+    if search and starts is not None:
+        raise RefineError("give search: or starts:, not both; a search has starts of its own.")
     with executor_for(state) as executor:
-        if starts is None:
+        if not search and starts is None:
             return solve(job, executor, observe)
-        return solve_from_starts(job, starts, state.random.copy().generator, executor, observe)
+        generator = state.random.copy().generator
+        if starts is not None:
+            return solve_from_starts(job, starts, generator, executor, observe)
+        return global_search(job, generator, executor, observe, Progress(state))
+
+
+class Progress:
+    """Lines that tell how long work is getting on, but not too many of them."""
+
+    def __init__(self, state: State) -> None:
+        self._console, self._shown_at = state.console, time.monotonic()
+
+    def __call__(self, text: str, always: bool = False) -> None:
+        if always or time.monotonic() - self._shown_at > _PROGRESS_SECONDS:
+            self._shown_at = time.monotonic()
+            self._console.detail(f" {text}")

@@ -37,7 +37,7 @@ SAVE_EVERY_SECONDS = 0.25
     "refine",
     "run",
     example="data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac",
-    added={"init": 2},
+    added={"init": 2, "search": 3},
 )
 def run(
     state: State,
@@ -45,6 +45,7 @@ def run(
     *,
     plot: MacroFile | None = None,
     starts: int | None = None,
+    search: bool = False,
     init: bool = True,
 ) -> None:
     """Fit the data with the curve that a slave macro computes (`help slave`).
@@ -56,13 +57,15 @@ def run(
              KUPLOT, with the curve at the best values, and ends with `exit`.
     starts:  fit from this many starts: the given values, and random ones (see `seed`) within the
              parameters' ranges. The best is kept and the distinct minima are listed.
+    search:  yes looks for the lowest minimum within the parameters' ranges, by differential
+             evolution and random starts. It follows `seed`, and takes thousands of calls.
     init:    changes nothing: every fit starts afresh from the parameters' present values.
 
     Afterwards the parameters hold their best values, par[n] and sig[n] the n-th free one and its
     uncertainty, and the slave macro has run once more with them. refine_best.mac and
     newpara_new.mac are written, and kept current during a long fit. Ctrl-C keeps the best values.
     """
-    run_fit(state, Launch(SlaveFile(slave), plot, starts))
+    run_fit(state, Launch(SlaveFile(slave), plot, starts, search))
 
 
 def run_fit(state: State, launch: Launch) -> None:
@@ -96,7 +99,9 @@ class _Run:
         before = sets.snapshot()
         state.variables.assigned.clear()
         try:
-            solution = solve_in(state, self.job, self.launch.starts, self._observe)
+            solution = solve_in(
+                state, self.job, self.launch.starts, self.launch.search, self._observe
+            )
         except BaseException:
             self._set_values(self.job.parameters)
             sets.restore(before)

@@ -62,3 +62,4 @@ class Launch:
     source: Source
     plot: Path | None = None
     starts: int | None = None
+    search: bool = False

@@ -1,19 +1,11 @@
 """Uncertainties beyond σ: profile intervals and the posterior."""
 
-import time
-from typing import TYPE_CHECKING
-
 from refine.language.declarations import command
 from refine.language.kinds import Name
 from refine.language.state import State
 from refine.reports import text
-from refine.sections.refine.parallel import executor_for
+from refine.sections.refine.parallel import Progress, executor_for
 from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_of
-
-if TYPE_CHECKING:
-    from refine.fitting.sampling import Chain
-
-_PROGRESS_SECONDS = 2.0
 
 
 @command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
@@ -48,25 +40,16 @@ def sample(state: State, steps: int | None = None) -> None:
     from the covariance and follows `seed`. It stops once it is long enough, which takes about
     100,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
     """
-    from refine.fitting.sampling import DEFAULT_STEPS, with_posterior
+    from refine.fitting.sampling import DEFAULT_STEPS, Chain, with_posterior
 
-    record, progress = last_fit(state), _Progress(state)
+    record, progress, chains = last_fit(state), Progress(state), list[Chain]()
+
+    def observe(chain: Chain) -> None:
+        chains.append(chain)
+        progress(f"So far {chain}")
+
     seed = int(state.random.copy().generator.integers(2**32))
     most = DEFAULT_STEPS if steps is None else steps
     with executor_for(state) as executor:
-        result = with_posterior(solution_of(state, record), most, seed, executor, progress)
-    renew(state, record, result, [*text.posterior_lines(result), f" {progress.latest}"])
-
-
-class _Progress:
-    def __init__(self, state: State) -> None:
-        self.state, self.latest, self._shown_at = state, "", time.monotonic()
-
-    def __call__(self, chain: "Chain") -> None:
-        self.latest = (
-            f"{chain.steps} steps of {chain.walkers} walkers, with an autocorrelation time of "
-            f"{chain.time:.1f} steps: about {chain.independent} independent draws."
-        )
-        if time.monotonic() - self._shown_at > _PROGRESS_SECONDS:
-            self._shown_at = time.monotonic()
-            self.state.console.detail(f" So far {self.latest}")
+        result = with_posterior(solution_of(state, record), most, seed, executor, observe)
+    renew(state, record, result, [*text.posterior_lines(result), f" {chains[-1]}"])
