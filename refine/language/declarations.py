@@ -161,6 +161,7 @@ class Function:
     takes_text: bool = False
     words: tuple[str, ...] = ()
     reserved: bool = False
+    on_numbers: Callable[..., float] | None = None
 
     @cached_property
     def _parameters(self) -> list[inspect.Parameter]:
@@ -184,6 +185,9 @@ class Function:
         ]
         return f"{self.name}({', '.join(words)})".replace(", [", " [, ")
 
+    def takes(self, count: int) -> bool:
+        return count in self._counts
+
     def check_count(self, count: int) -> None:
         if count not in self._counts:
             raise RefineError(f"{self.name} does not take {count} argument(s). Write {self.usage}.")
@@ -201,6 +205,7 @@ def function(
     takes_text: bool = False,
     words: Sequence[str] = (),
     reserved: bool = False,
+    on_numbers: Callable[..., float] | None = None,
 ) -> Callable[[Callable[..., Any]], Function]:
     """Declare a function of expressions. Its arguments are NumPy scalars or arrays.
 
@@ -208,12 +213,14 @@ def function(
     `scoped`: its first argument is the `Scope`. `random`: equal calls are not merged.
     `words`: keywords that may stand unquoted as its last argument. `reserved`: no variable may
     have its name; only REFINE's own are, so that adding a function breaks nobody's macro.
+    `on_numbers`: a quicker way to the same float from one or two plain numbers, such as `math.sin`.
+    If that raises or gives no finite value, the function itself is called.
     """
 
     def declare(compute: Callable[..., Any]) -> Function:
         text = help or inspect.cleandoc(compute.__doc__ or "")
-        flags = differentiable, scoped, random, takes_text
-        return Function(name, compute, text, example, group, *flags, tuple(words), reserved)
+        details = differentiable, scoped, random, takes_text, tuple(words), reserved, on_numbers
+        return Function(name, compute, text, example, group, *details)
 
     return declare
 

@@ -1,11 +1,10 @@
 """Running statements, and macros within macros."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import repeat
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +15,21 @@ from refine.language.advice import instead_of_command, looks_like_data
 from refine.language.arguments import Call
 from refine.language.declarations import Command
 from refine.language.expressions import Expression
+from refine.language.flow import Linker, Next
 from refine.language.kinds import format_start
 from refine.language.parser import Span, split_arguments
 from refine.language.program import (
-    Assignment,
     Block,
-    Break,
     CommandLine,
-    If,
-    Loop,
     MacroCall,
     MissingArgument,
     Statement,
     parse_program,
 )
+from refine.language.scope import Scope
 from refine.language.state import Frame, State
-from refine.language.targets import prepare_target
 from refine.language.templates import count_fields, spell
-from refine.language.values import as_real, as_text, nearest_integer
+from refine.language.values import as_text
 
 MAX_MACRO_DEPTH = 100
 PROMPT = "the prompt"
@@ -56,17 +52,23 @@ class _Runaway(RefineError):
     """Endless recursion, which even `set error, live` must not go on from."""
 
 
-class _LeaveBlocks(Exception):
-    def __init__(self, levels: int) -> None:
-        self.levels = levels
-
-
 @dataclass(frozen=True)
 class Macro:
     name: str
     program: Block
     folder: Path | None = None
     """Where its file is. Typed commands have none, and are not echoed."""
+    _first_steps: dict[bool, Next] = field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Macro, (self.name, self.program, self.folder)
+
+    def first_step(self, echo: bool) -> Next:
+        if echo not in self._first_steps:
+            self._first_steps[echo] = Linker(_carry_out, echo).block(self.program, None)
+        return self._first_steps[echo]
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,16 @@ def load_macro(state: State, path: Path, arguments: Sequence[str] = ()) -> Macro
             f"{name} is not a text file, so it cannot be a macro. Read data with 'data'."
         )
     try:
-        return Macro(name, parse_program(name, text, tuple(arguments)), path.parent)
+        return _macro(name, text, tuple(arguments), path.parent)
     except RefineError as error:
         error.places += [frame.place for frame in reversed(state.frames)]
         raise
+
+
+@lru_cache(maxsize=256)
+def _macro(name: str, text: str, arguments: tuple[str, ...], folder: Path) -> Macro:
+    """A macro that is called again keeps its steps."""
+    return Macro(name, parse_program(name, text, arguments), folder)
 
 
 def run_macro(state: State, macro: Macro) -> bool:
@@ -102,7 +110,7 @@ def run_macro(state: State, macro: Macro) -> bool:
         return False
     state.frames.append(Frame(macro.program[0].place, macro.folder))
     try:
-        _run_block(state, macro.program, 0, echo=macro.folder is not None and not state.slave)
+        _run_steps(state, macro.first_step(echo=macro.folder is not None and not state.slave))
     except MacroEnd:
         # A slave macro may leave its `finished` to a macro that it calls.
         if state.slave and len(state.frames) > state.slave.frames + 1:
@@ -121,25 +129,13 @@ def run_macro(state: State, macro: Macro) -> bool:
     return False
 
 
-def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
-    frame = state.frames[-1]
-    for statement in block:
-        frame.place = statement.place
-        if echo and state.echo:
-            state.console.detail(f"{state.section}> {statement.place.text.strip()}")
+def _run_steps(state: State, step: Next) -> None:
+    frame, scope = state.frames[-1], Scope(state)
+    while step is not None:
+        frame.place = step.place
+        run = step.run  # Python calls a variable faster than an attribute
         try:
-            if statement.fault and not _is_prose(state, statement):
-                _check(statement)
-            if type(statement) is CommandLine:
-                _run_command(state, statement)
-            elif type(statement) is Assignment:
-                _assign(state, statement, statement.target, statement.value.value(state))
-            elif type(statement) is MacroCall:
-                _call_macro(state, statement.text)
-            elif type(statement) is Break:
-                _break(state, statement, depth)
-            else:
-                _run_nested(state, statement, depth + 1, echo)
+            step = run(scope)
         except (RefineError, RecursionError, MemoryError) as raised:
             error = state.locate(_as_refine_error(raised))
             # A slave macro that carried on after an error would give the fit a wrong curve.
@@ -148,6 +144,8 @@ def _run_block(state: State, block: Block, depth: int, echo: bool) -> None:
             state.console.error(described(error))
             state.errors_survived += 1
             state.variables.tables["res"].set((0,), -1)
+            assert step
+            step = step.after
 
 
 def described(error: RefineError) -> str:
@@ -167,22 +165,20 @@ def _as_refine_error(error: Exception) -> RefineError:
     return _Runaway("macros and blocks are nested too deep. Does a macro call itself?")
 
 
+def _carry_out(state: State, statement: Statement) -> None:
+    if statement.fault and not _is_prose(state, statement):
+        statement.check()
+    if type(statement) is CommandLine:
+        _run_command(state, statement)
+    elif type(statement) is MacroCall:
+        _call_macro(state, statement.text)
+
+
 def _is_prose(state: State, statement: Statement) -> bool:
     if type(statement) is CommandLine and type(statement.fault) is MissingArgument:
         with suppress(RefineError):
             return state.registry.resolve(state.section, statement.verb, statement.rest)[0].prose
     return False
-
-
-def _check(statement: Statement) -> None:
-    if statement.fault:
-        raise RefineError(statement.fault.message, statement.fault.column)
-
-
-def _assign(state: State, statement: Statement, target: Span, value: Any) -> None:
-    if "target" not in statement.prepared:
-        statement.prepared["target"] = prepare_target(target)
-    statement.prepared["target"](state, value)
 
 
 def _run_command(state: State, line: CommandLine) -> None:
@@ -245,58 +241,3 @@ def _macro_argument(state: State, piece: Span) -> str:
     if match := re.fullmatch(r"value\s*\((.*)\)", piece.text):
         return spell(Expression(piece.part(*match.span(1))).value(state))
     return piece.text
-
-
-def _break(state: State, statement: Break, depth: int) -> None:
-    levels = nearest_integer(statement.levels.value(state))
-    if not 1 <= levels <= depth:
-        raise RefineError(f"cannot leave {levels} block(s): {depth} are open here.")
-    raise _LeaveBlocks(levels)
-
-
-def _run_nested(state: State, statement: Statement, depth: int, echo: bool) -> None:
-    try:
-        if isinstance(statement, If):
-            branches = (statement, *statement.alternatives)
-            chosen = next((b.body for b in branches if _holds(state, b)), statement.otherwise)
-            _run_block(state, chosen, depth, echo)
-        elif isinstance(statement, Loop):
-            for _ in _count(state, statement) if statement.counter else repeat(None):
-                if statement.condition and not _holds(state, statement):
-                    break
-                _run_block(state, statement.body, depth, echo=False)
-                if statement.until and _holds(state, statement.until):
-                    break
-    except _LeaveBlocks as leave:
-        leave.levels -= 1
-        if leave.levels:
-            raise
-
-
-def _holds(state: State, test: If | Loop) -> bool:
-    assert test.condition
-    state.frames[-1].place = test.place
-    _check(test)
-    truth = test.condition.value(state)
-    if type(truth) is not bool:
-        raise RefineError(
-            "a comparison is needed here, such as i[1] > 0.", test.condition.span.column
-        )
-    return truth
-
-
-def _count(state: State, loop: Loop) -> Iterator[None]:
-    assert loop.counter
-    target, text = loop.counter
-    if "limits" not in loop.prepared:
-        loop.prepared["limits"] = [Expression(piece) for piece in split_arguments(text)]
-    if len(loop.prepared["limits"]) not in (2, 3):
-        raise RefineError("write: do VARIABLE = FIRST, LAST [, STEP]", text.column)
-    limits = [limit.value(state) for limit in loop.prepared["limits"]]
-    first, last, step = [v if type(v) is int else float(as_real(v)) for v in [*limits, 1][:3]]
-    if step == 0 or not math.isfinite((last - first) / step):
-        raise RefineError(f"a step of {step:g} never reaches the loop's end.", text.column)
-    for turn in range(math.floor((last - first) / step + 1e-9) + 1):
-        state.frames[-1].place = loop.place
-        _assign(state, loop, target, first + turn * step)
-        yield

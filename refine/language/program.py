@@ -31,6 +31,10 @@ class Statement:
     prepared: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
     """What the interpreter has worked out about it, so that it does so only once."""
 
+    def check(self) -> None:
+        if self.fault:
+            raise RefineError(self.fault.message, self.fault.column)
+
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "prepared": {}}
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,7 +33,23 @@ class Points:
 
 
 class Scope:
-    __slots__ = ("overrides", "points", "state")
+    """What an expression is computed in. A macro's assignments and conditions share one.
+
+    A function that is declared `scoped` gets a new one for each evaluation of its expression.
+    """
+
+    __slots__ = (
+        "counts",
+        "kept",
+        "overrides",
+        "points",
+        "registers",
+        "scalars",
+        "settled",
+        "state",
+        "tables",
+        "variables",
+    )
 
     def __init__(
         self,
@@ -44,6 +60,17 @@ class Scope:
         self.state = state
         self.points = points
         self.overrides = overrides
+        self.variables = variables = state.variables
+        # Where a value is sought first. The methods below know all other cases.
+        self.scalars: Any = variables.scalars if overrides is None else overrides
+        self.registers = variables.registers if points is None else {}
+        self.tables = variables.tables
+        self.kept: dict[object, list[Value]] = {}
+        """The values of repeated subexpressions, once for each use that is still to come."""
+        self.counts: dict[object, Iterator[float]] = {}
+        """The values that each counted loop has yet to take."""
+        self.settled: dict[object, Any] = {}
+        """The targets that were set since the last command, and the type of number they hold."""
 
     @property
     def shape(self) -> tuple[int, ...] | None:
@@ -53,17 +80,12 @@ class Scope:
     def variable(self, name: str) -> Value:
         if self.overrides and name in self.overrides:
             return self.overrides[name]
-        if name == "x" and self.points and name not in self.state.variables:
+        if name == "x" and self.points and name not in self.variables:
             raise RefineError("unknown variable 'x'. In a formula, x is written r[0].")
-        if name in DATA_VARIABLES and name not in self.state.variables:
+        if name in DATA_VARIABLES and name not in self.variables:
             source = "sigma" if name == "F_SIGMA" else "data"
             self.state.warn_once(f"{name} counts as 0 here: no '{source}' has set it yet.", name)
-        return self.state.variables.get(name)
-
-    def variable_or_word(self, function: str, name: str) -> Value:
-        """The last argument of a function may be one of its keywords, as in gran(2.0, f)."""
-        declared = self.state.registry.functions.get(function)
-        return Chars(name) if declared and name in declared.words else self.variable(name)
+        return self.variables.get(name)
 
     def element(self, name: str, *indices: Value) -> Value:
         points = self.points
@@ -74,16 +96,15 @@ class Scope:
         index = tuple(map(nearest_integer, indices))
         if points and name == "r" and len(index) == 1 and 0 <= index[0] < len(points.coordinates):
             return points.coordinates[index[0]]
-        if table := self.state.variables.tables.get(name):
+        if table := self.tables.get(name):
             return table.get(index)
         declared = self.state.registry.find_array(name, len(index), self)
         return declared.get(self if declared.pointwise else self.state, *index)
 
-    def set_element(self, name: str, indices: list[Value], value: Value) -> None:
-        index = tuple(map(nearest_integer, indices))
-        if table := self.state.variables.tables.get(name):
+    def set_element(self, name: str, index: tuple[int, ...], value: Value) -> None:
+        if table := self.tables.get(name):
             table.set(index, value)
-            self.state.variables.assigned.add(f"{name}[]")
+            self.variables.assigned.add(f"{name}[]")
             return
         declared = self.state.registry.find_array(name, len(index), self)
         if declared.set is None:
@@ -97,7 +118,7 @@ class Scope:
     def call(self, name: str, *arguments: Value) -> Value:
         functions = self.state.registry.functions
         if (function := functions.get(name)) is None:
-            if name in self.state.variables.tables or name in self.state.registry.arrays:
+            if name in self.tables or name in self.state.registry.arrays:
                 raise RefineError(f"{name} takes its index in square brackets: {name}[...].")
             advice = " The natural logarithm is ln." if name == "log" else ""
             raise RefineError(f"unknown function '{name}'.{advice or suggestion(name, functions)}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Final, Literal, TypeVar
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class State:
         self.registry = registry
         self.console = console
         self.directory = directory
-        self.variables = Variables()
+        self.variables: Final = Variables()
         self.random = Randomness()
         self.sections = ["refine"]
         self.frames: list[Frame] = []

@@ -14,6 +14,7 @@ from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError
 
 Value = Any
+Operation = Callable[[Value, Value], Value]
 LARGEST_INTEGER = 2**63
 
 
@@ -98,7 +99,7 @@ def _truth(result: Value) -> Value:
     return result.astype(float) if is_array(result) else bool(result)
 
 
-def _relation(compare: Callable[[Value, Value], Value]) -> Callable[[Value, Value], Value]:
+def _relation(compare: Operation) -> Operation:
     def relation(left: Value, right: Value) -> Value:
         if isinstance(left, str) != isinstance(right, str):
             raise RefineError("text cannot be compared with a number.")
@@ -118,23 +119,36 @@ def _logical(combine: np.ufunc | Callable[..., Value]) -> Callable[..., Value]:
     return logical
 
 
+_negation = _logical(np.logical_not)
+
 UNARY: dict[str, Callable[[Value], Value]] = {
     "+": lambda value: value + 0,
     "-": operator.neg,
-    ".not.": _logical(np.logical_not),
+    ".not.": lambda value: not value if type(value) is bool else _negation(value),
 }
 
-BINARY: dict[str, Callable[[Value, Value], Value]] = {
+COMPARISONS = {
+    spelling: getattr(operator, name)
+    for name, symbol in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="/=").items()  # noqa: C408
+    for spelling in (symbol, f".{name}.")
+}
+
+BINARY: dict[str, Operation] = {
     "+": operator.add,
     "-": operator.sub,
     "*": _multiply,
+    "/": divide,
+    "**": power,
     ".and.": _logical(np.logical_and),
     ".or.": _logical(np.logical_or),
     ".xor.": _logical(np.logical_xor),
     ".eqv.": _logical(lambda left, right: ~np.logical_xor(left, right)),
-    **{
-        spelling: _relation(getattr(operator, name))
-        for name, symbol in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="/=").items()  # noqa: C408
-        for spelling in (symbol, f".{name}.")
-    },
+    **{spelling: _relation(compare) for spelling, compare in COMPARISONS.items()},
+}
+
+ON_TRUTHS: dict[str, Operation] = {
+    ".and.": operator.and_,
+    ".or.": operator.or_,
+    ".xor.": operator.xor,
+    ".eqv.": operator.eq,
 }

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Final, Literal
 
 from refine.base.arrays import check_size
-from refine.base.dual import peek
+from refine.base.dual import Dual, peek
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.language.values import (
     LARGEST_INTEGER,
@@ -42,6 +43,10 @@ def _convert(kind: Kind, value: Value) -> Value:
     return whole
 
 
+def _without_derivatives(cells: dict[Any, Value]) -> dict[Any, float]:
+    return {key: float(value.value) for key, value in cells.items() if type(value) is Dual}
+
+
 @dataclass
 class Table:
     """An array variable. Only the cells that were set are stored."""
@@ -51,17 +56,29 @@ class Table:
     shape: tuple[int, ...]
     blank: Value
     first: int = 1
-    cells: dict[tuple[int, ...], Value] = field(default_factory=dict)
+    stored: dict[Any, Value] = field(default_factory=dict)
+    """By index. A single index is kept as a number, which is quicker to find than a tuple."""
+
+    @property
+    def cells(self) -> Mapping[tuple[int, ...], Value]:
+        return {at if type(at) is tuple else (at,): value for at, value in self.stored.items()}
 
     def get(self, index: tuple[int, ...]) -> Value:
-        self._check(index)
-        return self.cells.get(index, self.blank)
+        return self.stored.get(self._key(index), self.blank)
 
     def set(self, index: tuple[int, ...], value: Value) -> None:
-        self._check(index)
-        if self.name == "i" and self.first == 0 and type(value) is not int:
-            value = math.trunc(float(as_real(value)))  # i[n] truncates; named integers round
-        self.cells[index] = _convert(self.kind, value)
+        key = self._key(index)
+        if type(value) is not float or self.kind != "real":
+            if self.name == "i" and self.first == 0 and type(value) is not int:
+                value = math.trunc(float(as_real(value)))  # i[n] truncates; named integers round
+            value = _convert(self.kind, value)
+        self.stored[key] = value
+
+    def _key(self, index: tuple[int, ...]) -> int | tuple[int, ...]:
+        key = index[0] if len(index) == 1 else index
+        if key not in self.stored:
+            self._check(index)
+        return key
 
     def _check(self, index: tuple[int, ...]) -> None:
         if len(index) != len(self.shape):
@@ -77,12 +94,14 @@ class Table:
 
 class Variables:
     def __init__(self) -> None:
-        self.scalars: dict[str, Value] = {"PI": math.pi}
+        self.scalars: Final[dict[str, Value]] = {"PI": math.pi}
         self.kinds: dict[str, Kind] = {"PI": "real"}
-        self.tables = {
+        self.tables: Final = {
             name: Table(name, kind, (REGISTER_LENGTH,), _BLANK[kind], first=0)
             for name, kind in REGISTERS.items()
         }
+        self.registers: Final = {name: self.tables[name].stored for name in REGISTERS}
+        """The stored cells of i[], r[] and res[]."""
         self.assigned: set[str] = set()
         """What was set since this was cleared; arrays appear as "name[]"."""
         self.provided: set[str] = set()
@@ -129,7 +148,8 @@ class Variables:
         self.assigned.add(f"{name}[]" if shape else name)
 
     def delete(self, name: str) -> None:
-        if name not in self.names():
+        is_declared = name in self.scalars or (name in self.tables and name not in REGISTERS)
+        if not is_declared or name == "PI":
             raise self.unknown(name)
         if name in self.scalars:
             del self.scalars[name], self.kinds[name]
@@ -183,8 +203,8 @@ class Variables:
     def drop_derivatives(self) -> None:
         for table in self.tables.values():
             table.blank = peek(table.blank)
-            table.cells = {index: peek(value) for index, value in table.cells.items()}
-        self.scalars = {name: peek(value) for name, value in self.scalars.items()}
+            table.stored.update(_without_derivatives(table.stored))
+        self.scalars.update(_without_derivatives(self.scalars))
 
     def unknown(self, name: str) -> RefineError:
         if name in self.tables:

@@ -12,6 +12,45 @@ from refine.language.declarations import Function, function
 _DEGREE = math.pi / 180
 
 
+def _whole_part(x: float) -> float:
+    return math.modf(x)[1]
+
+
+def _angle(y: float, x: float | None = None) -> float:
+    return math.atan(y) if x is None else math.atan2(y, x)
+
+
+# The same functions for one number, where NumPy's take several times as long.
+_ON_NUMBERS: dict[str, Callable[..., float]] = {
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "asin": math.asin,
+    "acos": math.acos,
+    "atan": _angle,
+    "sind": lambda x: math.sin(x * _DEGREE),
+    "cosd": lambda x: math.cos(x * _DEGREE),
+    "tand": lambda x: math.tan(x * _DEGREE),
+    "asind": lambda x: math.asin(x) / _DEGREE,
+    "acosd": lambda x: math.acos(x) / _DEGREE,
+    "atand": lambda y, x=None: _angle(y, x) / _DEGREE,
+    "sinh": math.sinh,
+    "cosh": math.cosh,
+    "tanh": math.tanh,
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "ln": math.log,
+    "abs": math.fabs,
+    "min": lambda a, b: float(a if a < b else b if b <= a else math.nan),
+    "max": lambda a, b: float(a if a > b else b if b >= a else math.nan),
+    "mod": math.fmod,
+    "int": _whole_part,
+    "nint": lambda x: _whole_part(x + math.copysign(0.5, x)),
+    "frac": lambda x: x - _whole_part(x),
+    "step": lambda x: 0.0 if x < 0 else 1.0 if x >= 0 else math.nan,
+}
+
+
 def _smooth(name: str, compute: Callable[..., Real], meaning: str, sample: str) -> Function:
     """One of REFINE's own functions, with a derivative."""
     return function(
@@ -21,16 +60,20 @@ def _smooth(name: str, compute: Callable[..., Real], meaning: str, sample: str) 
         group="Mathematics",
         differentiable=True,
         reserved=True,
+        on_numbers=_ON_NUMBERS[name],
     )(compute)
 
 
 def _stepwise(name: str, compute: Callable[..., Real], meaning: str, sample: str) -> Function:
     """No derivative is carried: it would be zero between the steps, and hide them."""
-    example = f"evaluate {name}({sample})"
-    declare = function(
-        name, help=meaning, example=example, group="Rounding", reserved=name != "step"
-    )
-    return declare(compute)
+    return function(
+        name,
+        help=meaning,
+        example=f"evaluate {name}({sample})",
+        group="Rounding",
+        reserved=name != "step",
+        on_numbers=_ON_NUMBERS[name],
+    )(compute)
 
 
 def _special(name: str, meaning: str) -> Function:
@@ -93,7 +136,13 @@ ELEMENTARY = [
 ]
 
 
-@function("log10", example="evaluate log10(1000)", group="Mathematics", differentiable=True)
+@function(
+    "log10",
+    example="evaluate log10(1000)",
+    group="Mathematics",
+    differentiable=True,
+    on_numbers=math.log10,
+)
 def log10(x: Real) -> Real:
     """Logarithm to base 10."""
     return np.log10(x)

@@ -1,0 +1,287 @@
+"""From an expression's text to the function that computes it, which is made of `closures`.
+
+Equal subexpressions become one node, and are computed once. Nothing here recurses.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from lark import Token, Tree
+
+from refine.base.errors import DomainError, RefineError
+from refine.language import closures
+from refine.language.closures import Compute, Rule, Shortcut
+from refine.language.parser import Span, parse_expressions
+from refine.language.scope import Scope
+from refine.language.templates import fill_templates
+from refine.language.values import (
+    BINARY,
+    COMPARISONS,
+    LARGEST_INTEGER,
+    ON_TRUTHS,
+    UNARY,
+    Chars,
+    Template,
+    Value,
+    divide,
+    is_array,
+    power,
+)
+from refine.language.variables import REGISTERS
+
+if TYPE_CHECKING:
+    from refine.language.registry import Registry
+
+MAX_CALL_DEPTH = 30
+"""How deep closures may call each other, so that macros within macros still fit on the stack."""
+
+
+class Code(NamedTuple):
+    compute: Compute
+    names: frozenset[str]
+    """The variables that it reads; arrays appear as "name[]"."""
+
+
+@lru_cache(maxsize=4096)
+def compile_expression(span: Span, registry: Registry) -> Code:
+    compiler = _Compiler(span, registry)
+    tree = parse_expressions(span)
+    nodes: dict[int, _Node] = {}
+    for branch in _children_first(tree):
+        operands = [nodes[id(child)] for child in branch.children if isinstance(child, Tree)]
+        nodes[id(branch)] = compiler.add(branch, operands)
+    return compiler.link(nodes[id(tree)])
+
+
+def _children_first(tree: Tree) -> Iterator[Tree]:
+    order, pending = [], [tree]
+    while pending:
+        order.append(branch := pending.pop())
+        pending.extend(child for child in branch.children if isinstance(child, Tree))
+    return reversed(order)
+
+
+@dataclass(eq=False, slots=True)
+class _Node:
+    """One distinct value within an expression."""
+
+    make: Callable[..., Compute]
+    """Makes its closure from those of its operands."""
+    operands: list[_Node]
+    depth: int
+    is_cheap: bool
+    """A constant, a variable or the likes of a[k], which is quicker to read again than to keep."""
+    reads: str = ""
+    constant: Value = None
+
+
+class _Compiler:
+    def __init__(self, span: Span, registry: Registry) -> None:
+        self.span = span
+        self.registry = registry
+        self.nodes: dict[Hashable, _Node] = {}
+        """By what makes two of them equal, in the order in which they are computed."""
+        self.hands_scope_on = False
+
+    def add(self, tree: Tree, operands: list[_Node]) -> _Node:
+        token = next((child for child in tree.children if isinstance(child, Token)), None)
+        word, column = (str(token), token.start_pos or 0) if token else ("", 0)
+        match tree.data:
+            case "number":
+                return self.constant(_number(word))
+            case "template":
+                return self.constant(Template(word[1:-1]))
+            case "string" if word.startswith("'\"") and '",' in word.replace(" ", ""):
+                rule = self.rule(_inner_value, column, word[1:-1])  # as in '"%c",line' == 'abc'
+                return self.node(word, partial(closures.general, rule), [])
+            case "string":
+                return self.constant(Chars(word[1:-1]))
+            case "bound":
+                return operands[0] if operands else self.constant(None)
+            case "name":
+                make = partial(closures.variable, word, self.rule(Scope.variable, column, word))
+                return self.node(word, make, [], reads=word)
+            case "unary":
+                return self.unary(word.lower(), operands, column)
+            case "binary":
+                return self.binary(word.lower(), operands, column)
+            case "element":
+                return self.element(word, operands, column)
+            case "substring":
+                rule = self.rule(Scope.substring, column, word)
+                return self.node(f"{word}(:)", partial(closures.general, rule), operands)
+            case "function":
+                return self.call(word, operands, column)
+        if len(operands) == 1 and type(operands[0].constant) is not Template:
+            return operands[0]
+        return self.node(",", partial(closures.general, self.rule(_joined, 0)), operands)
+
+    def constant(self, value: Value) -> _Node:
+        node = self.node((type(value), value), partial(closures.constant, value), [])
+        node.constant = value
+        return node
+
+    def unary(self, symbol: str, operands: list[_Node], column: int) -> _Node:
+        operation = UNARY[symbol]
+        rule = self.rule(lambda scope, a: operation(a), column)
+        return self.node(symbol, partial(closures.unary, operation, rule), operands)
+
+    def binary(self, symbol: str, operands: list[_Node], column: int) -> _Node:
+        operation = BINARY[symbol]
+        rule = self.rule(_WITH_WARNING.get(symbol) or (lambda scope, a, b: operation(a, b)), column)
+        match symbol:
+            case "+" | "-":
+                make = partial(closures.additive, operation, rule)
+            case "*":
+                make = partial(closures.product, rule)
+            case "/":
+                make = partial(closures.with_a_real, operator.truediv, rule)
+            case "**":
+                make = partial(closures.with_a_real, math.pow, rule)
+            case _ if symbol in ON_TRUTHS:
+                make = partial(closures.logical, ON_TRUTHS[symbol], rule)
+            case _ if type(limit := operands[1].constant) in (int, float):
+                make = partial(closures.comparison, COMPARISONS[symbol], limit, rule)
+                return self.node((symbol, operands[1]), make, operands[:1])
+            case _:
+                make = partial(closures.binary, COMPARISONS[symbol], rule)
+        return self.node(symbol, make, operands)
+
+    def element(self, name: str, indices: list[_Node], column: int) -> _Node:
+        key, rule = f"{name}[]", self.rule(Scope.element, column, name)
+        if len(indices) > 1:
+            make = partial(closures.general, rule)
+        elif name in REGISTERS and type(number := indices[0].constant) is int:
+            make = partial(closures.register, name, number, rule)
+            return self.node((key, number), make, [], reads=key)
+        else:
+            make = partial(closures.element, name, rule)
+        return self.node(key, make, indices, reads=key)
+
+    def call(self, name: str, arguments: list[_Node], column: int) -> _Node:
+        key: Hashable = f"{name}()"
+        rule = self.rule(Scope.call, column, name)
+        make = partial(closures.general, rule)
+        if function := self.registry.functions.get(name):
+            if len(arguments) > 1 and arguments[-1].reads in function.words:
+                arguments[-1] = self.constant(Chars(arguments[-1].reads))  # as in gran(2.0, f)
+            if function.random:
+                key = object()  # equal to no other call
+            self.hands_scope_on |= function.scoped
+            shortcut = function.on_numbers if function.takes(len(arguments)) else None
+            if shortcut and len(arguments) == 1:
+                make = partial(closures.unary, shortcut, rule)
+            elif shortcut and len(arguments) == 2:
+                make = partial(closures.binary, _if_finite(shortcut), rule)
+        return self.node(key, make, arguments)
+
+    def node(
+        self, key: Hashable, make: Callable[..., Compute], operands: list[_Node], reads: str = ""
+    ) -> _Node:
+        depth = max([operand.depth + 1 for operand in operands], default=0)
+        is_stored = reads and reads.removesuffix("[]") not in self.registry.arrays
+        is_cheap = depth == 0 or (depth == 1 and bool(is_stored))
+        node = _Node(make, operands, depth, is_cheap, reads)
+        return self.nodes.setdefault((key, *operands), node)
+
+    def rule(self, operation: Rule, column: int, *words: str) -> Rule:
+        """`operation(scope, *words, *operands)`, with errors that point at its column."""
+        text, column = self.span.text, self.span.column + column
+
+        def located(scope: Scope, *operands: Value) -> Value:
+            try:
+                return operation(scope, *words, *operands)
+            except RefineError as error:
+                error.column = column
+                raise
+            except OverflowError:
+                raise DomainError(f"overflow in {text}.", column) from None
+            except (TypeError, ValueError):
+                if not any(isinstance(each, str) for each in (*words, *operands)[-2:]):
+                    raise
+                raise RefineError("text and numbers are mixed up here.", column) from None
+
+        return located
+
+    def link(self, result: _Node) -> Code:
+        """Make the closures of the nodes that the result needs."""
+        uses = Counter([result])
+        for node in reversed(self.nodes.values()):
+            for operand in node.operands if node in uses else ():
+                uses[operand] += 1
+        # A deep expression is computed node by node, so that each finds its operands ready.
+        is_deep = result.depth > MAX_CALL_DEPTH
+        made: dict[_Node, Compute] = {}
+        needs_own_scope = self.hands_scope_on
+        for node in filter(uses.__contains__, self.nodes.values()):
+            made[node] = node.make(*[made[operand] for operand in node.operands])
+            if is_deep or (uses[node] > 1 and not node.is_cheap):
+                made[node] = closures.once(made[node], uses[node] + is_deep)
+                needs_own_scope = True
+        compute = made[result]
+        if needs_own_scope:
+            compute = closures.in_own_scope(list(made.values()) if is_deep else [compute])
+        return Code(compute, frozenset(node.reads for node in uses if node.reads))
+
+
+def _number(word: str) -> int | float:
+    if word.isdigit() and len(word) < 20 and int(word) < LARGEST_INTEGER:
+        return int(word)
+    return float(word.lower().replace("d", "e"))
+
+
+def _if_finite(shortcut: Shortcut) -> Shortcut:
+    def checked(a: float, b: float) -> float:
+        if math.isfinite(result := shortcut(a, b)):
+            return result
+        raise ArithmeticError
+
+    return checked
+
+
+def _inner_value(scope: Scope, text: str) -> Value:
+    return compile_expression(Span(text), scope.state.registry).compute(scope)
+
+
+def _divide_with_warning(scope: Scope, top: Value, bottom: Value) -> Value:
+    quotient = divide(top, bottom)
+    in_formula = scope.points or scope.overrides is not None  # func; a tie or the like
+    if type(quotient) is int and in_formula and quotient * bottom != top:
+        scope.state.warn_once(
+            f"the integer division {top}/{bottom} gives {quotient}. "
+            f"Write {top}.0/{bottom} to keep the fraction.",
+            key="integer division",
+        )
+    return quotient
+
+
+def _power_with_warning(scope: Scope, base: Value, exponent: Value) -> Value:
+    result = power(base, exponent)
+    if type(result) is int and scope.points and base and not result:
+        scope.state.warn_once(
+            f"the integer power {base}**{exponent} gives 0. Write {base}.0**{exponent} instead.",
+            key="integer power",
+        )
+    return result
+
+
+_WITH_WARNING: dict[str, Rule] = {"/": _divide_with_warning, "**": _power_with_warning}
+
+
+def _joined(scope: Scope, *values: Value) -> Value:
+    joined = [] if any(map(is_array, values)) else fill_templates(values)
+    if len(joined) > 1 and type(values[0]) is Template:
+        raise RefineError(
+            f'the format "{values[0]}" has fewer fields than values. '
+            "A field is %d, %f, %e, %g or %c, with plain numbers as widths: %8.3f"
+        )
+    if len(joined) != 1:
+        raise RefineError("one value is needed here, but there is a list. Is a comma too many?")
+    return joined[0]
