@@ -65,8 +65,9 @@ class Dual:
         return chain(other - self.value, (self, -1.0))
 
     def __mul__(self, other: Real) -> "Dual":
-        factor = peek(other)
-        return chain(self.value * factor, (self, factor), (other, self.value))
+        if type(other) is not Dual:
+            return chain(self.value * other, (self, other))
+        return chain(self.value * other.value, (self, other.value), (other, self.value))
 
     __rmul__ = __mul__
 

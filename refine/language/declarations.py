@@ -76,11 +76,11 @@ class Command:
     def _own_signature(self) -> Signature:
         return Signature.of(self.run, self.synonyms, self.added, skip=2 if self.reads_data else 1)
 
-    @property
+    @cached_property
     def takes_free_text(self) -> bool:
         return self.prose or any(slot.kind is WHOLE_LINE for slot in self.signature.arguments)
 
-    @property
+    @cached_property
     def usage(self) -> str:
         if self.syntax:
             return self.syntax

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 Reader = Callable[["State"], Any]
 
+_DECIMAL = re.compile(r"[0-9]{1,15}(\.[0-9]*)?")
+
 FIRST_EDITION = 1
 """Editions of the language count up from this, with each release that adds words to it."""
 
@@ -79,6 +81,8 @@ def _constant(value: Any) -> Reader:
 
 
 def _number(span: Span) -> Reader:
+    if _DECIMAL.fullmatch(span.text):  # most arguments, and they need no parser
+        return _constant(float(span.text))
     expression = Expression(span)
     return lambda state: float(expression.real(state))
 
@@ -97,8 +101,8 @@ def _whole(number: float) -> int:
 
 
 def _integer(span: Span) -> Reader:
-    expression = Expression(span)
-    return lambda state: _whole(float(expression.real(state)))
+    number = _number(span)
+    return lambda state: _whole(number(state))
 
 
 def _text(span: Span) -> Reader:

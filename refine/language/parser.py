@@ -16,7 +16,10 @@ _QUOTATION = r"""(?<!\w)'[^']*'|"[^"]*\""""
 _COMMENT = re.compile(rf"{_QUOTATION}|(!)")
 # The blanks keep the # of run#3.xy and of "sample #3.xy" in their names.
 _REMARK = re.compile(rf"{_QUOTATION}|(\s#+(?:\s|$))")
-_BRACKET = re.compile(rf"{_QUOTATION}|([()\[\]])")
+_MARK = re.compile(rf"{_QUOTATION}|([()\[\],])")
+_DEEPER = {"(": 1, "[": 1, ",": 0, ")": -1, "]": -1}
+_Marks = list[tuple[re.Match[str], int]]
+"""The brackets and commas outside quotes, and how many brackets are open after each."""
 _LINE_FORMS = (
     (r"(else\s*)?if\b", "write: if (CONDITION) then"),
     (r"do\b", "write: do VARIABLE = FIRST, LAST [, STEP], or: do while (CONDITION)"),
@@ -51,7 +54,7 @@ class Span:
 @cache
 def _lark() -> Lark:
     grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
-    starts = ["line", "arguments", "expressions"]
+    starts = ["line", "expressions"]
     return Lark(grammar, parser="lalr", start=starts, cache=_table_file() or False)
 
 
@@ -102,32 +105,35 @@ def parse_line(line: str) -> tuple[str, list[Span]]:
 
 
 def split_arguments(span: Span) -> list[Span]:
+    """Split at the commas that stand outside all brackets and quotes."""
     if not span.text.strip():
         return []
-    commas = [c.start_pos or 0 for c in _parse(span, "arguments").children if isinstance(c, Token)]
+    marks = _marks(span)
+    if fault := _unmatched(marks):
+        raise RefineError(fault[0], span.column + fault[1])
+    commas = [mark.start() for mark, depth in marks if mark[1] == "," and depth == 0]
     starts, ends = [0, *(comma + 1 for comma in commas)], [*commas, len(span.text)]
     return [span.part(start, end) for start, end in zip(starts, ends, strict=True)]
 
 
 def parse_expressions(span: Span) -> Tree:
-    return _parse(span, "expressions")
+    marks = _marks(span)
+    try:
+        return _lark().parse(span.text, start="expressions")
+    except UnexpectedInput as error:
+        cause, position = _unmatched(marks) or _unexpected(error, span.text)
+        raise RefineError(cause, span.column + position) from None
 
 
-def _parse(span: Span, start: str) -> Tree:
-    brackets = [match for match in _BRACKET.finditer(span.text) if match[1]]
-    if (
-        max(accumulate(1 if match[1] in "([" else -1 for match in brackets), default=0)
-        > MAX_NESTING
-    ):
+def _marks(span: Span) -> _Marks:
+    marks = [match for match in _MARK.finditer(span.text) if match[1]]
+    depths = list(accumulate([_DEEPER[mark[1]] for mark in marks]))
+    if max(depths, default=0) > MAX_NESTING:
         raise RefineError(
             f"brackets are nested more than {MAX_NESTING} deep. Put parts into variables.",
             span.column,
         )
-    try:
-        return _lark().parse(span.text, start=start)
-    except UnexpectedInput as error:
-        cause, position = _unmatched(brackets) or _unexpected(error, span.text)
-        raise RefineError(cause, span.column + position) from None
+    return list(zip(marks, depths, strict=True))
 
 
 def _position(error: UnexpectedInput, text: str) -> int:
@@ -135,9 +141,9 @@ def _position(error: UnexpectedInput, text: str) -> int:
     return len(text) if ended else error.pos_in_stream or 0
 
 
-def _unmatched(brackets: list[re.Match[str]]) -> tuple[str, int] | None:
+def _unmatched(marks: _Marks) -> tuple[str, int] | None:
     opened: list[re.Match[str]] = []
-    for bracket in brackets:
+    for bracket in [mark for mark, _ in marks if mark[1] != ","]:
         if bracket[1] in "([":
             opened.append(bracket)
         elif not opened or opened.pop()[1] + bracket[1] not in ("()", "[]"):

@@ -227,6 +227,8 @@ class Registry:
         if not fitting:
             forms = " or ".join(array.usage for array in self.arrays[name] if not array.pointwise)
             raise RefineError(f"{name}[] does not take {indices} index(es) here. Write {forms}.")
+        if len(fitting) == 1:
+            return fitting[0]
         order = [*reversed(scope.state.sections), "kuplot"]
         return min(
             fitting,

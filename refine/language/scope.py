@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.base.dual import peek, plain
+from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.language.templates import MAX_TEXT_LENGTH, fill_templates, spell
 from refine.language.values import Chars, Value, as_real, as_text, is_array, nearest_integer
@@ -63,7 +63,9 @@ class Scope:
         self.variables = variables = state.variables
         # Where a value is sought first. The methods below know all other cases.
         self.scalars: Any = variables.scalars if overrides is None else overrides
-        self.registers = variables.registers if points is None else {}
+        self.registers: dict[str, dict[int, Value]] = variables.registers
+        if points:
+            self.registers = self.registers | {"r": dict(enumerate(points.coordinates))}
         self.tables = variables.tables
         self.kept: dict[object, list[Value]] = {}
         """The values of repeated subexpressions, once for each use that is still to come."""
@@ -143,6 +145,8 @@ class Scope:
 
 def _operand(value: Value) -> Value:
     # NumPy's scalars give inf and NaN where Python's raise or turn complex.
+    if type(value) is Dual or (type(value) is np.ndarray and value.ndim):
+        return value
     value = as_real(value)
     return np.float64(value) if type(value) is float else value
 

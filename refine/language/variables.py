@@ -116,6 +116,12 @@ class Variables:
             name for name in self.tables if name not in REGISTERS
         ]
 
+    def is_declared(self, name: str) -> bool:
+        """Whether it is among `names`."""
+        if name in self.scalars:
+            return name != "PI"
+        return name in self.tables and name not in REGISTERS
+
     def declare(
         self, name: str, kind: Kind, start: Value = None, shape: tuple[int, ...] = ()
     ) -> None:
@@ -148,8 +154,7 @@ class Variables:
         self.assigned.add(f"{name}[]" if shape else name)
 
     def delete(self, name: str) -> None:
-        is_declared = name in self.scalars or (name in self.tables and name not in REGISTERS)
-        if not is_declared or name == "PI":
+        if not self.is_declared(name):
             raise self.unknown(name)
         if name in self.scalars:
             del self.scalars[name], self.kinds[name]
