@@ -8,7 +8,7 @@ give, or else leaves the case to the rule.
 from collections.abc import Callable, Sequence
 from math import isfinite
 
-from refine.language.scope import Scope
+from refine.language.scope import Label, Scope
 from refine.language.values import LARGEST_INTEGER, Value
 
 Compute = Callable[[Scope], Value]
@@ -37,6 +37,11 @@ def variable(name: str, rule: Rule) -> Compute:
         return rule(scope)
 
     return compute
+
+
+def label_or_variable(array: str, name: str, variable: Compute) -> Compute:
+    """A bare name as the index of an array that takes labels."""
+    return lambda scope: Label(name) if scope.is_label(array, name) else variable(scope)
 
 
 def element(name: str, rule: Rule, index: Compute) -> Compute:
@@ -174,13 +179,13 @@ def once(part: Compute, uses: int) -> Compute:
     return compute
 
 
-def in_own_scope(parts: Sequence[Compute]) -> Compute:
-    """The last part's value, when all are computed in turn in a scope that has kept nothing."""
+def in_own_scope(ahead: Sequence[Compute], result: Compute) -> Compute:
+    """The result in a scope that has kept nothing yet, once the parts `ahead` are computed."""
 
     def compute(scope: Scope) -> Value:
         scope = Scope(scope.state, scope.points, scope.overrides)
-        for part in parts:
-            value = part(scope)
-        return value
+        for part in ahead:
+            part(scope)
+        return result(scope)
 
     return compute

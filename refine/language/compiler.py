@@ -47,6 +47,8 @@ class Code(NamedTuple):
     compute: Compute
     names: frozenset[str]
     """The variables that it reads; arrays appear as "name[]"."""
+    labels: frozenset[tuple[str, str]]
+    """(array, name) for each index that is a variable only if it is no label, as in par[tau]."""
 
 
 @lru_cache(maxsize=4096)
@@ -75,11 +77,14 @@ class _Node:
     make: Callable[..., Compute]
     """Makes its closure from those of its operands."""
     operands: list[_Node]
-    depth: int
     is_cheap: bool
     """A constant, a variable or the likes of a[k], which is quicker to read again than to keep."""
     reads: str = ""
     constant: Value = None
+
+    @property
+    def is_name(self) -> bool:
+        return bool(self.reads) and not self.reads.endswith("[]")
 
 
 class _Compiler:
@@ -88,6 +93,7 @@ class _Compiler:
         self.registry = registry
         self.nodes: dict[Hashable, _Node] = {}
         """By what makes two of them equal, in the order in which they are computed."""
+        self.labels: set[tuple[str, str]] = set()
         self.hands_scope_on = False
 
     def add(self, tree: Tree, operands: list[_Node]) -> _Node:
@@ -131,6 +137,8 @@ class _Compiler:
     def unary(self, symbol: str, operands: list[_Node], column: int) -> _Node:
         operation = UNARY[symbol]
         rule = self.rule(lambda scope, a: operation(a), column)
+        if symbol == ".not.":
+            return self.node(symbol, partial(closures.general, rule), operands)
         return self.node(symbol, partial(closures.unary, operation, rule), operands)
 
     def binary(self, symbol: str, operands: list[_Node], column: int) -> _Node:
@@ -156,6 +164,8 @@ class _Compiler:
 
     def element(self, name: str, indices: list[_Node], column: int) -> _Node:
         key, rule = f"{name}[]", self.rule(Scope.element, column, name)
+        if any(each.is_label for each in self.registry.arrays.get(name, ())):
+            indices = [self.label(name, index) if index.is_name else index for index in indices]
         if len(indices) > 1:
             make = partial(closures.general, rule)
         elif name in REGISTERS and type(number := indices[0].constant) is int:
@@ -164,6 +174,10 @@ class _Compiler:
         else:
             make = partial(closures.element, name, rule)
         return self.node(key, make, indices, reads=key)
+
+    def label(self, array: str, index: _Node) -> _Node:
+        self.labels.add(key := (array, index.reads))
+        return self.node(key, partial(closures.label_or_variable, *key, index.make()), [])
 
     def call(self, name: str, arguments: list[_Node], column: int) -> _Node:
         key: Hashable = f"{name}()"
@@ -185,10 +199,9 @@ class _Compiler:
     def node(
         self, key: Hashable, make: Callable[..., Compute], operands: list[_Node], reads: str = ""
     ) -> _Node:
-        depth = max([operand.depth + 1 for operand in operands], default=0)
-        is_stored = reads and reads.removesuffix("[]") not in self.registry.arrays
-        is_cheap = depth == 0 or (depth == 1 and bool(is_stored))
-        node = _Node(make, operands, depth, is_cheap, reads)
+        is_stored = bool(reads) and reads.removesuffix("[]") not in self.registry.arrays
+        is_cheap = not operands or (is_stored and not any(each.operands for each in operands))
+        node = _Node(make, operands, is_cheap, reads)
         return self.nodes.setdefault((key, *operands), node)
 
     def rule(self, operation: Rule, column: int, *words: str) -> Rule:
@@ -216,19 +229,40 @@ class _Compiler:
         for node in reversed(self.nodes.values()):
             for operand in node.operands if node in uses else ():
                 uses[operand] += 1
-        # A deep expression is computed node by node, so that each finds its operands ready.
-        is_deep = result.depth > MAX_CALL_DEPTH
+        needed = [node for node in self.nodes.values() if node in uses]
+        ahead = _computed_ahead(needed)
+        uses.update(ahead)
+        kept = {*ahead, *(node for node in needed if uses[node] > 1 and not node.is_cheap)}
         made: dict[_Node, Compute] = {}
-        needs_own_scope = self.hands_scope_on
-        for node in filter(uses.__contains__, self.nodes.values()):
-            made[node] = node.make(*[made[operand] for operand in node.operands])
-            if is_deep or (uses[node] > 1 and not node.is_cheap):
-                made[node] = closures.once(made[node], uses[node] + is_deep)
-                needs_own_scope = True
+        for node in needed:
+            compute = node.make(*[made[operand] for operand in node.operands])
+            made[node] = closures.once(compute, uses[node]) if node in kept else compute
         compute = made[result]
-        if needs_own_scope:
-            compute = closures.in_own_scope(list(made.values()) if is_deep else [compute])
-        return Code(compute, frozenset(node.reads for node in uses if node.reads))
+        if kept or self.hands_scope_on:
+            compute = closures.in_own_scope([made[node] for node in ahead], compute)
+        names = frozenset(node.reads for node in uses if node.reads)
+        return Code(compute, names, frozenset(self.labels))
+
+
+def _computed_ahead(nodes: list[_Node]) -> list[_Node]:
+    """The nodes to compute and keep beforehand, so that no call goes too deep.
+
+    With a deep node go all that are still waiting for their user: so everything is computed from
+    left to right, which decides the order of random numbers and of errors.
+    """
+    ahead: list[_Node] = []
+    waiting: dict[_Node, None] = {}
+    depths: dict[_Node, int] = {}
+    for node in nodes:
+        for operand in node.operands:
+            waiting.pop(operand, None)
+        waiting[node] = None
+        depths[node] = 1 + max([depths[operand] for operand in node.operands], default=0)
+        if depths[node] > MAX_CALL_DEPTH:
+            ahead += waiting
+            depths.update(dict.fromkeys(waiting, 0))
+            waiting.clear()
+    return ahead
 
 
 def _number(word: str) -> int | float:

@@ -241,6 +241,8 @@ class BuiltinArray:
     set: Callable[..., None] | None = None
     pointwise: bool = False
     """It exists only inside a formula, and `get` takes the `Scope` in place of the state."""
+    is_label: Callable[[Any, str], bool] | None = None
+    """Given the state: whether a bare name as an index goes to `get` as a `Label`, unevaluated."""
 
     @property
     def usage(self) -> str:

@@ -34,7 +34,8 @@ class Expression:
 
     def names(self, state: State) -> frozenset[str]:
         """The variables that it reads; arrays appear as "name[]"."""
-        return compile_expression(self.span, state.registry).names
+        code, scope = compile_expression(self.span, state.registry), Scope(state)
+        return code.names | {name for array, name in code.labels if not scope.is_label(array, name)}
 
     def value(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
         """A single value. A real may carry derivatives: `float()` of it is always safe."""

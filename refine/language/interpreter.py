@@ -88,16 +88,22 @@ def load_macro(state: State, path: Path, arguments: Sequence[str] = ()) -> Macro
             f"{name} is not a text file, so it cannot be a macro. Read data with 'data'."
         )
     try:
-        return _macro(name, text, tuple(arguments), path.parent)
+        return parse_macro(name, text, tuple(arguments), path.parent)
     except RefineError as error:
         error.places += [frame.place for frame in reversed(state.frames)]
         raise
 
 
 @lru_cache(maxsize=256)
-def _macro(name: str, text: str, arguments: tuple[str, ...], folder: Path) -> Macro:
-    """A macro that is called again keeps its steps."""
-    return Macro(name, parse_program(name, text, arguments), folder)
+def parse_macro(
+    name: str,
+    text: str,
+    arguments: tuple[str, ...] = (),
+    folder: Path | None = None,
+    first_line: int = 1,
+) -> Macro:
+    """A macro that is run again keeps its steps."""
+    return Macro(name, parse_program(name, text, arguments, first_line), folder)
 
 
 def run_macro(state: State, macro: Macro) -> bool:

@@ -32,6 +32,13 @@ class Points:
     """Filled while the formula runs: the points at which something that it read has no value."""
 
 
+@dataclass(frozen=True)
+class Label:
+    """A name that stands for itself as an index, as in par[tau]."""
+
+    name: str
+
+
 class Scope:
     """What an expression is computed in. A macro's assignments and conditions share one.
 
@@ -89,13 +96,17 @@ class Scope:
             self.state.warn_once(f"{name} counts as 0 here: no '{source}' has set it yet.", name)
         return self.variables.get(name)
 
+    def is_label(self, array: str, name: str) -> bool:
+        declared = () if array in self.tables else self.state.registry.arrays[array]
+        return any(each.is_label and each.is_label(self.state, name) for each in declared)
+
     def element(self, name: str, *indices: Value) -> Value:
         points = self.points
         if points and any(map(is_array, indices)):
             outside = Scope(self.state)
             each = np.vectorize(lambda *at: float(as_real(outside.element(name, *at))))
             return each(*map(plain, indices))
-        index = tuple(map(nearest_integer, indices))
+        index: Any = tuple([at if type(at) is Label else nearest_integer(at) for at in indices])
         if points and name == "r" and len(index) == 1 and 0 <= index[0] < len(points.coordinates):
             return points.coordinates[index[0]]
         if table := self.tables.get(name):

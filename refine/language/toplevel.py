@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from refine.base.errors import RefineError
-from refine.language.interpreter import Macro, MacrosAbandoned, load_macro, run_macro
-from refine.language.program import parse_program
+from refine.language.interpreter import Macro, MacrosAbandoned, load_macro, parse_macro, run_macro
 from refine.language.state import State
 
 
@@ -15,7 +14,7 @@ def execute(state: State, text: str, name: str = "input", first_line: int = 1) -
 
     Text whose last block is still open raises `UnclosedBlock` before anything is run.
     """
-    macro = Macro(name, parse_program(name, text, (), first_line))
+    macro = parse_macro(name, text, first_line=first_line)
     learning = state.learned is not None
     _run(state, macro)
     if learning and state.learned is not None and text.strip():
