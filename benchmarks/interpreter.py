@@ -25,6 +25,7 @@ SETUP = f"""
 data xy, line.xy
 newparam P, value:{P}
 variable integer, k
+variable integer, m
 variable real, a
 variable real, total
 variable real, table, dim:[{TURNS}]
@@ -76,6 +77,15 @@ def tabulated(p, functions):
         if k > 10 and k < TURNS:
             total = total + table[k] * table[k]
     return total
+
+
+def whole_numbers(p, functions):
+    m = 0
+    for k in range(1, TURNS + 1):
+        m = m + 2
+        if k > 10:
+            m = m - 1
+    return p * m
 
 
 LOOPS = {
@@ -136,6 +146,17 @@ LOOPS = {
                 total = total + table[k]*table[k]
               endif
             enddo""",
+    ),
+    "integers only": (
+        whole_numbers,
+        f"""m = 0
+            do k = 1, {TURNS}
+              m = m + 2
+              if (k > 10) then
+                m = m - 1
+              endif
+            enddo
+            total = P*m""",
     ),
 }
 

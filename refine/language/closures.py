@@ -102,6 +102,19 @@ def additive(operation: Shortcut, rule: Rule, left: Compute, right: Compute) -> 
     return compute
 
 
+def offset(operation: Shortcut, number: float, rule: Rule, left: Compute) -> Compute:
+    """As `additive`, with a number written out on its right."""
+
+    def compute(scope: Scope) -> Value:
+        a = left(scope)
+        try:
+            return operation(a, number)
+        except (ArithmeticError, TypeError):
+            return rule(scope, a, number)
+
+    return compute
+
+
 def product(rule: Rule, left: Compute, right: Compute) -> Compute:
     def compute(scope: Scope) -> Value:
         a = left(scope)
@@ -150,7 +163,7 @@ def binary(shortcut: Shortcut, rule: Rule, left: Compute, right: Compute) -> Com
 
 
 def comparison(compare: Shortcut, limit: float, rule: Rule, left: Compute) -> Compute:
-    """The usual one, with a number written out on its right."""
+    """As `binary`, for a comparison with a number written out on its right."""
 
     def compute(scope: Scope) -> Value:
         a = left(scope)
@@ -168,13 +181,21 @@ def logical(shortcut: Shortcut, rule: Rule, left: Compute, right: Compute) -> Co
     return compute
 
 
+def negation(rule: Rule, operand: Compute) -> Compute:
+    def compute(scope: Scope) -> Value:
+        a = operand(scope)
+        return not a if type(a) is bool else rule(scope, a)
+
+    return compute
+
+
 def once(part: Compute, uses: int) -> Compute:
     """A part whose value is needed several times. The scope keeps it until its last use."""
 
     def compute(scope: Scope) -> Value:
-        if part not in scope.kept:
-            scope.kept[part] = [part(scope)] * uses
-        return scope.kept[part].pop()
+        if not (copies := scope.kept.get(part)):
+            copies = scope.kept[part] = [part(scope)] * uses
+        return copies.pop()
 
     return compute
 

@@ -138,12 +138,17 @@ class _Compiler:
         operation = UNARY[symbol]
         rule = self.rule(lambda scope, a: operation(a), column)
         if symbol == ".not.":
-            return self.node(symbol, partial(closures.general, rule), operands)
+            return self.node(symbol, partial(closures.negation, rule), operands)
         return self.node(symbol, partial(closures.unary, operation, rule), operands)
 
     def binary(self, symbol: str, operands: list[_Node], column: int) -> _Node:
         operation = BINARY[symbol]
         rule = self.rule(_WITH_WARNING.get(symbol) or (lambda scope, a, b: operation(a, b)), column)
+        left, right = operands
+        if type(right.constant) in (int, float) and symbol in ("+", "-", *COMPARISONS):
+            closure = closures.comparison if symbol in COMPARISONS else closures.offset
+            make = partial(closure, COMPARISONS.get(symbol, operation), right.constant, rule)
+            return self.node((symbol, right), make, [left])
         match symbol:
             case "+" | "-":
                 make = partial(closures.additive, operation, rule)
@@ -155,9 +160,6 @@ class _Compiler:
                 make = partial(closures.with_a_real, math.pow, rule)
             case _ if symbol in ON_TRUTHS:
                 make = partial(closures.logical, ON_TRUTHS[symbol], rule)
-            case _ if type(limit := operands[1].constant) in (int, float):
-                make = partial(closures.comparison, COMPARISONS[symbol], limit, rule)
-                return self.node((symbol, operands[1]), make, operands[:1])
             case _:
                 make = partial(closures.binary, COMPARISONS[symbol], rule)
         return self.node(symbol, make, operands)

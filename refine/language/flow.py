@@ -6,10 +6,10 @@ then is a fault in its line an error.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import floor, isfinite
 
 from refine.base.errors import Place, RefineError
 from refine.language.expressions import Expression
@@ -18,10 +18,7 @@ from refine.language.program import Assignment, Block, Break, If, Loop, Statemen
 from refine.language.scope import Scope
 from refine.language.state import State
 from refine.language.targets import compile_target
-from refine.language.values import as_real, nearest_integer
-
-_ORDINARY = 1e18
-"""A number below this size is finite, and fits an integer."""
+from refine.language.values import LARGEST_INTEGER, as_real, nearest_integer
 
 
 @dataclass(eq=False, slots=True)
@@ -118,8 +115,13 @@ def _assignment(statement: Assignment, after: Next, state: State) -> Action:
 
     def assign(scope: Scope) -> Next:
         value = compute(scope)
-        # A target that was just set needs no checks for a number of its own type.
-        if type(value) is scope.settled.get(target) and abs(value) < _ORDINARY:
+        # A target that was just set needs no more checks than that the number fits.
+        kind = scope.settled.get(target)
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is kind and (
+            isfinite(value) if kind is float else abs(value) < LARGEST_INTEGER
+        ):
             (scope.registers[register] if register else scope.scalars)[key] = value
         else:
             target.store(scope, statement.value.checked(value))
@@ -165,9 +167,9 @@ def _start_counting(text: Span, turn: Step, state: State) -> Action:
 
 
 def _counts(text: Span, first: float, last: float, step: float = 1) -> Iterable[float]:
-    if step == 0 or not math.isfinite((last - first) / step):
+    if step == 0 or not isfinite((last - first) / step):
         raise RefineError(f"a step of {step:g} never reaches the loop's end.", text.column)
-    turns = math.floor((last - first) / step + 1e-9) + 1
+    turns = floor((last - first) / step + 1e-9) + 1
     if type(first) is int and type(step) is int:
         return range(first, first + turns * step, step)
     return (first + turn * step for turn in range(turns))
@@ -179,8 +181,12 @@ def _next_count(counter: Span, turn: Step, body: Next) -> Action:
 
     def count(scope: Scope) -> Next:
         for value in scope.counts[turn]:
-            if type(value) is scope.settled.get(target) and abs(value) < _ORDINARY:
-                (scope.registers[register] if register else scope.scalars)[key] = value
+            cells = scope.registers[register] if register else scope.scalars
+            kind = scope.settled.get(target)
+            if type(value) is kind and abs(value) < LARGEST_INTEGER:
+                cells[key] = value
+            elif kind is float:
+                cells[key] = float(value)
             else:
                 target.store(scope, value)
             return body

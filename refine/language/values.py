@@ -68,15 +68,18 @@ def _multiply(left: Value, right: Value) -> Value:
 
 
 def divide(top: Value, bottom: Value) -> Value:
-    if not is_array(bottom) and peek(bottom) == 0:
-        raise DomainError("division by zero.")
-    if type(top) is int and type(bottom) is int:
+    if type(top) is int and type(bottom) is int and bottom:
         quotient = abs(top) // abs(bottom)
         return quotient if (top < 0) == (bottom < 0) else -quotient
+    if not is_array(bottom) and peek(bottom) == 0:
+        raise DomainError("division by zero.")
     return top / bottom
 
 
 def power(base: Value, exponent: Value) -> Value:
+    are_integers = type(base) is int and type(exponent) is int
+    if are_integers and exponent >= 0 and abs(math.pow(base, exponent)) < LARGEST_INTEGER:
+        return base**exponent
     if is_array(base) or is_array(exponent):
         if type(exponent) is int and 2 < exponent <= 4 and type(base) is not Dual:
             # pow() is tens of times slower than these products, most of all for negative x.
@@ -89,8 +92,8 @@ def power(base: Value, exponent: Value) -> Value:
     if a < 0 and b % 1:
         raise DomainError(f"the negative number {a:g} has no power {b:g}.")
     estimate = math.pow(a, b)
-    if type(base) is int and type(exponent) is int and abs(estimate) < LARGEST_INTEGER:
-        return base**exponent if exponent >= 0 else int(estimate)
+    if are_integers and exponent < 0:
+        return int(estimate)
     return base**exponent if Dual in (type(base), type(exponent)) else estimate
 
 
@@ -119,12 +122,10 @@ def _logical(combine: np.ufunc | Callable[..., Value]) -> Callable[..., Value]:
     return logical
 
 
-_negation = _logical(np.logical_not)
-
 UNARY: dict[str, Callable[[Value], Value]] = {
     "+": lambda value: value + 0,
     "-": operator.neg,
-    ".not.": lambda value: not value if type(value) is bool else _negation(value),
+    ".not.": _logical(np.logical_not),
 }
 
 COMPARISONS = {

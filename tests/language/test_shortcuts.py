@@ -153,6 +153,13 @@ def test_random_numbers_are_drawn_from_left_to_right_at_any_depth(terms):
     assert Session(silent=True)[text] == pytest.approx(first - sum(rest))
 
 
+def test_a_cell_that_is_read_twice_finds_an_index_that_was_computed_ahead(lab):
+    lab.run("variable integer, k, 2\nr[2] = 3")
+    assert (
+        lab["k + (1" + " + k*k" * 2 * MAX_CALL_DEPTH + " + r[k]*r[k])"] == 12 + 8 * MAX_CALL_DEPTH
+    )
+
+
 def test_the_deepest_expression_runs_in_the_deepest_macro(lab):
     nested = "max(0, 1, " * MAX_CALL_DEPTH + "2" + ")" * MAX_CALL_DEPTH
     calls = "if (1 < 2) then\n" * 20 + "@down value($1-1)\n" + "endif\n" * 20
