@@ -130,31 +130,18 @@ def product(rule: Rule, left: Compute, right: Compute) -> Compute:
     return compute
 
 
-def with_a_real(shortcut: Shortcut, rule: Rule, left: Compute, right: Compute) -> Compute:
-    """/ or **, which are Python's own unless both numbers are integers."""
-
-    def compute(scope: Scope) -> Value:
-        a = left(scope)
-        b = right(scope)
-        if type(b) in _PLAIN if type(a) is float else type(a) is int and type(b) is float:
-            try:
-                return shortcut(a, b)
-            except (ArithmeticError, ValueError):
-                pass
-        return rule(scope, a, b)
-
-    return compute
-
-
-def binary(shortcut: Shortcut, rule: Rule, left: Compute, right: Compute) -> Compute:
-    """A comparison, or a function of two arguments."""
+def binary(
+    shortcut: Shortcut, rule: Rule, left: Compute, right: Compute, needs_real: bool = False
+) -> Compute:
+    """A comparison or a function of two arguments; or / or **, whose shortcut `needs_real`."""
 
     def compute(scope: Scope) -> Value:
         a = left(scope)
         b = right(scope)
         if type(a) in _PLAIN and type(b) in _PLAIN:
             try:
-                return shortcut(a, b)
+                if not needs_real or type(a) is float or type(b) is float:
+                    return shortcut(a, b)
             except (ArithmeticError, ValueError):
                 pass
         return rule(scope, a, b)

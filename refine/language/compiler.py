@@ -155,9 +155,9 @@ class _Compiler:
             case "*":
                 make = partial(closures.product, rule)
             case "/":
-                make = partial(closures.with_a_real, operator.truediv, rule)
+                make = partial(closures.binary, operator.truediv, rule, needs_real=True)
             case "**":
-                make = partial(closures.with_a_real, math.pow, rule)
+                make = partial(closures.binary, math.pow, rule, needs_real=True)
             case _ if symbol in ON_TRUTHS:
                 make = partial(closures.logical, ON_TRUTHS[symbol], rule)
             case _:
@@ -188,7 +188,7 @@ class _Compiler:
         if function := self.registry.functions.get(name):
             if len(arguments) > 1 and arguments[-1].reads in function.words:
                 arguments[-1] = self.constant(Chars(arguments[-1].reads))  # as in gran(2.0, f)
-            if function.random:
+            if name in self.registry.random_functions:
                 key = object()  # equal to no other call
             self.hands_scope_on |= function.scoped
             shortcut = function.on_numbers if function.takes(len(arguments)) else None

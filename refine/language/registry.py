@@ -86,6 +86,7 @@ class Registry:
         """About what other packages declared in vain."""
         self._trees: dict[str, Branch] = {}
         collect(self)
+        self.random_functions = frozenset(f.name for f in self.functions.values() if f.random)
         self.detections = {c.name: c.detection for c in self.commands if c.detection}
         self.programs = {suffix: c for c in reversed(self.commands) for suffix in c.runs}
         """By a file's ending, the command that runs it."""

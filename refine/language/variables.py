@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, Final, Literal
 
 from refine.base.arrays import check_size
@@ -61,7 +62,14 @@ class Table:
 
     @property
     def cells(self) -> Mapping[tuple[int, ...], Value]:
-        return {at if type(at) is tuple else (at,): value for at, value in self.stored.items()}
+        """A copy of the cells that were set, by their full index."""
+        cells = {at if type(at) is tuple else (at,): value for at, value in self.stored.items()}
+        return MappingProxyType(cells)
+
+    @cells.setter
+    def cells(self, cells: Mapping[tuple[int, ...], Value]) -> None:
+        self.stored.clear()  # in place, since running macros hold on to it
+        self.stored.update({self._key(index): value for index, value in cells.items()})
 
     def get(self, index: tuple[int, ...]) -> Value:
         return self.stored.get(self._key(index), self.blank)

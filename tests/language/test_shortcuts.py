@@ -168,6 +168,15 @@ def test_the_deepest_expression_runs_in_the_deepest_macro(lab):
     assert lab["r[1]"] == 2
 
 
+def test_cells_that_are_put_back_are_those_that_expressions_read(lab):
+    lab.run("r[1] = 1")
+    table = lab.session._state.variables.tables["r"]
+    kept = table.cells
+    lab.run("r[1] = 2\nr[2] = 3")
+    table.cells = kept
+    assert (lab["r[1]"], lab["r[2]"]) == (1, 0)
+
+
 def test_a_macro_that_has_run_can_be_pickled(lab):
     state = lab.session._state
     macro = load_macro(state, lab.write("sum.mac", "do i[1] = 1, 4\ni[2] = i[2] + i[1]\nenddo"))
