@@ -14,6 +14,7 @@ from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError
 
 Value = Any
+Operation = Callable[[Value, Value], Value]
 LARGEST_INTEGER = 2**63
 
 
@@ -67,15 +68,18 @@ def _multiply(left: Value, right: Value) -> Value:
 
 
 def divide(top: Value, bottom: Value) -> Value:
-    if not is_array(bottom) and peek(bottom) == 0:
-        raise DomainError("division by zero.")
-    if type(top) is int and type(bottom) is int:
+    if type(top) is int and type(bottom) is int and bottom:
         quotient = abs(top) // abs(bottom)
         return quotient if (top < 0) == (bottom < 0) else -quotient
+    if not is_array(bottom) and peek(bottom) == 0:
+        raise DomainError("division by zero.")
     return top / bottom
 
 
 def power(base: Value, exponent: Value) -> Value:
+    are_integers = type(base) is int and type(exponent) is int
+    if are_integers and exponent >= 0 and abs(math.pow(base, exponent)) < LARGEST_INTEGER:
+        return base**exponent
     if is_array(base) or is_array(exponent):
         if type(exponent) is int and 2 < exponent <= 4 and type(base) is not Dual:
             # pow() is tens of times slower than these products, most of all for negative x.
@@ -88,8 +92,8 @@ def power(base: Value, exponent: Value) -> Value:
     if a < 0 and b % 1:
         raise DomainError(f"the negative number {a:g} has no power {b:g}.")
     estimate = math.pow(a, b)
-    if type(base) is int and type(exponent) is int and abs(estimate) < LARGEST_INTEGER:
-        return base**exponent if exponent >= 0 else int(estimate)
+    if are_integers and exponent < 0:
+        return int(estimate)
     return base**exponent if Dual in (type(base), type(exponent)) else estimate
 
 
@@ -98,7 +102,7 @@ def _truth(result: Value) -> Value:
     return result.astype(float) if is_array(result) else bool(result)
 
 
-def _relation(compare: Callable[[Value, Value], Value]) -> Callable[[Value, Value], Value]:
+def _relation(compare: Operation) -> Operation:
     def relation(left: Value, right: Value) -> Value:
         if isinstance(left, str) != isinstance(right, str):
             raise RefineError("text cannot be compared with a number.")
@@ -124,17 +128,28 @@ UNARY: dict[str, Callable[[Value], Value]] = {
     ".not.": _logical(np.logical_not),
 }
 
-BINARY: dict[str, Callable[[Value, Value], Value]] = {
+COMPARISONS = {
+    spelling: getattr(operator, name)
+    for name, symbol in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="/=").items()  # noqa: C408
+    for spelling in (symbol, f".{name}.")
+}
+
+BINARY: dict[str, Operation] = {
     "+": operator.add,
     "-": operator.sub,
     "*": _multiply,
+    "/": divide,
+    "**": power,
     ".and.": _logical(np.logical_and),
     ".or.": _logical(np.logical_or),
     ".xor.": _logical(np.logical_xor),
     ".eqv.": _logical(lambda left, right: ~np.logical_xor(left, right)),
-    **{
-        spelling: _relation(getattr(operator, name))
-        for name, symbol in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="/=").items()  # noqa: C408
-        for spelling in (symbol, f".{name}.")
-    },
+    **{spelling: _relation(compare) for spelling, compare in COMPARISONS.items()},
+}
+
+ON_TRUTHS: dict[str, Operation] = {
+    ".and.": operator.and_,
+    ".or.": operator.or_,
+    ".xor.": operator.xor,
+    ".eqv.": operator.eq,
 }
