@@ -21,6 +21,7 @@ from refine.sections.refine.observations import (
     errors_from,
     set_data_variables,
 )
+from refine.sections.refine.origins import Origin
 from refine.sections.refine.spelling import argument, source_text
 
 
@@ -57,34 +58,42 @@ def data(
     if not 0 < weight < np.inf:
         raise RefineError("weight: must be positive.")
     definition, sets = state.store(FitDefinition), state.store(DataSets)
-    observed = cropped(announce(state, loaded), range_)
-    unweighted = loaded.reading.unweighted and cropped(loaded.reading.unweighted, range_)
-    assert not isinstance(unweighted, Grid)
+    announce(state, loaded)
+    observed = observed_in(state, loaded, range_, weight)
     if range_:
-        state.note(f" {observed.values.size} points are in the range.")
+        state.note(f" {observed.data.values.size} points are in the range.")
     if loaded.format == "kuplot":
-        number = loaded.arguments[0]
-        sets.put(number, observed)
+        observed.number = loaded.arguments[0]
+        sets.put(observed.number, observed.data)
     else:
-        number = sets.add(observed)
+        observed.number = sets.add(observed.data)
     extras, old = definition.early.pop(dataset, Extras()), definition.observed.get(dataset)
     for what in ("sigma", "covariance", "background", "excluded") if old else ():
         if old and getattr(old.extras, what) and not getattr(extras, what):
             state.note(f" The '{what.replace('excluded', 'exclude')}' of the old data is cleared.")
-    source = source_text(state, loaded)
-    definition.observed[dataset] = Observed(
+    observed.extras = extras
+    definition.observed[dataset] = observed
+    definition.as_last_fitted = False
+    set_data_variables(state, dataset, observed.number, observed.data)
+
+
+def observed_in(state: State, loaded: Loaded, range_: Range | None, weight: float) -> Observed:
+    """What was read, as yet with no extras and no copy in KUPLOT."""
+    observed = cropped(loaded.reading.data, range_)
+    unweighted = loaded.reading.unweighted and cropped(loaded.reading.unweighted, range_)
+    assert not isinstance(unweighted, Grid)
+    return Observed(
         observed,
         unweighted,
         range_,
         weight,
-        number,
-        source,
-        extras,
+        0,
+        source_text(state, loaded),
+        Extras(),
         warnings=loaded.reading.warnings,
         in_range=range_ and _in_range(loaded.reading.unweighted or loaded.reading.data, range_),
+        origin=Origin.of(loaded),
     )
-    definition.as_last_fitted = False
-    set_data_variables(state, dataset, number, observed)
 
 
 def _in_range(data: DataSet, limits: tuple[float, float]) -> Mask:
@@ -120,7 +129,7 @@ def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
         if extras.covariance:
             state.note(" These sigmas replace the covariance matrix.")
         extras.sigma, extras.sigma_source = values, source_text(state, loaded)
-        extras.covariance = None
+        extras.sigma_origin, extras.covariance = Origin.of(loaded), None
     in_kuplot = loaded.format == "kuplot"
     number = loaded.arguments[0] if in_kuplot else state.store(DataSets).add(values)
     state.variables.provide(data_variable("SIGMA", dataset), number)
@@ -170,6 +179,7 @@ def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int =
     counts = announce(state, loaded)
     for extras in _extras(state, dataset):
         extras.set_background(loaded.reading.unweighted or counts, scale)
+        extras.background_origin = Origin.of(loaded)
 
 
 @command("refine", "exclude", example="data xy, example.xy\nexclude 2.5, 3.5")

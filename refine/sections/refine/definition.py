@@ -15,6 +15,7 @@ from refine.language.declarations import Section
 from refine.language.expressions import Expression
 from refine.language.state import State
 from refine.sections.common.variables import check_name
+from refine.sections.refine.origins import Origin
 
 REFINE = Section("refine", "Fits: the data, the parameters, the settings, `run` and its results.")
 
@@ -30,6 +31,8 @@ class Extras:
     """The arguments of a `covariance` command that reads it again."""
     background: tuple[Curve, float] | None = None
     excluded: list[tuple[float, float]] = field(default_factory=list)
+    sigma_origin: Origin | None = None
+    background_origin: Origin | None = None
 
     @property
     def has_errors(self) -> bool:
@@ -60,6 +63,7 @@ class Observed:
     """Its reader's, which belong with every result that rests on it."""
     in_range: Mask | None = None
     """With `limits`: which of the values that were read lie within them."""
+    origin: Origin | None = None
 
 
 @dataclass

@@ -65,16 +65,19 @@ def run(
     run_fit(state, Launch(SlaveFile(slave), plot, starts))
 
 
-def run_fit(state: State, launch: Launch) -> None:
-    """Fit as the fit is defined now. Its record is then the last of the history."""
+def run_fit(state: State, launch: Launch, reports: bool = True) -> None:
+    """Fit as the fit is defined now. Its record is then the last of the history.
+
+    Without `reports`, the cycles, the result and its warnings are not printed.
+    """
     if state.slave:
         raise RefineError("a slave or plot macro cannot start another fit.")
-    _Run(state, launch).fit()
+    _Run(state, launch, reports).fit()
 
 
 class _Run:
-    def __init__(self, state: State, launch: Launch) -> None:
-        self.state = state
+    def __init__(self, state: State, launch: Launch, reports: bool) -> None:
+        self.state, self.reports = state, reports
         self.launch, self.source = launch, launch.source
         self.definition, self.history = state.store(FitDefinition), state.store(History)
         observations, self.warnings = gather_observations(state)
@@ -114,7 +117,8 @@ class _Run:
             self._set_values(solution.job.parameters)
             record = self.history.fits[-1]
             record.result = with_derived(state, solution, record.result)
-            print_report(state, record)
+            if self.reports:
+                print_report(state, record)
         if failure:
             raise failure
 
@@ -168,8 +172,9 @@ class _Run:
         console, follower = self.state.console, self.history.follower
         if self.agreement is None or self.agreement.problem is not cycle.problem:
             self.agreement = Agreement(cycle.problem)
-            console.detail(CYCLE_HEADER)
-        if not (console.quiet or console.silent):
+            if self.reports:
+                console.detail(CYCLE_HEADER)
+        if self.reports and not (console.quiet or console.silent):
             console.detail(cycle_row(cycle, self.agreement))
         if not cycle.improved:
             return

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from refine.base.datasets import Curve, Reading
 from refine.base.errors import RefineError
-from refine.base.files import write_text
+from refine.base.patterns import matching_files
 from refine.formats.detect import Detection, Head
 from refine.language.declarations import COMMON, FORMATS, Topic, command, function
 from refine.language.kinds import InputFile, OutputFile
@@ -22,9 +22,9 @@ from refine.techniques.pals import AXES
 from refine.techniques.pals.physics import decays
 
 if TYPE_CHECKING:
+    from refine.reports.series_table import Row
     from refine.techniques.pals.files.spectra import Search, Spectrum
     from refine.techniques.pals.fitting.procedure import Outcome
-    from refine.techniques.pals.fitting.table import Row
 
 TOPIC = Topic(
     "pals",
@@ -110,9 +110,9 @@ def run_control_file(
               one that the control file names.
     table:    a CSV file to write, with a row of results for each spectrum.
     """
+    from refine.reports.series_table import Row
     from refine.techniques.pals.files.control import read_control
     from refine.techniques.pals.fitting.procedure import analyse
-    from refine.techniques.pals.fitting.table import Row
 
     if state.slave:
         raise RefineError("a slave or plot macro cannot run a control file.")
@@ -121,13 +121,15 @@ def run_control_file(
     others = [] if spectra is None else _spectrum_files(state, spectra, file)
     fits = read_control(file, _search(state), others)
     rows: list[Row] = []
+    labels: list[str] = []
     try:
         for number, (analysis, spectrum) in enumerate(fits, start=1):
             name = f"{state.shown(file)}, data set {number}"
             subject = f"{name} ({state.shown(spectrum.path)})" if others else name
             try:
                 outcome = _keep(state, analyse(analysis, spectrum), name, spectrum)
-                rows.append(Row(state.shown(spectrum.path), spectrum.label, outcome.result))
+                rows.append(Row(state.shown(spectrum.path), outcome.result))
+                labels.append(spectrum.label)
                 for warning in outcome.result.warnings:
                     state.console.warn(f"{subject}: {warning}")
                 if outcome.failure:
@@ -135,12 +137,10 @@ def run_control_file(
             except RefineError as error:
                 raise RefineError(f"{subject}: {error.message}") from error
     finally:
-        _tabulate(state, rows, table)
+        _tabulate(state, rows, labels, table)
 
 
 def _spectrum_files(state: State, pattern: str, control: Path) -> list[Path]:
-    from refine.techniques.pals.files.paths import matching_files
-
     if paths := matching_files(pattern, (state.directory, control.parent)):
         return paths
     raise RefineError(f"no file matches '{pattern}', here or beside the control file.")
@@ -178,11 +178,12 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
     return outcome
 
 
-def _tabulate(state: State, rows: list[Row], file: Path | None) -> None:
-    from refine.techniques.pals.fitting.table import as_csv, as_text
+def _tabulate(state: State, rows: list[Row], labels: list[str], file: Path | None) -> None:
+    from refine.techniques.pals.fitting.table import as_text, write_table
 
     if len(rows) > 1:
-        state.console.say("\n" + as_text(rows, ["mean_tau", *state.store(FitDefinition).derived]))
+        derived = ["mean_tau", *state.store(FitDefinition).derived]
+        state.console.say("\n" + as_text(rows, labels, derived))
     if rows and file:
-        write_text(file, as_csv(rows))
+        write_table(file, rows, labels)
         state.note(f"\n{state.shown(file)} holds the table.")

@@ -1,6 +1,5 @@
-"""Finding spectrum files: by a pattern, or by the name that they had on another computer."""
+"""Finding a spectrum's file by the name that it had on another computer."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
@@ -15,26 +14,6 @@ def find_file(name: str, folders: Sequence[Path]) -> tuple[Path, bool] | None:
             if path := _in_any_case(folder, parts[dropped:]):
                 return path, not dropped
     return None
-
-
-def matching_files(pattern: str, folders: Sequence[Path]) -> list[Path]:
-    """Those of the first folder that has any, in natural order: run2 comes before run10."""
-
-    wanted = Path(pattern)
-    for folder in folders:
-        try:
-            place = wanted.expanduser()
-            found = (folder / place.anchor).glob(str(place.relative_to(place.anchor)))
-            if paths := sorted(filter(Path.is_file, found), key=_natural):
-                return paths
-        except (OSError, ValueError, RuntimeError, IndexError):
-            break  # no pattern at all
-    return []
-
-
-def _natural(path: Path) -> tuple[list[str | float], Path]:
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", str(path).casefold())
-    return [float(part) if k % 2 else part for k, part in enumerate(parts)], path
 
 
 def _in_any_case(path: Path, parts: Sequence[str]) -> Path | None:

@@ -1,0 +1,105 @@
+"""A fit's parameters and derived quantities as a table, with a row for each."""
+
+from collections.abc import Iterator
+
+from refine.fitting.result import Estimate, FitResult, ParameterResult
+from refine.plotting.fit_picture import STATISTIC_SYMBOLS
+from refine.reports.rounding import rounded
+from refine.reports.tables import Cell, Number, Table
+
+_DIGITS_OF_CONSTANT = 10
+
+
+def status_of(estimate: Estimate) -> str:
+    return estimate.status if isinstance(estimate, ParameterResult) else "derived"
+
+
+def _is_at_bound(estimate: Estimate) -> bool:
+    return isinstance(estimate, ParameterResult) and estimate.at_bound
+
+
+def is_undetermined(estimate: Estimate) -> bool:
+    return estimate.sigma is None and status_of(estimate) != "fixed"
+
+
+def estimate_cell(estimate: Estimate, converged: bool = True) -> Number:
+    """Away from a minimum a σ means nothing, so it is left out."""
+    if status_of(estimate) == "fixed":
+        return Number(rounded(estimate.value, digits=_DIGITS_OF_CONSTANT))
+    if not converged:
+        return Number(rounded(estimate.value), "(NOT converged)")
+    doubts = ["at bound"] * _is_at_bound(estimate) + ["not determined"] * is_undetermined(estimate)
+    errors = [estimate.sigma] if estimate.sigma else []
+    return Number(rounded(estimate.value, errors), f"({', '.join(doubts)})" if doubts else "")
+
+
+def parameter_table(result: FitResult) -> Table:
+    rows = [
+        [
+            name,
+            estimate_cell(each, result.converged),
+            *_interval(each),
+            _posterior(each),
+            "" if status_of(each) == "free" else status_of(each),
+        ]
+        for name, each in result.estimates.items()
+    ]
+    head = "parameter", "value", "profile interval", "level", "posterior", "remark"
+    return Table(head, rows, list(_notes(result)), result.warnings)
+
+
+def _interval(estimate: Estimate) -> tuple[Cell, str]:
+    if (profile := estimate.profile) is None:
+        return "", ""
+    (low, high), value, level = profile.interval, estimate.value, f"{profile.level:g}σ"
+    sides = zip(("lower", "upper"), profile.cut_off, strict=True)
+    cut = " ".join(f"({side} end at bound)" for side, is_cut in sides if is_cut)
+    if low is not None and high is not None:
+        return Number(rounded(value, (abs(value - low), abs(high - value))), cut), level
+    for end, words in ((low, "or more"), (high, "or less")):
+        if end is not None:
+            limit = rounded(end, [abs(end - value)])._replace(errors=())
+            return Number(limit, f"{words} {cut}".rstrip()), level
+    return "no limits", level
+
+
+def _posterior(estimate: Estimate) -> Cell:
+    if estimate.posterior is None:
+        return ""
+    low, median, high = estimate.posterior
+    return Number(rounded(median, (median - low, high - median)))
+
+
+def _notes(result: FitResult) -> Iterator[str]:
+    if not result.converged:
+        yield f"The fit did NOT converge: {result.stop}."
+    symbol = STATISTIC_SYMBOLS[result.statistic]
+    yield f"{symbol}/(N−P) = {result.reduced:.4g}, N = {result.n_data}, P = {result.n_free}."
+    if result.converged:
+        yield f"Uncertainties are 1σ{', scaled by the scatter' * (result.errors == 'scaled')}."
+    if result.warnings:
+        yield f"The fit has {len(result.warnings)} warning(s)."
+
+
+def parameter_rows(result: FitResult) -> tuple[list[str], list[list[object]]]:
+    """The names of the columns and the rows, for a CSV file."""
+    estimates = result.estimates
+    records: list[dict[str, object]] = []
+    for name, each in estimates.items():
+        record: dict[str, object] = {
+            "name": name,
+            "value": each.value,
+            "sigma": each.sigma if result.converged else None,
+            "status": status_of(each),
+            "at_bound": _is_at_bound(each),
+            "converged": result.converged,
+            "warnings": len(result.warnings),
+        }
+        if profile := each.profile:
+            record |= zip(("interval_low", "interval_high"), profile.interval, strict=True)
+            record |= {"interval_sigma": profile.level, "interval_at_bound": any(profile.cut_off)}
+        if each.posterior:
+            record |= zip((f"posterior_{p}" for p in (16, 50, 84)), each.posterior, strict=True)
+        records.append(record)
+    head = list(dict.fromkeys(column for record in records for column in record))
+    return head, [[record.get(column) for column in head] for record in records]

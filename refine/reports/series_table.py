@@ -1,0 +1,164 @@
+"""The results of a series of fits side by side, with a row for each."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from refine.fitting.result import Estimate, FitResult
+from refine.formats.points import shown
+from refine.plotting.fit_picture import STATISTIC_SYMBOLS
+from refine.reports.parameter_table import estimate_cell, is_undetermined, status_of
+from refine.reports.rounding import rounded
+from refine.reports.tables import Cell, Number, Table, padded
+from refine.reports.text import STATISTIC_NAMES
+
+# Beyond this many digits of fixed point, a cell is written with an exponent.
+_MOST_DIGITS = 9
+_DIGITS_OF_KEY = 15
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Row:
+    file: str
+    result: FitResult | None
+    """None if the file could not be read, or its fit could not begin."""
+    key: float | None = None
+    failure: str = ""
+    """The error that ended the work on this file."""
+
+    @property
+    def converged(self) -> bool:
+        return self.result is not None and self.result.converged and not self.failure
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.result.estimates if self.result else {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """With the failure."""
+        return (self.failure,) * bool(self.failure) + (self.result.warnings if self.result else ())
+
+    @property
+    def remark(self) -> str:
+        if not self.converged:
+            return "NOT converged" if self.result else "FAILED"
+        return "see warnings" if self.warnings else ""
+
+
+def quantities(rows: Sequence[Row]) -> list[str]:
+    """In the order of the fit that has the most."""
+    fullest_first = sorted((row.estimates for row in rows), key=len, reverse=True)
+    return list(dict.fromkeys(name for estimates in fullest_first for name in estimates))
+
+
+def varied_quantities(rows: Sequence[Row]) -> list[str]:
+    """Without the parameters that are fixed in every fit."""
+    varied = {n for row in rows for n, each in row.estimates.items() if status_of(each) != "fixed"}
+    return [name for name in quantities(rows) if name in varied]
+
+
+def grouped_warnings(rows: Sequence[Row]) -> list[str]:
+    """Each warning once, after the files that it concerns."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        for warning in row.warnings:
+            files[warning.removeprefix(f"{row.file}: ")].append(row.file)
+    return [
+        f"{'all files' if len(names) == len(rows) > 1 else listed(names)}: {warning}"
+        for warning, names in files.items()
+    ]
+
+
+def listed(files: Sequence[str]) -> str:
+    more = len(files) - _MOST_NAMED
+    return ", ".join(files[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+
+
+def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection[str]) -> str:
+    """`titles` are the first columns, by their headings."""
+    lines = [[*titles, f"{STATISTIC_NAMES[_statistic(rows)]}/dof", *names, ""]]
+    for row, *words in zip(rows, *titles.values(), strict=True):
+        reduced = _reduced(row.result.reduced) if row.result else ""
+        cells = (_concise(row.estimates.get(name), row.converged) for name in names)
+        lines.append([*map(shown, words), reduced, *cells, row.remark])
+    return "\n".join("  ".join(line).rstrip() for line in padded(lines))
+
+
+def key_text(key: float | None) -> str:
+    return "" if key is None else f"{key:.{_DIGITS_OF_KEY}g}"
+
+
+def _statistic(rows: Sequence[Row]) -> str:
+    return next((row.result.statistic for row in rows if row.result), "chi2")
+
+
+def _reduced(value: float) -> str:
+    # Without sigmas it has the data's units, and may be of any size.
+    return f"{value:.3f}" if 0.01 <= value < 1e4 else f"{value:.3g}"
+
+
+def _concise(estimate: Estimate | None, converged: bool) -> str:
+    """0.1373(48): σ in units of the last digit."""
+    if estimate is None:
+        return ""
+    if not (estimate.sigma and converged):
+        return f"{estimate.value:.5g}" + "(?)" * (converged and is_undetermined(estimate))
+    decimals = max(1 - math.floor(math.log10(float(f"{estimate.sigma:.2g}"))), 0)
+    if decimals <= _MOST_DIGITS and estimate.sigma <= 10**_MOST_DIGITS:
+        return f"{estimate.value:.{decimals}f}({estimate.sigma * 10**decimals:.0f})"
+    value, (sigma,), power = rounded(estimate.value, [estimate.sigma])
+    return f"{value}({int(sigma.replace('.', ''))})" + f"e{power:+03d}" * bool(power)
+
+
+def estimate_headings(names: Sequence[str]) -> list[str]:
+    return [heading for name in names for heading in (name, f"{name}_error")]
+
+
+def estimate_numbers(estimates: dict[str, Estimate], names: Sequence[str]) -> Iterator[object]:
+    for estimate in map(estimates.get, names):
+        yield from (estimate.value, estimate.sigma) if estimate else (None, None)
+
+
+def series_rows(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
+    """The names of the columns and the rows, for a CSV file.
+
+    The key is called x, so that no parameter can pass for x when the file is read as data. A fit
+    that did not converge gets no numbers, since whatever reads them would not heed the mark.
+    """
+    names = list(dict.fromkeys([*varied_quantities(rows), *quantities(rows)]))
+    last = ["statistic", "reduced", "converged", "warnings", "file"]
+    headings = estimate_headings(names)
+    for i, heading in enumerate(headings):
+        while heading in ("x", *last, *headings[:i]):
+            headings[i] = heading = f"{heading}_"
+    lines: list[list[object]] = []
+    for row in rows:
+        result = row.result if row.converged else None
+        numbers = estimate_numbers(result.estimates if result else {}, names)
+        quality = (result.value, result.reduced) if result else (None, None)
+        lines.append([row.key, *numbers, *quality, row.converged, len(row.warnings), row.file])
+    return ["x", *headings, *last], lines
+
+
+def series_table(rows: Sequence[Row], key_label: str) -> Table:
+    names = varied_quantities(rows)
+    lines: list[list[Cell]] = []
+    for row in rows:
+        key: Cell = "" if row.key is None else Number(rounded(row.key, digits=_DIGITS_OF_KEY))
+        cells: list[Cell] = [""] * (len(names) + 1)
+        if row.result and row.converged:
+            cells = [estimate_cell(e) if e else "" for e in map(row.estimates.get, names)]
+            cells.append(Number(rounded(row.result.reduced, digits=3)))
+        lines.append([row.file, key, *cells, row.remark])
+    head = "file", key_label, *names, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"
+    scaled = any(row.result and row.result.errors == "scaled" for row in rows)
+    notes = [f"Uncertainties are 1σ{', scaled by the scatter' * scaled}."]
+    notes += [
+        f"{name} is fixed at {each.value:.10g}."
+        for name, each in max((row.estimates for row in rows), key=len).items()
+        if name not in names and len({row.estimates.get(name) for row in rows} - {None}) == 1
+    ]
+    return Table(head, lines, notes, grouped_warnings(rows))

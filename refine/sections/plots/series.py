@@ -1,0 +1,66 @@
+"""`plot series`: a result of the last series against the key."""
+
+from typing import Literal
+
+from refine.base.errors import RefineError
+from refine.language.declarations import command
+from refine.language.kinds import Name, OutputFile, Raw, read_as
+from refine.language.state import State
+from refine.language.values import Chars
+from refine.sections.plots import screen
+from refine.sections.plots.fits import plot
+from refine.sections.refine.series.commands import SERIES_EXAMPLE
+from refine.sections.refine.series.keyword import first_argument
+from refine.sections.refine.series.results import trend_of
+
+
+@command(
+    "refine",
+    "plot series",
+    since=3,
+    syntax="plot series, NAME [, FILE] [, xlabel:TEXT] [, ylabel:TEXT] [, title:TEXT] "
+    "[, log:x|y|xy]",
+    example=f"{SERIES_EXAMPLE}plot series, P_b, rates.png, xlabel:'temperature (K)'",
+)
+def plot_series(
+    state: State,
+    name: Raw | None = None,
+    file: OutputFile | None = None,
+    *,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    title: str | None = None,
+    log: Literal["x", "y", "xy"] | None = None,
+) -> None:
+    """Draw a parameter or a derived quantity of the last series against the key, with error bars.
+
+    Fits with warnings get open symbols, and files that failed get a cross on the axis. Without
+    FILE the picture goes to a window, or with no display to refine_series.png.
+
+    xlabel:, ylabel:, title:  text for the picture. Put it in quotes if it holds a comma.
+    log:  the axes that are logarithmic.
+    """
+    from refine.plotting.series_picture import SeriesPlot, series_picture
+    from refine.reports.series_table import listed
+
+    typed = first_argument(state)
+    in_variable = name is None and type(state.variables.scalars.get(typed.text)) is Chars
+    if (in_variable or "." in typed.text) and not (file or xlabel or ylabel or title or log):
+        plot.run(state, read_as(OutputFile, typed, state))
+        return
+    trend = trend_of(state, read_as(Name, name, state) if name else None)
+    if not (trend.measured or trend.without_sigma):
+        raise RefineError(f"no fit of the series gave {trend.name}, so there is nothing to draw.")
+    if trend.without_key:
+        state.warn(f"not drawn, for lack of a key: {listed([r.file for r in trend.without_key])}.")
+    drawn = SeriesPlot(
+        sound=trend.curve([row for row in trend.measured if not row.warnings]),
+        with_warnings=trend.curve([row for row in trend.measured if row.warnings]),
+        without_sigma=trend.curve(trend.without_sigma),
+        failed=trend.curve(trend.failed).x,
+        x_label=trend.key_label if xlabel is None else xlabel,
+        y_label=trend.name if ylabel is None else ylabel,
+        title=title or "",
+        log=log or "",
+    )
+    screen.deliver(state, series_picture(drawn), file, "refine_series.png")

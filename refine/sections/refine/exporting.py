@@ -1,0 +1,176 @@
+"""`export`: the curve, the parameters and a series as tables for other programs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.errors import RefineError
+from refine.base.files import write_text
+from refine.language.declarations import command
+from refine.language.kinds import OutputFile
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.history import FitRecord, History
+from refine.sections.refine.inputs import inputs_of_fit
+from refine.sections.refine.parallel import executor_for
+from refine.sections.refine.results import FIT_EXAMPLE, last_fit, solution_of
+from refine.sections.refine.series.commands import SERIES_EXAMPLE
+from refine.sections.refine.series.results import LastSeries, last_series
+
+if TYPE_CHECKING:
+    from refine.reports.tables import Table
+
+_TABLE_FORMS = (".csv", ".md", ".tex")
+
+
+@command("refine", "export curve", since=3, example=f"{FIT_EXAMPLE}export curve, curve.csv")
+def export_curve(
+    state: State, file: OutputFile, *, dataset: int | None = None, band: bool = True
+) -> None:
+    """Write the last fit's data, model and residuals to a CSV file, with a row for each point.
+
+    The columns are x, y, sigma, model, residual (y - model) and band (the σ of the model). The
+    model's components follow, then weighted_residual, and used, which is 0 for a point that was
+    not fitted. A grid has x, y and z. Several data sets follow each other, with a column dataset.
+
+    dataset:  write only this data set.
+    band:     no leaves the band empty, and so spares the calls of a slow model.
+    """
+    from refine.reports.csv_files import write_csv
+    from refine.reports.curve_table import curve_columns, curve_rows
+
+    record = last_fit(state)
+    _check_target(state, file, (".csv",))
+    result, chosen = record.result, _chosen_sets(record, dataset)
+    bands = _bands(state, record, chosen) if band and result.converged else {}
+    components, tables = _components(record, chosen), []
+    for k in chosen:
+        sigma = record.solution.job.observations[k].sigma if record.solution else None
+        columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k])
+        if len(result.datasets) > 1:
+            columns["dataset"] = np.full(len(columns["x"]), k + 1)
+        if not result.converged:
+            columns["converged"] = np.zeros(len(columns["x"]), int)
+        tables.append(columns)
+    write_csv(file, *curve_rows(tables))
+    state.note(f" Curve written to {state.shown(file)}")
+    if len(chosen) > 1:
+        state.note(f" It holds {len(chosen)} data sets. For a file with one, add dataset:K.")
+    if not result.converged:
+        state.warn("the fit did not converge, so this is not the best curve, and it has no band.")
+
+
+def _chosen_sets(record: FitRecord, dataset: int | None) -> list[int]:
+    """Counted from 0."""
+    sets = record.result.datasets
+    if dataset is None:
+        if len({type(each.data) for each in sets}) > 1:
+            raise RefineError("curves and grids cannot share a table. Choose one with dataset:K.")
+        return list(range(len(sets)))
+    if not 1 <= dataset <= len(sets):
+        raise RefineError(f"there is no data set {dataset}: the fit has {len(sets)}.")
+    return [dataset - 1]
+
+
+def _bands(state: State, record: FitRecord, chosen: Sequence[int]) -> dict[int, Array]:
+    from refine.fitting.prediction import predictions
+
+    try:
+        with executor_for(state) as executor:
+            found = predictions(solution_of(state, record), dict.fromkeys(chosen), executor)
+    except RefineError as error:
+        state.warn(f"the band is left empty: {error.message}")
+        return {}
+    if any((np.isnan(each.sigma) & np.isfinite(each.y)).any() for each in found.values()):
+        state.warn("the band is empty where the curve depends on what the data do not determine.")
+    return {k: each.sigma for k, each in found.items()}
+
+
+def _components(record: FitRecord, chosen: Sequence[int]) -> dict[int, Mapping[str, Array]]:
+    return {k: record.result.datasets[k].components for k in chosen}
+
+
+@command(
+    "refine", "export parameters", since=3, example=f"{FIT_EXAMPLE}export parameters, table.tex"
+)
+def export_parameters(state: State, file: OutputFile) -> None:
+    """Write the last fit's parameters and derived quantities as a table.
+
+    FILE ends in .csv for all digits, or in .md (Markdown) or .tex (LaTeX) for values that are
+    rounded to two digits of their σ. Intervals and posteriors are included where there are any.
+    A fit that did not converge is marked, and gets no σ.
+    """
+    from refine.reports.csv_files import write_csv
+    from refine.reports.parameter_table import parameter_rows, parameter_table
+
+    result = last_fit(state).result
+    if _check_target(state, file, _TABLE_FORMS) == ".csv":
+        write_csv(file, *parameter_rows(result))
+    else:
+        _write_table(file, parameter_table(result))
+    state.note(f" Table written to {state.shown(file)}")
+    if not result.converged:
+        state.warn("the fit did not converge. The table says so, and gives no uncertainties.")
+
+
+@command("refine", "export series", since=3, example=f"{SERIES_EXAMPLE}export series, series.csv")
+def export_series(state: State, file: OutputFile) -> None:
+    """Write the results of the last series as a table, with a row for each file.
+
+    FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
+    each quantity NAME is followed by its σ, NAME_error. A file that failed is marked, and its
+    numbers are left empty.
+    """
+    from refine.reports.csv_files import write_csv
+    from refine.reports.series_table import quantities, series_rows, series_table
+
+    series = last_series(state)
+    if _check_target(state, file, _TABLE_FORMS) == ".csv":
+        write_csv(file, *series_rows(series.rows))
+    else:
+        _write_table(file, series_table(series.rows, series.key_label))
+    state.note(f" Table written to {state.shown(file)}")
+    if failed := sum(not row.converged for row in series.rows):
+        state.note(f" {failed} file(s) failed, and have no numbers in it.")
+    if later := state.store(FitDefinition).derived.keys() - quantities(series.rows):
+        state.note(f" It lacks {', '.join(sorted(later))}: type 'derive' before 'series'.")
+
+
+def _write_table(file: Path, table: Table) -> None:
+    from refine.reports.tables import as_latex, as_markdown
+
+    write_text(file, as_latex(table) if file.suffix.lower() == ".tex" else as_markdown(table))
+
+
+def _check_target(state: State, file: Path, forms: Sequence[str]) -> str:
+    """Its ending, once it is known that this file may be written."""
+    if (form := file.suffix.lower()) not in forms:
+        endings = forms[0] if len(forms) == 1 else f"one of: {', '.join(forms)}"
+        raise RefineError(f"'{file.name}' is no name for this table. End it in {endings}.")
+    with suppress(OSError):  # writing will say what is wrong with the name
+        if file.is_file() and _is_input(state, file):
+            raise RefineError(
+                f"this would overwrite {state.shown(file)}, which holds data that were read. "
+                "Give the table another name."
+            )
+    return form
+
+
+def _is_input(state: State, file: Path) -> bool:
+    from refine.reports.csv_files import is_own_table
+
+    known = (*inputs_of_fit(state), *state.store(LastSeries).files)
+    if any(path.exists() and path.samefile(file) for path in known):
+        return True
+    # Of earlier data, and of what came through KUPLOT, only the file's name is known.
+    sets = [data for data, _ in state.store(DataSets).snapshot()]
+    sets += [each.data for fit in state.store(History).fits for each in fit.result.datasets]
+    names = {data.name for data in sets}
+    return not names.isdisjoint((file.name, state.shown(file))) and not is_own_table(file)

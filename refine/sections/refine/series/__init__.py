@@ -1,0 +1,1 @@
+"""One fit repeated on many files, and what is done with its results."""

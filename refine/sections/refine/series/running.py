@@ -1,0 +1,138 @@
+"""Fitting one file after the other, each from the last good result."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from refine.base.errors import RefineError
+from refine.base.keys import keys_of
+from refine.fitting.result import FitResult
+from refine.language.state import State
+from refine.reports.parameter_table import is_undetermined
+from refine.reports.series_table import (
+    Row,
+    as_text,
+    grouped_warnings,
+    key_text,
+    varied_quantities,
+)
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.history import History
+from refine.sections.refine.inputs import inputs_of_fit
+from refine.sections.refine.results import last_fit
+from refine.sections.refine.running import run_fit
+from refine.sections.refine.series.files import files_for
+from refine.sections.refine.series.results import LastSeries
+from refine.sections.refine.series.template import Template
+
+_PROGRESS_SECONDS = 2.0
+
+
+class SeriesRun:
+    def __init__(self, state: State, dataset: int | None) -> None:
+        if state.slave:
+            raise RefineError("a slave or plot macro cannot start a series.")
+        self.state, self.first = state, last_fit(state)
+        if self.first.launch is None:
+            raise RefineError(
+                "the last fit was not started by 'run' or 'fit', so 'series' cannot repeat it."
+            )
+        self.launch = self.first.launch
+        self.template = Template(state, self.launch.source, dataset)
+        self.definition, self.fits = state.store(FitDefinition), state.store(History).fits
+        self.starts = self._present_values()
+        self.rows: list[Row] = []
+
+    def run(self, pattern: str, key: int | None, minus: bool | None) -> None:
+        state = self.state
+        companions = inputs_of_fit(state, except_dataset=self.template.dataset)
+        files = files_for(state, pattern, self.template.origin.file, companions)
+        keys = keys_of([state.shown(file) for file in files], key, minus)
+        for note in (f"{len(files)} file(s) to fit.", *self.template.notes(), *keys.notes):
+            state.note(f" {note}")
+        for warning in keys.warnings:
+            state.warn(warning)
+        notes, state.notes = state.notes, False
+        try:
+            self._fit_all([(files[i], keys.values[i]) for i in keys.order])
+        finally:
+            state.notes = notes
+            self._set_values()
+            if self.rows:
+                vars(state.store(LastSeries)).update(
+                    rows=self.rows, key_label=keys.label, files=files
+                )
+                self._report(len(files))
+        if not any(row.result for row in self.rows):
+            raise RefineError("none of the files could be fitted. The warnings say why.")
+
+    def _fit_all(self, files: Sequence[tuple[Path, float | None]]) -> None:
+        shown_at = time.monotonic() - self.first.result.seconds
+        for number, (file, key) in enumerate(files, start=1):
+            if time.monotonic() - shown_at > _PROGRESS_SECONDS:
+                shown_at = time.monotonic()
+                self.state.console.detail(
+                    f" Fitting file {number} of {len(files)}: {self.state.shown(file)}"
+                )
+            self._fit(file, key)
+
+    def _fit(self, file: Path, key: float | None) -> None:
+        state, name, count = self.state, self.state.shown(file), len(self.fits)
+        sets, definition = state.store(DataSets), self.definition
+        curves, observed = sets.snapshot(), dict(definition.observed)
+        scalars, as_last_fitted = dict(state.variables.scalars), definition.as_last_fitted
+        failure = "it was interrupted."
+        try:
+            self.template.load(file)
+            self._set_values()
+            run_fit(state, self.launch, reports=False)
+            failure = ""
+        except RefineError as error:
+            failure = _cause(error, file, name)
+        finally:
+            result = self.fits[-1].result if len(self.fits) > count else None
+            self.rows.append(Row(name, result, key, failure))
+            if result is None:
+                # What follows, such as `plot`, belongs to the last file that has a result.
+                sets.restore(curves)
+                state.variables.scalars.update(scalars)
+                definition.observed, definition.as_last_fitted = observed, as_last_fitted
+        if result and key is not None:
+            note = f"In its series, {name} has the key {key_text(key)}."
+            self.fits[-1].result = replace(result, notes=(*result.notes, note))
+        if result and not failure and self._is_good(result):
+            self.starts = self._present_values()
+
+    def _is_good(self, result: FitResult) -> bool:
+        """A value that the data do not determine may be anywhere, and is no place to start."""
+        return result.converged and _undetermined(result) <= _undetermined(self.first.result)
+
+    def _present_values(self) -> dict[str, float]:
+        scalars, definition = self.state.variables.scalars, self.definition
+        names = (*definition.parameters, *definition.derived)
+        return {name: scalars[name] for name in names if name in scalars}
+
+    def _set_values(self) -> None:
+        self.state.variables.scalars.update(self.starts)
+
+    def _report(self, total: int) -> None:
+        console, rows = self.state.console, self.rows
+        titles = {"file": [row.file for row in rows], "key": [key_text(row.key) for row in rows]}
+        lines = ["", *as_text(rows, titles, varied_quantities(rows)).split("\n"), ""]
+        lines.append(f"{sum(row.converged for row in rows)} of {total} fit(s) converged.")
+        if len(rows) < total:
+            lines.append(f"The last {total - len(rows)} file(s) were not reached.")
+        console.say("\n".join(f" {line}".rstrip() for line in lines))
+        for warning in grouped_warnings(rows):
+            console.warn(warning)
+
+
+def _undetermined(result: FitResult) -> set[str]:
+    return {name for name, each in result.parameters.items() if is_undetermined(each)}
+
+
+def _cause(error: RefineError, file: Path, name: str) -> str:
+    place = f"{error.places[0]}: " if error.places else ""
+    return place + error.message.replace(str(file), name)

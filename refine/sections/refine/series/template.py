@@ -1,0 +1,158 @@
+"""The data of the last fit, as the model for reading each file of a series."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from refine.base.datasets import Curve, DataSet, Reading
+from refine.base.errors import RefineError
+from refine.language.interpreter import Loaded
+from refine.language.state import State
+from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.data import observed_in
+from refine.sections.refine.definition import Extras, FitDefinition
+from refine.sections.refine.history import History
+from refine.sections.refine.observations import data_variable, set_data_variables
+from refine.sections.refine.origins import Origin
+from refine.sections.refine.sources import Source
+from refine.sections.refine.spelling import argument, source_text
+
+
+class Template:
+    def __init__(self, state: State, source: Source, dataset: int | None) -> None:
+        self.state, self.dataset = state, _dataset_to_replace(state, dataset)
+        self.observed = state.store(FitDefinition).observed[self.dataset]
+        if self.observed.origin is None:
+            raise RefineError(
+                "the last fit's data did not come straight from a file, so others cannot be read "
+                "in the same way. Fit one of the files first, with: data FILE"
+            )
+        self.origin = self.observed.origin
+        # Without the curves that this model has left, KUPLOT is as the first fit found it.
+        self._sets, made_by = state.store(DataSets).snapshot(), state.store(History).made_by
+        while self._sets and made_by.get(self._sets[-1][0]) == source:
+            self._sets.pop()
+
+    def notes(self) -> list[str]:
+        """What is taken over from the last fit."""
+        state, observed, extras = self.state, self.observed, self.observed.extras
+        options = [f"range:{argument(state, observed.limits)}"] if observed.limits else []
+        options += [f"weight:{observed.weight:g}"] * (observed.weight != 1)
+        notes = [f"Each file is read like: data {', '.join([observed.source, *options])}"]
+        notes += [f"In each, x from {a:g} to {b:g} is excluded." for a, b in extras.excluded]
+        if extras.sigma and self._is_in_data_file(extras.sigma_origin):
+            notes.append(f"Each gives its own sigmas, like: sigma {extras.sigma_source}")
+        if extras.background and self._is_in_data_file(extras.background_origin):
+            notes.append("Each gives its own background.")
+        elif extras.background:
+            notes.append(f"The background of {extras.background[0].name} is used for all.")
+        notes += [
+            f"Data set {k} is {each.data.name} in every fit."
+            for k, each in sorted(state.store(FitDefinition).observed.items())
+            if k != self.dataset
+        ]
+        return notes
+
+    def load(self, file: Path) -> None:
+        """Put a file in the place of the fitted data, both in the fit and in KUPLOT."""
+        state, old = self.state, self.observed
+        loaded = self._read(self.origin, file)
+        new = observed_in(state, loaded, old.limits, old.weight)
+        new.warnings += _differences(old.data, new.data)
+        state.store(DataSets).restore(self._sets)
+        new.number = self._put(old.number, old.data, new.data)
+        new.extras, warnings = self._extras(file)
+        new.warnings += warnings
+        definition = state.store(FitDefinition)
+        definition.observed[self.dataset], definition.as_last_fitted = new, False
+        set_data_variables(state, self.dataset, new.number, new.data)
+
+    def _extras(self, file: Path) -> tuple[Extras, tuple[str, ...]]:
+        """Those from the data's own file are read anew. The others stay."""
+        state, old = self.state, self.observed.extras
+        new, warnings = replace(old, excluded=list(old.excluded)), list[str]()
+        if old.sigma and old.sigma_origin and self._is_in_data_file(old.sigma_origin):
+            loaded, variable = (
+                self._read(old.sigma_origin, file),
+                data_variable("SIGMA", self.dataset),
+            )
+            new.sigma, new.sigma_source = loaded.reading.data, source_text(state, loaded)
+            new.sigma_origin = Origin.of(loaded)
+            number = self._put(int(state.variables.get(variable)), old.sigma, loaded.reading.data)
+            state.variables.provide(variable, number)
+            warnings += loaded.reading.warnings
+        elif errors := old.sigma or old.covariance:
+            what = "sigmas" if old.sigma else "covariance matrix"
+            warnings.append(
+                f"the fit uses the {what} given for other data ({errors.name}). The uncertainties "
+                "are right only if these data have the same errors."
+            )
+        if (
+            old.background
+            and old.background_origin
+            and self._is_in_data_file(old.background_origin)
+        ):
+            loaded = self._read(old.background_origin, file)
+            new.set_background(loaded.reading.unweighted or loaded.reading.data, old.background[1])
+            new.background_origin = Origin.of(loaded)
+            warnings += loaded.reading.warnings
+        return new, tuple(warnings)
+
+    def _is_in_data_file(self, origin: Origin | None) -> bool:
+        return origin is not None and origin.file.resolve() == self.origin.file.resolve()
+
+    def _read(self, origin: Origin, file: Path) -> Loaded:
+        loaded = origin.read(self.state, file)
+        return replace(loaded, reading=_named(loaded.reading, file, self.state.shown(file)))
+
+    def _put(self, number: int, old: DataSet, new: DataSet) -> int:
+        """A slave macro may know the data by their number, so that stays if it can."""
+        sets = self.state.store(DataSets)
+        if 1 <= number <= len(sets) and sets.layout(number).name == old.name:
+            sets.put(number, new)
+            return number
+        return sets.add(new)
+
+
+def _dataset_to_replace(state: State, dataset: int | None) -> int:
+    observed = state.store(FitDefinition).observed
+    if not observed or not all(each.fitted for each in observed.values()):
+        raise RefineError(
+            "the data were replaced or reset since the last fit. Fit one file first; 'series' "
+            "then repeats that fit."
+        )
+    if dataset is None and len(observed) > 1:
+        raise RefineError(
+            f"the last fit has {len(observed)} data sets. Add dataset:K to say which of them the "
+            "files replace; the others stay as they are."
+        )
+    if dataset is not None and dataset not in observed:
+        raise RefineError(f"there is no data set {dataset}: the fit has {len(observed)}.")
+    return dataset or 1
+
+
+def _named(reading: Reading, file: Path, name: str) -> Reading:
+    """With the folder in the data's name, since that may be all that tells the files apart."""
+    full = reading.data.name.replace(file.name, name, 1)
+    return replace(
+        reading,
+        data=replace(reading.data, name=full),
+        unweighted=reading.unweighted and replace(reading.unweighted, name=full),
+        warnings=tuple(
+            name + each.removeprefix(file.name) if each.startswith(file.name) else each
+            for each in reading.warnings
+        ),
+    )
+
+
+def _differences(old: DataSet, new: DataSet) -> tuple[str, ...]:
+    """Nobody sees how each file was read, so say where that is not as for the first."""
+    if not (isinstance(old, Curve) and isinstance(new, Curve)):
+        return ()
+    found = []
+    if (old.dy is None) != (new.dy is None):
+        found.append(f"it has {'no' if new.dy is None else 'a'} dy column, unlike {old.name}.")
+    if old.axes.x_label != new.axes.x_label:
+        found.append(
+            f"its x is '{new.axes.x_label}', but that of {old.name} is '{old.axes.x_label}'."
+        )
+    return tuple(found)
