@@ -27,9 +27,9 @@ _SIZE = 6.4, 4.4
 class SeriesPlot:
     sound: Curve
     with_warnings: Curve
-    without_sigma: Curve
+    undetermined: Array
     failed: Array
-    """The keys of the files that gave no result."""
+    """Keys that have no point, and are marked on the axis."""
     x_label: str
     y_label: str
     title: str
@@ -37,8 +37,13 @@ class SeriesPlot:
     """The letters of the logarithmic axes."""
 
     def all_of(self, axis: str) -> Array:
-        curves = self.sound, self.with_warnings, self.without_sigma
-        return np.concatenate([getattr(curve, axis) for curve in curves])
+        return np.append(getattr(self.sound, axis), getattr(self.with_warnings, axis))
+
+    @property
+    def ends(self) -> tuple[Array, Array]:
+        """Of the error bars."""
+        y, sigma = self.all_of("y"), np.nan_to_num(self.all_of("dy"))
+        return y - sigma, y + sigma
 
 
 def series_picture(plot: SeriesPlot) -> Picture:
@@ -56,29 +61,25 @@ def _draw(plot: SeriesPlot, figure: Figure) -> None:
     axes.yaxis.label.update(plain(plot.y_label))
     axes.title.update(plain(plot.title))
     entries: list[tuple[Any, str]] = []
-    for curve, words, colour, face in (
-        (plot.sound, "converged", DATA, DATA),
-        (plot.with_warnings, "with warnings", DATA, "white"),
-        (plot.without_sigma, "no σ", marks.NOT_FITTED, marks.NOT_FITTED),
+    marks.add_bars(axes, plot.all_of("x"), *plot.ends, "x", color=DATA, linewidth=1)
+    for curve, words, face in (
+        (plot.sound, "converged", DATA),
+        (plot.with_warnings, "with warnings", "white"),
     ):
         if len(curve.x):
-            low, high = curve.y - _sigma(curve), curve.y + _sigma(curve)
-            marks.add_bars(axes, curve.x, low, high, "x", color=colour, linewidth=1)
-            style = {"marker": "o", "markersize": 4.5, "color": colour, "markerfacecolor": face}
+            style = {"marker": "o", "markersize": 4.5, "color": DATA, "markerfacecolor": face}
             entries.append((marks.add_points(axes, curve.x, curve.y, **style), words))
-    if len(plot.failed):
-        style = {"marker": "x", "color": MODEL, "transform": axes.get_xaxis_transform()}
-        heights = np.full(len(plot.failed), 0.02)
-        entries.append((marks.add_points(axes, plot.failed, heights, **style), "failed"))
+    for keys, words, colour in (
+        (plot.undetermined, "not determined", "gray"),
+        (plot.failed, "failed", MODEL),
+    ):
+        if len(keys):
+            style = {"marker": "x", "color": colour, "transform": axes.get_xaxis_transform()}
+            entries.append((marks.add_points(axes, keys, np.full(len(keys), 0.02), **style), words))
     hidden = np.count_nonzero(np.any([plot.all_of(axis) <= 0 for axis in plot.log], axis=0))
     if hidden or [words for _, words in entries] != ["converged"]:
         title = f"{hidden} at or below 0 not shown" if hidden else None
         marks.add_legend(axes, entries, title=title, fontsize="small", title_fontsize="small")
-
-
-def _sigma(curve: Curve) -> Array:
-    assert curve.dy is not None
-    return curve.dy
 
 
 def _set_scales(axes: Axes, plot: SeriesPlot) -> None:
@@ -87,10 +88,7 @@ def _set_scales(axes: Axes, plot: SeriesPlot) -> None:
         axes.set_xscale("log", nonpositive="mask")
     if log_y:
         axes.set_yscale("log")
-    if limits := marks.span(np.append(plot.all_of("x"), plot.failed), log_x):
+    if limits := marks.span(np.r_[plot.all_of("x"), plot.undetermined, plot.failed], log_x):
         axes.set_xlim(marks.padded(limits, log_x, 0.04))
-    # A value without σ may be anywhere, and must not squash those that were measured.
-    curves = plot.sound, plot.with_warnings
-    ends = np.concatenate([c.y + side * _sigma(c) for c in curves for side in (-1, 0, 1)])
-    if limits := marks.span(ends, log_y) or marks.span(plot.without_sigma.y, log_y):
+    if limits := marks.span(np.concatenate([plot.all_of("y"), *plot.ends]), log_y):
         axes.set_ylim(marks.padded(limits, log_y, 0.06))

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 from refine.fitting.result import Estimate, FitResult, ParameterResult
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
-from refine.reports.rounding import rounded
+from refine.reports.rounding import exact, rounded
 from refine.reports.tables import Cell, Number, Table
-
-_DIGITS_OF_CONSTANT = 10
 
 
 def status_of(estimate: Estimate) -> str:
@@ -25,7 +23,7 @@ def is_undetermined(estimate: Estimate) -> bool:
 def estimate_cell(estimate: Estimate, converged: bool = True) -> Number:
     """Away from a minimum a σ means nothing, so it is left out."""
     if status_of(estimate) == "fixed":
-        return Number(rounded(estimate.value, digits=_DIGITS_OF_CONSTANT))
+        return Number(exact(estimate.value))
     if not converged:
         return Number(rounded(estimate.value), "(NOT converged)")
     doubts = ["at bound"] * _is_at_bound(estimate) + ["not determined"] * is_undetermined(estimate)

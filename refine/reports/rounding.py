@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
 from typing import NamedTuple
 
+DIGITS_OF_CONSTANT = 15
+"""All that a user can have typed."""
+_DIGITS_WITHOUT_SIGMA = 6
 _DIGITS_OF_SIGMA = 2
 _DIGITS_OF_FLOAT = 17
 # Beyond these powers of ten, a number is easier to read with an exponent.
@@ -19,11 +22,23 @@ class Rounded(NamedTuple):
     power: int = 0
 
 
-def rounded(value: float, errors: Sequence[float] = (), digits: int = 6) -> Rounded:
-    """The errors are finite and not negative. If all are 0, the value keeps `digits` digits."""
+def exact(value: float) -> Rounded:
+    return _from_text(f"{value:z.{DIGITS_OF_CONSTANT}g}")
+
+
+def to_digits(value: float, digits: int) -> Rounded:
+    return _from_text(f"{value:z#.{digits}g}")
+
+
+def _from_text(number: str) -> Rounded:
+    mantissa, _, exponent = number.partition("e")
+    return Rounded(mantissa.rstrip("."), (), int(exponent or 0))
+
+
+def rounded(value: float, errors: Sequence[float] = ()) -> Rounded:
+    """The errors are finite and not negative."""
     if not (math.isfinite(value) and any(errors)):
-        mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
-        return Rounded(mantissa, ("0",) * len(errors), int(exponent or 0))
+        return to_digits(value, _DIGITS_WITHOUT_SIGMA)._replace(errors=("0",) * len(errors))
     centre, *widths = (Decimal(repr(float(number))) for number in (value, *errors))
     smallest = Context(prec=_DIGITS_OF_SIGMA).plus(min(filter(None, widths)))
     size = max(centre.copy_abs(), *widths).adjusted()

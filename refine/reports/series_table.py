@@ -1,6 +1,7 @@
 """The results of a series of fits side by side, with a row for each."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,13 +10,12 @@ from refine.fitting.result import Estimate, FitResult
 from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.parameter_table import estimate_cell, is_undetermined, status_of
-from refine.reports.rounding import rounded
+from refine.reports.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
 from refine.reports.tables import Cell, Number, Table, padded
 from refine.reports.text import STATISTIC_NAMES
 
 # Beyond this many digits of fixed point, a cell is written with an exponent.
 _MOST_DIGITS = 9
-_DIGITS_OF_KEY = 15
 _MOST_NAMED = 3
 
 
@@ -65,7 +65,7 @@ def grouped_warnings(rows: Sequence[Row]) -> list[str]:
     files: dict[str, list[str]] = defaultdict(list)
     for row in rows:
         for warning in row.warnings:
-            files[warning.removeprefix(f"{row.file}: ")].append(row.file)
+            files[re.sub(f"^{re.escape(row.file)}[:,] ", "", warning)].append(row.file)
     return [
         f"{'all files' if len(names) == len(rows) > 1 else listed(names)}: {warning}"
         for warning, names in files.items()
@@ -88,7 +88,7 @@ def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection
 
 
 def key_text(key: float | None) -> str:
-    return "" if key is None else f"{key:.{_DIGITS_OF_KEY}g}"
+    return "" if key is None else f"{key:.{DIGITS_OF_CONSTANT}g}"
 
 
 def _statistic(rows: Sequence[Row]) -> str:
@@ -147,17 +147,17 @@ def series_table(rows: Sequence[Row], key_label: str) -> Table:
     names = varied_quantities(rows)
     lines: list[list[Cell]] = []
     for row in rows:
-        key: Cell = "" if row.key is None else Number(rounded(row.key, digits=_DIGITS_OF_KEY))
+        key: Cell = "" if row.key is None else Number(exact(row.key))
         cells: list[Cell] = [""] * (len(names) + 1)
         if row.result and row.converged:
             cells = [estimate_cell(e) if e else "" for e in map(row.estimates.get, names)]
-            cells.append(Number(rounded(row.result.reduced, digits=3)))
+            cells.append(Number(to_digits(row.result.reduced, 3)))
         lines.append([row.file, key, *cells, row.remark])
     head = "file", key_label, *names, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"
     scaled = any(row.result and row.result.errors == "scaled" for row in rows)
     notes = [f"Uncertainties are 1σ{', scaled by the scatter' * scaled}."]
     notes += [
-        f"{name} is fixed at {each.value:.10g}."
+        f"{name} is fixed at {each.value:.{DIGITS_OF_CONSTANT}g}."
         for name, each in max((row.estimates for row in rows), key=len).items()
         if name not in names and len({row.estimates.get(name) for row in rows} - {None}) == 1
     ]

@@ -40,7 +40,7 @@ class Table:
         def written(cell: Cell) -> str:
             if isinstance(cell, str):
                 return text(_one_line(cell))
-            return f"{number(cell.rounded)} {text(cell.remark)}".rstrip()
+            return f"{number(cell.rounded)} {text(_one_line(cell.remark))}".rstrip()
 
         columns = [each for each in zip(self.head, *self.rows, strict=True) if any(each[1:])]
         return [list(map(written, line)) for line in zip(*columns, strict=True)]
@@ -57,7 +57,7 @@ def as_markdown(table: Table) -> str:
     rule = ["-" * len(cell) for cell in head]
     lines = [f"| {' | '.join(cells)} |" for cells in (head, rule, *rows)]
     for note in table.notes:
-        lines += ["", _markdown_text(note)]
+        lines += ["", _markdown_text(_one_line(note))]
     if table.warnings:
         lines += ["", *(f"- Warning: {_markdown_text(_one_line(w))}" for w in table.warnings)]
     return "\n".join([*lines, ""])
@@ -66,6 +66,7 @@ def as_markdown(table: Table) -> str:
 def as_latex(table: Table) -> str:
     """A `tabular`, in ASCII, that needs no package."""
     head, *rows = padded(table.cells(latex.text, latex.number))
+    notes = (latex.text(_one_line(note)) for note in table.notes)
     lines = [
         *(f"% Warning: {latex.text(_one_line(each))}" for each in table.warnings),
         rf"\begin{{tabular}}{{{'l' * len(head)}}}",
@@ -74,10 +75,7 @@ def as_latex(table: Table) -> str:
         r"\hline",
         *(" & ".join(cells) + r" \\" for cells in rows),
         r"\hline",
-        *(
-            rf"\multicolumn{{{len(head)}}}{{l}}{{\footnotesize {latex.text(note)}}} \\"
-            for note in table.notes
-        ),
+        *(rf"\multicolumn{{{len(head)}}}{{l}}{{\footnotesize {note}}} \\" for note in notes),
         r"\end{tabular}",
     ]
     return "\n".join([*lines, ""])

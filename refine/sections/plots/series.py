@@ -34,8 +34,8 @@ def plot_series(
 ) -> None:
     """Draw a parameter or a derived quantity of the last series against the key, with error bars.
 
-    Fits with warnings get open symbols, and files that failed get a cross on the axis. Without
-    FILE the picture goes to a window, or with no display to refine_series.png.
+    Fits with warnings get open symbols. A file that failed, or gave no σ, gets a cross on the
+    axis. Without FILE the picture goes to a window, or with no display to refine_series.png.
 
     xlabel:, ylabel:, title:  text for the picture. Put it in quotes if it holds a comma.
     log:  the axes that are logarithmic.
@@ -49,14 +49,16 @@ def plot_series(
         plot.run(state, read_as(OutputFile, typed, state))
         return
     trend = trend_of(state, read_as(Name, name, state) if name else None)
-    if not (trend.measured or trend.without_sigma):
+    if not (rows := trend.measured or trend.without_sigma):
         raise RefineError(f"no fit of the series gave {trend.name}, so there is nothing to draw.")
+    if not trend.measured:
+        state.warn(f"{trend.name} has no sigma in any fit, so it is drawn without error bars.")
     if trend.without_key:
         state.warn(f"not drawn, for lack of a key: {listed([r.file for r in trend.without_key])}.")
     drawn = SeriesPlot(
-        sound=trend.curve([row for row in trend.measured if not row.warnings]),
-        with_warnings=trend.curve([row for row in trend.measured if row.warnings]),
-        without_sigma=trend.curve(trend.without_sigma),
+        sound=trend.curve([row for row in rows if not row.warnings]),
+        with_warnings=trend.curve([row for row in rows if row.warnings]),
+        undetermined=trend.curve(trend.without_sigma if trend.measured else []).x,
         failed=trend.curve(trend.failed).x,
         x_label=trend.key_label if xlabel is None else xlabel,
         y_label=trend.name if ylabel is None else ylabel,

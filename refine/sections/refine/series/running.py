@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from refine.base.errors import RefineError
 from refine.base.keys import keys_of
-from refine.fitting.result import FitResult
+from refine.fitting.result import DataSetResult, FitResult
 from refine.language.state import State
 from refine.reports.parameter_table import is_undetermined
 from refine.reports.series_table import (
@@ -28,6 +30,8 @@ from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.series.template import Template
 
 _PROGRESS_SECONDS = 2.0
+_LEAST_SIGNAL = 10.0
+"""In χ² for each free parameter. A fit to noise gains about 1, and seldom more than 5."""
 
 
 class SeriesRun:
@@ -107,7 +111,10 @@ class SeriesRun:
 
     def _is_good(self, result: FitResult) -> bool:
         """A value that the data do not determine may be anywhere, and is no place to start."""
-        return result.converged and _undetermined(result) <= _undetermined(self.first.result)
+        signal = _signal(result.datasets[self.template.dataset - 1])
+        is_blank = signal < _LEAST_SIGNAL * result.n_free * result.reduced
+        is_determined = _undetermined(result) <= _undetermined(self.first.result)
+        return result.converged and is_determined and not is_blank
 
     def _present_values(self) -> dict[str, float]:
         scalars, definition = self.state.variables.scalars, self.definition
@@ -131,6 +138,14 @@ class SeriesRun:
 
 def _undetermined(result: FitResult) -> set[str]:
     return {name for name, each in result.parameters.items() if is_undetermined(each)}
+
+
+def _signal(fitted: DataSetResult) -> float:
+    """By how much, in χ², the fitted curve differs from a constant."""
+    used = np.isfinite(fitted.residuals)
+    curve = fitted.model[used]
+    weights = np.ones(len(curve)) if fitted.sigma is None else fitted.sigma[used] ** -2
+    return fitted.weight * float(weights @ (curve - weights @ curve / weights.sum()) ** 2)
 
 
 def _cause(error: RefineError, file: Path, name: str) -> str:
