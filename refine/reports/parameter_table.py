@@ -26,7 +26,8 @@ def estimate_cell(estimate: Estimate, converged: bool = True) -> Number:
         return Number(exact(estimate.value))
     if not converged:
         return Number(rounded(estimate.value), "(NOT converged)")
-    doubts = ["at bound"] * _is_at_bound(estimate) + ["not determined"] * is_undetermined(estimate)
+    lack = "no σ" if status_of(estimate) == "derived" else "not determined"
+    doubts = ["at bound"] * _is_at_bound(estimate) + [lack] * is_undetermined(estimate)
     errors = [estimate.sigma] if estimate.sigma else []
     return Number(rounded(estimate.value, errors), f"({', '.join(doubts)})" if doubts else "")
 

@@ -143,6 +143,13 @@ def series_rows(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
     return ["x", *headings, *last], lines
 
 
+def _cell(estimate: Estimate | None) -> Cell:
+    if estimate is None:
+        return ""
+    is_arbitrary = is_undetermined(estimate) and status_of(estimate) != "derived"
+    return "not determined" if is_arbitrary else estimate_cell(estimate)
+
+
 def series_table(rows: Sequence[Row], key_label: str) -> Table:
     names = varied_quantities(rows)
     lines: list[list[Cell]] = []
@@ -150,7 +157,7 @@ def series_table(rows: Sequence[Row], key_label: str) -> Table:
         key: Cell = "" if row.key is None else Number(exact(row.key))
         cells: list[Cell] = [""] * (len(names) + 1)
         if row.result and row.converged:
-            cells = [estimate_cell(e) if e else "" for e in map(row.estimates.get, names)]
+            cells = [_cell(row.estimates.get(name)) for name in names]
             cells.append(Number(to_digits(row.result.reduced, 3)))
         lines.append([row.file, key, *cells, row.remark])
     head = "file", key_label, *names, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"

@@ -6,13 +6,13 @@ from refine.language.state import State
 from refine.sections.refine.definition import FitDefinition
 
 
-def inputs_of_fit(state: State, except_dataset: int | None = None) -> set[Path]:
+def inputs_of_fit(state: State) -> set[Path]:
     """Those of the data, the sigmas, the backgrounds and the covariance matrices."""
     files = set()
-    for dataset, observed in state.store(FitDefinition).observed.items():
+    for observed in state.store(FitDefinition).observed.values():
         extras = observed.extras
         origins = (
-            observed.origin if dataset != except_dataset else None,
+            observed.origin,
             extras.sigma_origin if extras.sigma else None,
             extras.background_origin,
         )

@@ -209,6 +209,13 @@ def test_own_files_do_not_spoil_a_second_run(runs):
     assert [r.datasets[0].data.name for r in runs.session.results[1:]] == 2 * list(SLOPES)
 
 
+def test_the_curve_that_a_slave_macro_writes_and_loads_is_no_data(runs):
+    saving = "ksav n[1]\noutfile run_0K.dat\nrun\nload xy, run_0K.dat"
+    runs.write("work.mac", f"branch kuplot\nfunc P_a + P_b*r[0], 1\n{saving}\nexit\nfinished")
+    runs.run(f"{FIT}series run_*\nseries run_*")
+    assert [r.datasets[0].data.name for r in runs.session.results[1:]] == 2 * list(SLOPES)
+
+
 @pytest.mark.parametrize(
     ("commands", "message"),
     [

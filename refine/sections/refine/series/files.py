@@ -8,6 +8,7 @@ from refine.language.state import State
 from refine.plotting.pictures import FORMATS
 from refine.reports.csv_files import is_own_table
 from refine.reports.series_table import listed
+from refine.sections.refine.series.template import Template
 
 _NO_DATA = {*FORMATS, "mac", "py", "json", "html", "htm", "md", "tex"}
 """The endings of macros, and of the pictures and reports that this program writes."""
@@ -15,8 +16,8 @@ _NO_DATA = {*FORMATS, "mac", "py", "json", "html", "htm", "md", "tex"}
 _HIDDEN = (".", "~$")
 
 
-def files_for(state: State, pattern: str, fitted: Path, companions: set[Path]) -> list[Path]:
-    """Files like the one that was `fitted` always count, and the fit's other inputs never do."""
+def files_for(state: State, pattern: str, template: Template) -> list[Path]:
+    """Files like the fitted one always count, and the fit's other inputs never do."""
     beside = state.frames[-1].folder
     matches = matching_files(pattern, [state.directory, *([beside] if beside else [])])
     if not matches:
@@ -24,8 +25,8 @@ def files_for(state: State, pattern: str, fitted: Path, companions: set[Path]) -
             f"no file matches '{pattern}' in {state.directory}. In a pattern, * stands for any "
             "text, as in: series run_*.dat"
         )
-    usual, others = _kind(fitted), {path.resolve() for path in companions} - {fitted.resolve()}
-    is_data = {p: _kind(p) in ("", usual) and p.resolve() not in others for p in matches}
+    usual = _kind(template.origin.file)
+    is_data = {p: _kind(p) in ("", usual) and not template.is_companion(p) for p in matches}
     passed_over = listed([state.shown(path) for path in matches if not is_data[path]])
     if not any(is_data.values()):
         raise RefineError(f"'{pattern}' matches no data to fit, only {passed_over}.")

@@ -22,7 +22,6 @@ from refine.reports.series_table import (
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
-from refine.sections.refine.inputs import inputs_of_fit
 from refine.sections.refine.results import last_fit
 from refine.sections.refine.running import run_fit
 from refine.sections.refine.series.files import files_for
@@ -51,8 +50,7 @@ class SeriesRun:
 
     def run(self, pattern: str, key: int | None, minus: bool | None) -> None:
         state = self.state
-        companions = inputs_of_fit(state, except_dataset=self.template.dataset)
-        files = files_for(state, pattern, self.template.origin.file, companions)
+        files = files_for(state, pattern, self.template)
         keys = keys_of([state.shown(file) for file in files], key, minus)
         for note in (f"{len(files)} file(s) to fit.", *self.template.notes(), *keys.notes):
             state.note(f" {note}")

@@ -11,6 +11,7 @@ from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data import observed_in
 from refine.sections.refine.definition import Extras, FitDefinition
 from refine.sections.refine.history import History
+from refine.sections.refine.inputs import inputs_of_fit
 from refine.sections.refine.observations import data_variable, set_data_variables
 from refine.sections.refine.origins import Origin
 from refine.sections.refine.sources import Source
@@ -27,10 +28,19 @@ class Template:
                 "in the same way. Fit one of the files first, with: data FILE"
             )
         self.origin = self.observed.origin
+        self._companions = {path.resolve() for path in inputs_of_fit(state)}
         # Without the curves that this model has left, KUPLOT is as the first fit found it.
         self._sets, made_by = state.store(DataSets).snapshot(), state.store(History).made_by
+        self._own_names = {data.name for data, _ in self._sets if made_by.get(data) == source}
+        self._own_names -= {self.observed.data.name}
         while self._sets and made_by.get(self._sets[-1][0]) == source:
             self._sets.pop()
+
+    def is_companion(self, file: Path) -> bool:
+        """Whether the fit reads it for something else, as it may read the model's curve."""
+        resolved = file.resolve()
+        is_read = resolved in self._companions or file.name in self._own_names
+        return is_read and resolved != self.origin.file.resolve()
 
     def notes(self) -> list[str]:
         """What is taken over from the last fit."""
