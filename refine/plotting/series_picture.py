@@ -1,0 +1,94 @@
+"""The picture of a series: one quantity against the key, with its error bars."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.datasets import Curve
+from refine.base.errors import RefineError
+from refine.plotting import marks
+from refine.plotting.curve_panel import DATA, MODEL
+from refine.plotting.lettering import plain
+from refine.plotting.pictures import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIZE = 6.4, 4.4
+
+
+@dataclass(frozen=True)
+class SeriesPlot:
+    sound: Curve
+    with_warnings: Curve
+    undetermined: Array
+    failed: Array
+    """Keys that have no point, and are marked on the axis."""
+    x_label: str
+    y_label: str
+    title: str
+    log: str
+    """The letters of the logarithmic axes."""
+
+    def all_of(self, axis: str) -> Array:
+        return np.append(getattr(self.sound, axis), getattr(self.with_warnings, axis))
+
+    @property
+    def ends(self) -> tuple[Array, Array]:
+        """Of the error bars."""
+        y, sigma = self.all_of("y"), np.nan_to_num(self.all_of("dy"))
+        return y - sigma, y + sigma
+
+
+def series_picture(plot: SeriesPlot) -> Picture:
+    for axis in plot.log:
+        if not (plot.all_of(axis) > 0).any():
+            raise RefineError(f"no {axis} is above 0, so that axis cannot be logarithmic.")
+    return Picture(partial(_draw, plot), _SIZE)
+
+
+def _draw(plot: SeriesPlot, figure: Figure) -> None:
+    figure.set_layout_engine("constrained")
+    axes = figure.subplots()
+    _set_scales(axes, plot)
+    axes.xaxis.label.update(plain(plot.x_label))
+    axes.yaxis.label.update(plain(plot.y_label))
+    axes.title.update(plain(plot.title))
+    entries: list[tuple[Any, str]] = []
+    marks.add_bars(axes, plot.all_of("x"), *plot.ends, "x", color=DATA, linewidth=1)
+    for curve, words, face in (
+        (plot.sound, "converged", DATA),
+        (plot.with_warnings, "with warnings", "white"),
+    ):
+        if len(curve.x):
+            style = {"marker": "o", "markersize": 4.5, "color": DATA, "markerfacecolor": face}
+            entries.append((marks.add_points(axes, curve.x, curve.y, **style), words))
+    for keys, words, colour in (
+        (plot.undetermined, "not determined", "gray"),
+        (plot.failed, "failed", MODEL),
+    ):
+        if len(keys):
+            style = {"marker": "x", "color": colour, "transform": axes.get_xaxis_transform()}
+            entries.append((marks.add_points(axes, keys, np.full(len(keys), 0.02), **style), words))
+    hidden = np.count_nonzero(np.any([plot.all_of(axis) <= 0 for axis in plot.log], axis=0))
+    if hidden or [words for _, words in entries] != ["converged"]:
+        title = f"{hidden} at or below 0 not shown" if hidden else None
+        marks.add_legend(axes, entries, title=title, fontsize="small", title_fontsize="small")
+
+
+def _set_scales(axes: Axes, plot: SeriesPlot) -> None:
+    log_x, log_y = "x" in plot.log, "y" in plot.log
+    if log_x:
+        axes.set_xscale("log", nonpositive="mask")
+    if log_y:
+        axes.set_yscale("log")
+    if limits := marks.span(np.r_[plot.all_of("x"), plot.undetermined, plot.failed], log_x):
+        axes.set_xlim(marks.padded(limits, log_x, 0.04))
+    if limits := marks.span(np.concatenate([plot.all_of("y"), *plot.ends]), log_y):
+        axes.set_ylim(marks.padded(limits, log_y, 0.06))
