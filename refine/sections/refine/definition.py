@@ -29,6 +29,7 @@ class Extras:
     covariance_source: str = ""
     """The arguments of a `covariance` command that reads it again."""
     background: tuple[Curve, float] | None = None
+    background_source: str = ""
     excluded: list[tuple[float, float]] = field(default_factory=list)
 
     @property
@@ -36,12 +37,12 @@ class Extras:
         """Whether the data's own dy column is replaced."""
         return bool(self.sigma or self.covariance)
 
-    def set_background(self, counts: DataSet, scale: float) -> None:
+    def set_background(self, counts: DataSet, scale: float, source: str = "") -> None:
         if not isinstance(counts, Curve):
             raise RefineError("a background must be a curve, not a grid.")
         if not 0 < scale < math.inf:
             raise RefineError("the background's scale must be positive.")
-        self.background = counts, scale
+        self.background, self.background_source = (counts, scale), source
 
 
 @dataclass
@@ -76,6 +77,8 @@ class FitDefinition:
     derived: dict[str, Expression] = field(default_factory=dict)
     settings: Settings = field(default_factory=Settings)
     as_last_fitted: bool = False
+    expected: tuple[float, int] | None = None
+    """From `verify`: the length of the residuals at the next fit's start, and their number."""
 
     def define(self, state: State, parameter: Parameter) -> None:
         name = parameter.name

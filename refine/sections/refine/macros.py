@@ -1,28 +1,53 @@
-"""The macros that a fit leaves behind: refine_best.mac and newpara_new.mac."""
+"""refine_best.mac and newpara_new.mac, which hold the best values of a fit."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence, Set
 
 from refine.base.datasets import Curve
 from refine.base.files import write_text
-from refine.fitting.job import Parameter
+from refine.fitting.job import Constraint, Parameter
 from refine.language.state import State
 from refine.language.templates import spell
-from refine.language.variables import REGISTERS
+from refine.sections.refine.data_lines import data_options, dataset_option, unless_loaded
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.sources import Source
-from refine.sections.refine.spelling import argument, quoted
+from refine.sections.refine.spelling import (
+    argument,
+    as_file,
+    assignment,
+    reading_lines,
+    variable_lines,
+)
 
 
 def parameter_options(state: State, p: Parameter) -> str:
     """The options of the `newparam` that defines it, other than the value."""
-    ranged = p.bounded or p.name in state.store(FitDefinition).ranged
-    words = [f"range:{argument(state, (p.low, p.high))}"] * ranged
+    return _options(state, p, state.store(FitDefinition).ranged)
+
+
+def _options(state: State, p: Parameter, ranged: Set[str]) -> str:
+    words = [f"range:{argument(state, (p.low, p.high))}"] * (p.bounded or p.name in ranged)
     words += [f"{key}:{spell(v)}" for key, v in (("shift", p.shift), ("points", p.points)) if v]
     words += [f"prior:{argument(state, p.prior)}"] if p.prior else []
     words += ["linear:yes"] * p.linear + [f"damp:{spell(p.damp)}"] * (p.damp != 1)
     words.append(f"tie:{p.tie.text}" if p.tie else f"status:{'fixed' if p.fixed else 'refine'}")
     return ", ".join(words)
+
+
+def parameter_lines(
+    state: State,
+    parameters: Iterable[Parameter],
+    constraints: Iterable[Constraint],
+    ranged: Set[str],
+) -> Iterator[str]:
+    for p in parameters:
+        yield f"newpara {p.name}, value:{spell(p.value)}, {_options(state, p, ranged)}"
+    for each in constraints:
+        yield f"constrain {each.relation.text}, {spell(each.value)}"
+
+
+def users_variable_lines(state: State, but: Iterable[str]) -> list[str]:
+    variables = state.variables
+    return list(variable_lines(state, {*variables.scalars, *variables.tables} - {"res", *but}))
 
 
 class BestMacros:
@@ -31,64 +56,34 @@ class BestMacros:
     def __init__(self, state: State, source: Source) -> None:
         self.state = state
         definition = state.store(FitDefinition)
-        self._constraints = [
-            f"constrain {each.relation.text}, {spell(each.value)}"
-            for each in definition.constraints
-        ]
         self._before = [
             "# The best values of a fit. This macro sets them and computes the model once.",
             "refine",
-            *_variable_lines(state, definition),
-            "if (.not. isvar('F_DATA')) then",
-            *(f"  {line}" for line in _data_lines(state, definition)),
-            "endif",
+            *users_variable_lines(state, but=definition.parameters),
+            *unless_loaded(_data_lines(state, definition)),
         ]
         self._after = source.call(state)
 
     def write(self, parameters: Sequence[Parameter]) -> None:
+        state, definition = self.state, self.state.store(FitDefinition)
         values = [
             line
             for p in parameters
-            for line in (f"variable real, {p.name}", f"{p.name} = {spell(p.value)}")
+            for line in (f"variable real, {p.name}", assignment(p.name, p.value))
         ]
-        definitions = [
-            f"newpara {p.name}, value:{spell(p.value)}, {parameter_options(self.state, p)}"
-            for p in parameters
-        ] + self._constraints
+        definitions = parameter_lines(state, parameters, definition.constraints, definition.ranged)
         for name, lines in (
             ("refine_best.mac", [*self._before, *values, *self._after, "exit"]),
             ("newpara_new.mac", definitions),
         ):
-            write_text(self.state.output_path(name), "".join(f"{line}\n" for line in lines))
-
-
-def _variable_lines(state: State, definition: FitDefinition) -> Iterator[str]:
-    variables = state.variables
-
-    def assignment(target: str, value: Any) -> str:
-        return f"{target} = {quoted(value) if isinstance(value, str) else spell(value)}"
-
-    for name in variables.names():
-        if (
-            name in variables.scalars
-            and name not in definition.parameters.keys() | variables.provided
-        ):
-            yield f"variable {variables.kinds[name]}, {name}"
-            yield assignment(name, variables.scalars[name])
-    for name, table in variables.tables.items():
-        if name not in REGISTERS:
-            start = quoted(table.blank) if table.kind == "character" else spell(table.blank)
-            yield f"variable {table.kind}, {name}, {start}, dim:{argument(state, table.shape)}"
-        for index, value in table.cells.items() if name != "res" else ():
-            yield assignment(f"{name}{argument(state, index)}", value)
+            write_text(state.output_path(name), as_file(lines))
 
 
 def _data_lines(state: State, definition: FitDefinition) -> Iterator[str]:
     for dataset, observed in sorted(definition.observed.items()):
-        options = f", dataset:{dataset}" * (dataset > 1)
         if observed.source:
-            limits = f", range:{argument(state, observed.limits)}" if observed.limits else ""
-            yield f"data {observed.source}{limits}{options}"
+            options = data_options(state, dataset, observed.limits)
+            yield reading_lines(state, "data", observed.source, options)[-1]
             continue
         data = observed.data
         axes = [data.x] if isinstance(data, Curve) else [data.x, data.y]
@@ -97,4 +92,4 @@ def _data_lines(state: State, definition: FitDefinition) -> Iterator[str]:
         yield "kuplot"
         yield f"func 0, {', '.join(spell(number) for each in ranges for number in each)}"
         yield "exit"
-        yield f"data kuplot, n[1]{options}"
+        yield f"data kuplot, n[1]{dataset_option(dataset)}"

@@ -15,6 +15,7 @@ from refine.reports import text
 from refine.sections.common.variables import check_name
 from refine.sections.refine.definition import FitDefinition, relation
 from refine.sections.refine.history import FitRecord, History
+from refine.sections.refine.main_macro import add_derived
 
 
 def last_fit(state: State) -> FitRecord:
@@ -134,6 +135,7 @@ def derive(state: State, name: Name, expression: Formula) -> None:
         # Other quantities may be written in terms of this one.
         renewed = with_derived(state, solution, record.result)
         record.result = replace(renewed, warnings=tuple(dict.fromkeys(renewed.warnings)))
+    add_derived(state, name, expression)
     estimate = record.result.derived[name]
     state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
     state.console.say(text.estimate_line(name, estimate))

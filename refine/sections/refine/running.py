@@ -11,6 +11,7 @@ from refine.base.errors import RefineError
 from refine.base.freshness import OutputWatch
 from refine.fitting.inference.agreement import Agreement
 from refine.fitting.job import Job, Parameter
+from refine.fitting.result import DataSetResult
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Cycle
 from refine.language.declarations import command
@@ -22,13 +23,16 @@ from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import FitRecord, History, keep_fit
 from refine.sections.refine.macros import BestMacros
+from refine.sections.refine.main_macro import MainMacro
 from refine.sections.refine.observations import gather_observations
 from refine.sections.refine.parallel import solve_in
 from refine.sections.refine.python_slave import PythonSlave
+from refine.sections.refine.recipe import FitRecipe
 from refine.sections.refine.results import print_report, with_derived
 from refine.sections.refine.slave import SlaveMacro, run_for_fit
 from refine.sections.refine.sources import Launch, SlaveFile
 from refine.sections.refine.usual_ranges import with_usual_ranges
+from refine.sections.refine.verifying import about_start
 
 SAVE_EVERY_SECONDS = 0.25
 
@@ -59,8 +63,9 @@ def run(
     init:    changes nothing: every fit starts afresh from the parameters' present values.
 
     Afterwards the parameters hold their best values, par[n] and sig[n] the n-th free one and its
-    uncertainty, and the slave macro has run once more with them. refine_best.mac and
-    newpara_new.mac are written, and kept current during a long fit. Ctrl-C keeps the best values.
+    uncertainty, and the slave macro has run once more with them. refine_new.mac (see `save`),
+    refine_best.mac and newpara_new.mac are written, and kept current during a long fit. Ctrl-C
+    keeps the best values.
     """
     run_fit(state, Launch(SlaveFile(slave), plot, starts))
 
@@ -88,6 +93,8 @@ class _Run:
         self.heading = (*_data_heading(self.definition), self.source.heading(state))
         self.plot: Macro | None = load_macro(state, launch.plot) if launch.plot else None
         self.files: BestMacros | None = BestMacros(state, self.source)
+        self.recipe = FitRecipe(state, launch, self.job)
+        self.main_macro = MainMacro(state, self.recipe.write, self.recipe.macros)
         self.saved_at = time.monotonic()
         self.agreement: Agreement | None = None
 
@@ -96,6 +103,7 @@ class _Run:
         before = sets.snapshot()
         state.variables.assigned.clear()
         try:
+            self.warnings += about_start(state, self.job)
             solution = solve_in(state, self.job, self.launch.starts, self._observe)
         except BaseException:
             self._set_values(self.job.parameters)
@@ -139,7 +147,8 @@ class _Run:
         for observed in self.definition.observed.values():
             observed.fitted = True
         self._set_values(solution.job.parameters)
-        self._save(solution.job.parameters)
+        self._save(solution.job.parameters, result.datasets)
+        self.main_macro.keep()
         keep_fit(self.state, FitRecord(result, self.heading, solution, self.launch))
 
     def _about_leftovers(self, model: SlaveMacro) -> list[str]:
@@ -155,10 +164,12 @@ class _Run:
         for p in parameters:
             self.state.variables.define(p.name, p.value)
 
-    def _save(self, parameters: Sequence[Parameter]) -> None:
+    def _save(self, parameters: Sequence[Parameter], curves: Sequence[DataSetResult]) -> None:
+        self.recipe.move_to(parameters, curves)
         try:
             if self.files:
                 self.files.write(parameters)
+                self.main_macro.leave()
         except RefineError as error:
             self.files = None
             self.state.warn(f"{error.message} The fit goes on without that file.")
@@ -174,7 +185,8 @@ class _Run:
         if not cycle.improved:
             return
         if time.monotonic() - self.saved_at > SAVE_EVERY_SECONDS:
-            self._save(self.job.starting_at(cycle.point.full).parameters)
+            best = self.job.starting_at(cycle.point.full).parameters
+            self._save(best, self.agreement.datasets(cycle.point))
         if follower:
             follower(self.agreement.datasets(cycle.point))
         if self.plot:

@@ -17,7 +17,10 @@ from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import FitRecord, keep_fit
+from refine.sections.refine.macros import users_variable_lines
+from refine.sections.refine.main_macro import Draft, MainMacro, derive_line
 from refine.sections.refine.results import with_derived
+from refine.sections.refine.spelling import argument, comment, quoted
 from refine.techniques.pals import AXES
 from refine.techniques.pals.physics import decays
 
@@ -104,7 +107,7 @@ def run_control_file(
 
     Afterwards `plot`, `interval` and `derive` work on the last fit, and par[n] and sig[n] hold its
     free parameters in that order. KUPLOT has two more sets for each fit: the spectrum as it was
-    fitted, and the curve.
+    fitted, and the curve. refine_new.mac runs the control file again, with the derived quantities.
 
     spectra:  a pattern such as run*.Spe. The spectra of these files are fitted in the place of the
               one that the control file names.
@@ -121,6 +124,7 @@ def run_control_file(
     others = [] if spectra is None else _spectrum_files(state, spectra, file)
     fits = read_control(file, _search(state), others)
     rows: list[Row] = []
+    macro = _main_macro(state, file, spectra)
     try:
         for number, (analysis, spectrum) in enumerate(fits, start=1):
             name = f"{state.shown(file)}, data set {number}"
@@ -135,7 +139,26 @@ def run_control_file(
             except RefineError as error:
                 raise RefineError(f"{subject}: {error.message}") from error
     finally:
+        if rows:
+            macro.keep()
+            macro.leave()
         _tabulate(state, rows, table)
+
+
+def _main_macro(state: State, file: Path, spectra: str | None) -> MainMacro:
+    definition = state.store(FitDefinition)
+    derived = {} if definition.parameters else dict(definition.derived)
+    variables = users_variable_lines(state, but=())
+
+    def write(draft: Draft) -> None:
+        others = "" if spectra is None else f", spectra:{quoted(spectra)}"
+        draft.add(variables, [derive_line(*each) for each in derived.items()])
+        draft.add(
+            comment("The starting values are those of the control file, not the best ones."),
+            [f"pals {argument(draft.state, file)}{others}"],
+        )
+
+    return MainMacro(state, write)
 
 
 def _spectrum_files(state: State, pattern: str, control: Path) -> list[Path]:

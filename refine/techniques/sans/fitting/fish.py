@@ -1,6 +1,6 @@
 """Writing a FISH model's macros, and running them on the loaded data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +12,12 @@ from refine.language.interpreter import Macro, run_macro
 from refine.language.program import parse_program
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
+from refine.sections.refine.data_lines import file_lines, is_from_files, unless_loaded
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
+from refine.sections.refine.main_macro import LastMacro
 from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.spelling import quoted
+from refine.sections.refine.spelling import as_file, quoted
 from refine.techniques.sans.files.fish.curves import data_sets_named
 from refine.techniques.sans.files.fish.macros import Translation
 from refine.techniques.sans.files.fish.models import Model
@@ -59,11 +61,11 @@ def _write_macros(state: State, translation: Translation, name: Path | None) -> 
     # Beside the main macro it is found wherever the two are moved.
     beside = name is None or state.find_input(slave.name) in (None, slave)
     call = "run " if translation.free else "@"
-    texts = {slave: _text([*heading, "# r[0] is Q.", *translation.slave])}
+    texts = {slave: as_file([*heading, "# r[0] is Q.", *translation.slave])}
     start = [*heading, *_data_lines(state), *translation.setup()]
     main = Path(f"{name}.mac")
     if name:
-        texts[main] = _text([*start, call + quoted(slave.name if beside else state.shown(slave))])
+        texts[main] = as_file([*start, call + quoted(slave.name if beside else state.shown(slave))])
     for path in texts:
         if path.is_file() and not read_text(path).startswith(_SIGNATURE):
             raise RefineError(
@@ -75,30 +77,17 @@ def _write_macros(state: State, translation: Translation, name: Path | None) -> 
     if name:
         state.note(f" Written: {state.shown(main)} and {state.shown(slave)}")
     title = state.shown(main) if name else f"the main macro for model {model.number}"
-    return Macro(title, parse_program(title, _text([*start, call + quoted(state.shown(slave))])))
-
-
-def _text(lines: Iterable[str]) -> str:
-    return "".join(f"{line}\n" for line in lines)
+    return Macro(title, parse_program(title, as_file([*start, call + quoted(state.shown(slave))])))
 
 
 def _data_lines(state: State) -> list[str]:
     """They load the present data again, unless the macro finds data loaded."""
-    observed, lines = state.store(FitDefinition).observed, []
-    for dataset, each in sorted(observed.items()):
-        if not each.source or (each.extras.sigma and not each.extras.sigma_source):
-            return ["# Load the data before you run this macro: they came from KUPLOT."]
-        which = f", dataset:{dataset}" * (dataset > 1)
-        ends = ",".join(repr(end) if abs(end) < float("inf") else "" for end in each.limits or ())
-        options = f", range:[{ends}]" * bool(ends) + f", weight:{each.weight!r}" * (
-            each.weight != 1
-        )
-        lines.append(f"data {each.source}{options}{which}")
-        lines += [f"sigma {each.extras.sigma_source}{which}"] * bool(each.extras.sigma)
-        lines += [f"exclude {low!r}, {high!r}{which}" for low, high in each.extras.excluded]
-    if not lines:
+    observed = state.store(FitDefinition).observed
+    if not observed:
         return ["# Load the data before you run this macro."]
-    return ["if (.not. isvar('F_DATA')) then", *(f"  {line}" for line in lines), "endif"]
+    if not all(map(is_from_files, observed.values())):
+        return ["# Load the data before you run this macro: they came from KUPLOT."]
+    return unless_loaded(file_lines(state, observed))
 
 
 def _run(state: State, translation: Translation, main: Macro) -> None:
@@ -118,6 +107,7 @@ def _run(state: State, translation: Translation, main: Macro) -> None:
     finally:
         if len(fits) > count:
             fish_report.annotate(state, translation, fits[-1])
+            state.store(LastMacro).note_session(state)
     if not translation.free:
         fish_report.show_values(state, translation)
     if dropped := [name for name in earlier if name not in definition.parameters]:

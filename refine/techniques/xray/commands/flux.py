@@ -71,6 +71,11 @@ class EnergyFlux(Expression):
     def __reduce__(self) -> tuple[Any, ...]:
         return EnergyFlux, (self.band, self.dataset, self.fold)
 
+    def command(self, name: str) -> str:
+        """For a saved macro."""
+        part = f"fold:{self.fold}" if self.fold else f"dataset:{self.dataset}"
+        return f"flux {self.band[0]!r}, {self.band[1]!r}, name:{name}, {part}"
+
     def names(self, state: State) -> frozenset[str]:
         parameters = state.store(FitDefinition).parameters
         return frozenset(name for name, p in parameters.items() if not p.fixed)
