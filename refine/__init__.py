@@ -1,6 +1,7 @@
 """Least-squares refinement driven by REFINE's command language.
 
 `Session` runs commands and macros; `fit` fits a Python function. Both give a `FitResult`.
+`load` reads the results in a result file.
 """
 
 import importlib
@@ -13,12 +14,14 @@ if TYPE_CHECKING:
     from refine.base.errors import RefineError
     from refine.result import FitResult
     from refine.session import Session
+    from refine.stored import load
 
-__all__ = ["FitResult", "RefineError", "Session", "__version__", "fit"]
+__all__ = ["FitResult", "RefineError", "Session", "__version__", "fit", "load"]
 
 # Imported on first use, so that `refine --help` and a starting worker do not wait for NumPy.
 _HOMES = {
     "fit": "api",
+    "load": "stored",
     "Session": "session",
     "FitResult": "result",
     "RefineError": "base.errors",

@@ -31,6 +31,11 @@ class FitResult(core.FitResult):
             vars(result)["_solution"] = solution
         return result
 
+    @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value by its name, fixed and tied ones too: `model(x, **values)`."""
+        return {name: float(p.value) for name, p in self.parameters.items()}
+
     def __getstate__(self) -> dict[str, Any]:
         """A model may not survive pickling, and the numbers must."""
         return {name: value for name, value in vars(self).items() if name != "_solution"}

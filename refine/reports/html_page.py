@@ -5,18 +5,35 @@ import platform
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.metadata import version
+from itertools import accumulate
 
 from refine.base.errors import RefineError
 from refine.base.version import __version__
 from refine.fitting.result import FitResult
-from refine.plotting.fit_picture import fit_picture
+from refine.plotting.fit_picture import MAX_PANELS, fit_picture
 from refine.plotting.pictures import Picture
 from refine.plotting.uncertainty_pictures import interval_picture
 from refine.reports.html_inputs import Input
-from refine.reports.html_tables import Markup, complaint, table, tables, tag, verdict
+from refine.reports.html_tables import (
+    Markup,
+    complaint,
+    first_few,
+    folded,
+    table,
+    tables,
+    tag,
+    value_and_sigma,
+    verdict,
+)
 
-MAX_PLOTTED_FITS = 30
+# These keep a page within some megabytes, and within a minute's drawing.
+MAX_DRAWN_PANELS = 30
+MAX_TABLE_ROWS = 10_000
 MAX_MESSAGES = 100
+_MOST_VALUES = 6
+"""In a row of the overview."""
+_MOST_HEADING_LINES = 30
+_MOST_MACRO_LINES = 200
 
 _HEAD = Markup("""
 <meta charset="utf-8">
@@ -42,8 +59,11 @@ Message = tuple[bool, str]
 """Whether it is an error rather than a warning, and its text."""
 
 
-def report_html(fits: Sequence[Fit], inputs: Sequence[Input], messages: Sequence[Message]) -> str:
-    macros = [each for each in inputs if each.text is not None]
+def report_html(
+    fits: Sequence[Fit], inputs: Sequence[Input] | None, messages: Sequence[Message]
+) -> str:
+    """`inputs` is None where the files that were read are not known."""
+    macros = [each for each in inputs or () if each.text is not None]
     title = f"refine report: {macros[0].name}" if macros else "refine report"
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     body = [
@@ -54,18 +74,34 @@ def report_html(fits: Sequence[Fit], inputs: Sequence[Input], messages: Sequence
             f"(Python {platform.python_version()}, {libraries}).",
         ),
         *_other_messages(fits, messages),
-        *_overview(fits),
+        _overview([result for result, _ in fits]) if fits else tag("p", "No fit was run."),
     ]
+    drawn = _last_within([min(len(r.datasets), MAX_PANELS) for r, _ in fits], MAX_DRAWN_PANELS)
+    listed = _last_within([_rows(result) for result, _ in fits], MAX_TABLE_ROWS)
+    for count, what in ((drawn, "drawn"), (listed, "given in full")):
+        if count < len(fits):
+            body.append(tag("p", f"Only the last {count} fit(s) are {what}."))
     for number, (result, heading) in enumerate(fits, start=1):
-        plotted = number > len(fits) - MAX_PLOTTED_FITS
+        later = len(fits) - number
+        parts = _fit(result, heading, later < drawn) if later < listed else verdict(result)
         name = tag("h2", f"Fit {number}" if len(fits) > 1 else "Fit", id=f"fit{number}")
-        body.append(tag("section", name, *_fit(result, heading, plotted)))
-    if inputs:
+        body.append(tag("section", name, *parts))
+    if inputs is None:
+        body.append(
+            tag(
+                "p",
+                "The files that were read are not listed: this session keeps no record of them.",
+            )
+        )
+    elif inputs:
         body += [tag("h2", "Inputs"), _checksums(inputs)]
     if macros:
         body.append(tag("h2", "Macros"))
     for macro in macros:
-        body += [tag("h3", macro.name), tag("pre", macro.text or "")]
+        body += [
+            tag("h3", macro.name),
+            _lines((macro.text or "").splitlines(keepends=True), _MOST_MACRO_LINES),
+        ]
     page = tag("html", tag("head", _HEAD, tag("title", title)), tag("body", *body), lang="en")
     return f"<!DOCTYPE html>\n{page}\n"
 
@@ -82,34 +118,61 @@ def _other_messages(fits: Sequence[Fit], messages: Sequence[Message]) -> Iterato
         yield tag("p", f"... and {len(others) - MAX_MESSAGES} more messages.")
 
 
-def _overview(fits: Sequence[Fit]) -> Iterator[Markup]:
-    if not fits:
-        yield tag("p", "No fit was run.")
-    if len(fits) > 1:
-        rows = [
+def _last_within(costs: Sequence[int], limit: int) -> int:
+    """How many of the last fits stay within the limit; the very last always does."""
+    return max(1, sum(total <= limit for total in accumulate(reversed(costs))))
+
+
+def _rows(result: FitResult) -> int:
+    return len(result.estimates) + len(result.datasets)
+
+
+def _overview(results: Sequence[FitResult]) -> Markup:
+    """Each quantity has a column if they are few. Otherwise each fit lists its first ones."""
+    names = list(dict.fromkeys(name for result in results for name in result.estimates))
+    in_columns = len(names) <= _MOST_VALUES
+    rows = []
+    for number, result in enumerate(results, start=1):
+        fixed = {name for name, p in result.parameters.items() if p.status == "fixed"}
+        values = {n: value_and_sigma(each, n in fixed) for n, each in result.estimates.items()}
+        listing = [f"{n} = {values[n]}" for n in sorted(values, key=fixed.__contains__)]
+        rows.append(
             (
-                tag("td", tag("a", f"Fit {number}", href=f"#fit{number}")),
-                ", ".join(each.data.name for each in result.datasets),
+                tag("td", tag("a", f"Fit\N{NO-BREAK SPACE}{number}", href=f"#fit{number}")),
+                first_few([each.data.name for each in result.datasets], 2),
                 "yes" if result.converged else "NO",
-                f"{result.reduced:.5g}",
                 str(len(result.warnings)),
+                f"{result.reduced:.5g}",
+                f"{result.aic:.1f}",
+                *(
+                    [values.get(n, "") for n in names]
+                    if in_columns
+                    else [first_few(listing, _MOST_VALUES)]
+                ),
             )
-            for number, (result, _) in enumerate(fits, start=1)
-        ]
-        yield table("Fits", ("", "data", "converged", "reduced statistic", "warnings"), rows)
-    if len(fits) > MAX_PLOTTED_FITS:
-        yield tag("p", f"Only the last {MAX_PLOTTED_FITS} fits are drawn.")
+        )
+    head = "", "data", "converged", "warnings", "reduced statistic", "AIC"
+    return table("Overview", (*head, *(names if in_columns else ["values"])), rows)
+
+
+def _lines(lines: Sequence[str], most: int) -> Markup:
+    text = tag("pre", "".join(lines))
+    return (
+        text if len(lines) <= most else folded(f"{lines[0].strip()} ... ({len(lines)} lines)", text)
+    )
 
 
 def _fit(result: FitResult, heading: Sequence[str], plotted: bool) -> Iterator[Markup]:
     yield from verdict(result)
     if heading:
-        yield tag("pre", "\n".join(heading))
+        yield _lines([f"{line}\n" for line in heading], _MOST_HEADING_LINES)
     if plotted and result.datasets:
         yield _image(fit_picture(result), "Data, model and residuals")
     yield from tables(result)
     if plotted and (profiled := [name for name, p in result.parameters.items() if p.profile]):
-        yield _image(interval_picture(result, profiled), "The statistic along each parameter")
+        yield _image(
+            interval_picture(result, profiled[:MAX_PANELS]), "The statistic along each parameter"
+        )
 
 
 def _image(picture: Picture, description: str) -> Markup:
@@ -128,7 +191,7 @@ def _checksums(inputs: Sequence[Input]) -> Markup:
         (
             each.name + " (rewritten during a fit; its first version)" * each.rewritten,
             str(each.size),
-            tag("td", tag("code", each.sha256)),
+            tag("td", tag("code", each.sha256 or "not known: it has changed since")),
         )
         for each in inputs
     ]

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from itertools import combinations
 
-from refine.fitting.result import Estimate, FitResult
+import numpy as np
+
+from refine.fitting.result import Estimate, FitResult, Prediction
+from refine.fitting.tolerances import WEIGHTED_DOWN
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 
 MAX_MATRIX = 16
 MAX_ROWS = 50
+MAX_WARNINGS = 10
 STRONG = 0.8
 
 # Inline, since a notebook may drop style sheets; and translucent, to suit a dark page too.
@@ -28,18 +31,27 @@ def tag(name: str, *content: str, **attributes: str) -> Markup:
 
 
 def table(caption: str, head: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    """A cell is text, or a whole `td` as `Markup`."""
+    """A cell is text, or a whole `td` as `Markup`. A long table opens on a click."""
     left = "text-align:left"
     body = [
         tag("tr", *(c if isinstance(c, Markup) else tag("td", c, style=left) for c in row))
         for row in rows
     ]
-    return tag(
+    whole = tag(
         "table",
         tag("caption", caption, style=f"{left};font-weight:bold;white-space:nowrap"),
         tag("thead", tag("tr", *(tag("th", word, style=left) for word in head))),
         tag("tbody", *body),
     )
+    return folded(f"{caption} ({len(body)} rows)", whole) if len(body) > MAX_ROWS else whole
+
+
+def folded(summary: str, *content: Markup) -> Markup:
+    return tag("details", tag("summary", summary, style="cursor:pointer;margin:.6em 0"), *content)
+
+
+def first_few(words: Sequence[str], most: int) -> str:
+    return ", ".join(words[:most]) + f" and {len(words) - most} more" * (len(words) > most)
 
 
 def _tinted(text: str, colour: str) -> Markup:
@@ -66,8 +78,10 @@ def verdict(result: FitResult) -> Iterator[Markup]:
     lead, colour = ("Converged: ", _GOOD) if result.converged else ("NOT converged: ", _BAD)
     effort = f"cycles: {result.cycles}, model calls: {result.evaluations}"
     yield _banner(colour, lead, f"{result.stop} ({effort})")
-    for warning in result.warnings:
-        yield complaint(False, warning)
+    warnings = [complaint(False, warning) for warning in result.warnings]
+    yield from warnings[:MAX_WARNINGS]
+    if rest := warnings[MAX_WARNINGS:]:
+        yield folded(f"{len(rest)} more warning(s)", *rest)
 
 
 def tables(result: FitResult) -> Iterator[Markup]:
@@ -85,12 +99,16 @@ def tables(result: FitResult) -> Iterator[Markup]:
             for d in result.datasets
         ]
         yield table("Data sets", ("name", "points", name, "wR", "weight"), shares)
+    if any(each.robust_weights is not None for each in result.datasets):
+        yield _weighted_down(result)
+    if result.predictions:
+        yield _predictions(result)
     if len(result.correlated) > 1:
         yield _correlations(result)
     if result.minima:
         yield _minima(result, name)
-    for note in result.notes:
-        yield tag("p", note)
+    notes = [tag("p", note) for note in result.notes]
+    yield from notes if len(notes) <= MAX_WARNINGS else [folded(f"{len(notes)} notes", *notes)]
 
 
 def _number(value: float, digits: int = 6) -> str:
@@ -106,6 +124,13 @@ def _estimate(estimate: Estimate, fixed: bool = False) -> tuple[str, str]:
         return _number(value, 10), _number(sigma)
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 3
     return f"{value:#.{min(max(digits, 3), 16)}g}".rstrip("."), f"{sigma:#.3g}".rstrip(".")
+
+
+def value_and_sigma(estimate: Estimate, fixed: bool) -> str:
+    value, sigma = _estimate(estimate, fixed)
+    if estimate.sigma is None:
+        return f"{value} ({'fixed' if fixed else 'not determined'})"
+    return f"{value}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{sigma}"
 
 
 _BEYOND_SIGMA = "profile interval", "posterior"
@@ -165,6 +190,49 @@ def _statistics(result: FitResult, name: str) -> Markup:
     return table("Agreement", list(columns), [list(columns.values())])
 
 
+def _weighted_down(result: FitResult) -> Markup:
+    points = [
+        (float(each.robust_weights[at]), number, at)
+        for number, each in enumerate(result.datasets)
+        if each.robust_weights is not None
+        for at in zip(*np.nonzero(each.weighted_down), strict=True)
+    ]
+    caption = f"Points weighted down by the {result.loss} loss, to under {WEIGHTED_DOWN:g}"
+    if not points:
+        return tag("p", f"{caption}: none.")
+    rows = []
+    for weight, number, at in sorted(points)[:MAX_ROWS]:
+        each = result.datasets[number]
+        place = [
+            _number(axis[i], 8) for axis, i in zip((each.data.x, each.data.y), at, strict=False)
+        ]
+        name = each.data.name if len(result.datasets) > 1 else ""
+        rows.append((name, *[*place, ""][:2], f"{each.residuals[at]:+.3g}", f"{weight:.2g}"))
+    head = "data", "x", "y", "residual", "weight"
+    return _filled_table(caption + _count(len(points)), head, rows)
+
+
+def _predictions(result: FitResult) -> Markup:
+    several = len(result.datasets) > 1
+    rows = [row for each in result.predictions for row in _prediction_rows(each, several)]
+    head = "data set", "given", "predicted", "σ", "scatter of a measurement", "warning"
+    return _filled_table("Predictions", head, rows)
+
+
+def _prediction_rows(found: Prediction, name_the_set: bool) -> Iterator[tuple[str, ...]]:
+    given, sought = ("y", "x") if found.is_inverse else ("x", "y")
+    columns = getattr(found, given), getattr(found, sought), found.sigma, found.scatter
+    warning = " ".join(found.warnings)
+    for known, predicted, sigma, scatter in zip(*columns, strict=True):
+        value, error = _estimate(Estimate(predicted, None if math.isnan(sigma) else sigma))
+        yield (
+            *(str(found.dataset) * name_the_set, f"{given} = {_number(known, 10)}"),
+            *(f"{sought} = {value}", error, _number(scatter, 3)),
+            warning and _tinted(warning, _DOUBTFUL),
+        )
+        warning = ""
+
+
 def _correlation_cell(value: float) -> Markup:
     if math.isnan(value):
         return tag("td", "–", style="text-align:right")
@@ -181,8 +249,8 @@ def _correlations(result: FitResult) -> Markup:
             if k
         )
         return table("Correlations", ["", *names[:-1]], rows)
-    strong = [pair for pair in combinations(range(len(names)), 2) if abs(matrix[pair]) > STRONG]
-    strong.sort(key=lambda pair: -abs(matrix[pair]))
+    strong = np.argwhere(np.triu(abs(matrix) > STRONG, 1))
+    strong = strong[np.argsort(-abs(matrix[tuple(strong.T)]), kind="stable")]
     pairs = [(names[i], names[j], _correlation_cell(matrix[i, j])) for i, j in strong[:MAX_ROWS]]
     return table(f"Correlations beyond {STRONG}{_count(len(strong))}", ("of", "with", ""), pairs)
 
@@ -193,7 +261,7 @@ def _minima(result: FitResult, name: str) -> Markup:
             _number(each.value, 7),
             str(each.count),
             "yes" if each.converged else _tinted("no", _BAD),
-            ", ".join(f"{key} = {_number(value)}" for key, value in each.parameters.items()),
+            first_few([f"{n} = {_number(v)}" for n, v in each.parameters.items()], MAX_MATRIX),
         )
         for each in result.minima[:MAX_ROWS]
     ]

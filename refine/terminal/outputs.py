@@ -1,7 +1,6 @@
 """The files that --json, --plot and --report ask for. They are written even after an error."""
 
 import os
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -9,14 +8,17 @@ from io import BytesIO
 from pathlib import Path
 
 from refine.base.errors import RefineError
-from refine.base.files import write_text
 from refine.language.state import State
 from refine.plotting.pictures import format_of
 from refine.reports.result_file import write_results
 from refine.sections.plots import screen
 from refine.sections.refine.history import History
-
-_CALLS_MACRO = re.compile(r"\s*(@|run\b)")
+from refine.sections.refine.reporting import (
+    Journal,
+    check_report_name,
+    macro_suffixes,
+    write_report,
+)
 
 
 class Outputs:
@@ -26,19 +28,12 @@ class Outputs:
         self, state: State, json: str | None, plot: str | None, report: str | None
     ) -> None:
         self._state, self._history = state, state.store(History)
-        self._macro_suffixes = (".mac", ".py", *state.registry.programs)
         # Resolved now: a macro may change the working directory.
         self._wanted: dict[Path, Callable[[Path], None]] = {}
         self._want("--json", json, self._check_json, self._write_json)
         self._want("--plot", plot, format_of, self._write_plot)
-        self._want("--report", report, _check_report, self._write_report)
-        if report:
-            from refine.reports.html_inputs import Inputs
-
-            self._inputs = Inputs()
-            state.on_input = self._note_input
-            self._messages: dict[tuple[bool, str], None] = {}
-            state.console.listener = self._note_message
+        self._want("--report", report, check_report_name, partial(write_report, state))
+        state.store(Journal).follow(state, is_wanted=report is not None)
 
     def writers(self) -> list[Callable[[], None]]:
         asked = [partial(write, path) for path, write in self._wanted.items()]
@@ -68,19 +63,10 @@ class Outputs:
         if path.suffix.lower() != ".json":
             with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
                 occupied = file.read(1) not in (b"", b"{")
-        if occupied or path.suffix.lower() in self._macro_suffixes:
+        if occupied or path.suffix.lower() in macro_suffixes(self._state):
             raise RefineError(
                 f"this would overwrite {path.name}. Name the result file after --json."
             )
-
-    def _note_input(self, path: Path) -> None:
-        state = self._state
-        called = not state.frames or bool(_CALLS_MACRO.match(state.frames[-1].place.text))
-        is_macro = called or path.suffix.lower() in self._macro_suffixes
-        self._inputs.note(path, state.shown(path), is_macro, in_fit=state.slave is not None)
-
-    def _note_message(self, is_error: bool, text: str) -> None:
-        self._messages[is_error, text] = None
 
     def _write_json(self, path: Path) -> None:
         write_results(path, [record.result for record in self._history.fits])
@@ -92,18 +78,6 @@ class Outputs:
             screen.save(self._state, fit_picture(fits[-1].result), path, format_of(path))
         else:
             self._state.console.warn(f"no fit was run, so {path.name} is not written.")
-
-    def _write_report(self, path: Path) -> None:
-        from refine.reports.html_page import report_html
-
-        fits = [(record.result, record.heading) for record in self._history.fits]
-        write_text(path, report_html(fits, self._inputs.files, list(self._messages)))
-        self._state.console.say(f" Report written to {self._state.shown(path)}")
-
-
-def _check_report(path: Path) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise RefineError(f"'{path.name}' is no name for a report. End it in .html.")
 
 
 def _check_writable(path: Path) -> None:

@@ -1,0 +1,76 @@
+"""`report`, and the record of files and messages that a report lists."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from refine.base.errors import RefineError
+from refine.base.files import write_text
+from refine.language.declarations import command
+from refine.language.kinds import OutputFile
+from refine.language.state import State
+from refine.reports.html_inputs import Inputs
+from refine.sections.refine.history import History
+from refine.sections.refine.results import FIT_EXAMPLE
+
+_CALLS_MACRO = re.compile(r"\s*(@|run\b)")
+
+
+class Journal:
+    """The files that a session has read and the complaints that it has made, since `follow`."""
+
+    stays_home = True
+
+    def __init__(self) -> None:
+        self.inputs: Inputs | None = None
+        self.messages: dict[tuple[bool, str], None] = {}
+
+    def follow(self, state: State, is_wanted: bool = False) -> None:
+        """`is_wanted` says that a report is certain to be made."""
+        self.inputs = Inputs(is_wanted)
+        state.on_input = partial(_note_input, state, self.inputs)
+        state.console.listener = self._note_message
+
+    def _note_message(self, is_error: bool, text: str) -> None:
+        self.messages[is_error, text] = None
+
+
+def macro_suffixes(state: State) -> tuple[str, ...]:
+    return ".mac", ".py", *state.registry.programs
+
+
+def _note_input(state: State, inputs: Inputs, path: Path) -> None:
+    called = not state.frames or bool(_CALLS_MACRO.match(state.frames[-1].place.text))
+    is_macro = called or path.suffix.lower() in macro_suffixes(state)
+    inputs.note(path, state.shown(path), is_macro, in_fit=state.slave is not None)
+
+
+def check_report_name(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise RefineError(f"'{path.name}' is no name for a report. End it in .html.")
+
+
+def write_report(state: State, path: Path) -> None:
+    from refine.reports.html_page import report_html
+
+    journal = state.store(Journal)
+    fits = [(record.result, record.heading) for record in state.store(History).fits]
+    inputs = journal.inputs.files if journal.inputs else None
+    write_text(path, report_html(fits, inputs, list(journal.messages)))
+    state.console.say(f" Report written to {state.shown(path)}")
+
+
+@command("refine", "report", since=3, example=f"{FIT_EXAMPLE}report decay.html")
+def report(state: State, file: OutputFile) -> None:
+    """Write a web page about all fits so far. FILE ends in .html, and needs no other file.
+
+    The page begins with an overview of the fits and their values. Each fit's picture, parameters,
+    correlations and warnings follow, and then the files that were read and the text of the macros.
+    `refine --report FILE` writes the same page when the program ends.
+    """
+    if state.slave:
+        raise RefineError("a slave or plot macro cannot write a report. Do that after the fit.")
+    check_report_name(file)
+    if not state.store(History).fits:
+        raise RefineError("no fit has been run yet, so there is nothing to report.")
+    write_report(state, file)
