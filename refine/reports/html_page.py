@@ -27,7 +27,8 @@ from refine.reports.html_tables import (
 )
 
 # These keep a page within some megabytes, and within a minute's drawing.
-MAX_DRAWN_PANELS = 30
+MAX_DRAWN_PANELS = 60
+"""A picture counts as at least two."""
 MAX_TABLE_ROWS = 10_000
 MAX_MESSAGES = 100
 _MOST_VALUES = 6
@@ -76,7 +77,8 @@ def report_html(
         *_other_messages(fits, messages),
         _overview([result for result, _ in fits]) if fits else tag("p", "No fit was run."),
     ]
-    drawn = _last_within([min(len(r.datasets), MAX_PANELS) for r, _ in fits], MAX_DRAWN_PANELS)
+    panels = [min(max(len(result.datasets), 2), MAX_PANELS) for result, _ in fits]
+    drawn = _last_within(panels, MAX_DRAWN_PANELS)
     listed = _last_within([_rows(result) for result, _ in fits], MAX_TABLE_ROWS)
     for count, what in ((drawn, "drawn"), (listed, "given in full")):
         if count < len(fits):

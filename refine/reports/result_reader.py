@@ -88,9 +88,10 @@ class _Node:
         return self.of_type(bool, "true or false")
 
     def count(self, least: int = 0) -> int:
-        if type(self.value) is not int or not least <= self.value <= _LARGEST_COUNT:
+        value = self.value
+        if type(value) not in (int, float) or not least <= value <= _LARGEST_COUNT or value % 1:
             self.refuse(f"a whole number, {least} or more")
-        return self.value
+        return int(value)
 
     def number(self, null: Any = math.nan) -> Any:
         if self.value is None:
@@ -143,6 +144,8 @@ def _fields(fit: _Node) -> dict[str, Any]:
         fit["correlation"]["names"].refuse("names of parameters")
     rows = [row.numbers(len(names)) for row in fit["correlation"]["matrix"].each(len(names))]
     correlation = np.reshape(rows, (len(names), len(names)))
+    if (abs(correlation) > 1).any():
+        fit["correlation"]["matrix"].refuse("of numbers from -1 to 1")
     sigmas = np.array([parameters[name].sigma for name in names], float)
     with np.errstate(all="ignore"):
         covariance = correlation * np.outer(sigmas, sigmas)
@@ -213,5 +216,7 @@ def _minimum(node: _Node) -> Minimum:
 def _prediction(node: _Node) -> Prediction:
     x = node["x"].numbers()
     y, sigma, scatter = (node[key].numbers(len(x)) for key in ("y", "sigma", "scatter"))
+    if (sigma < 0).any():
+        node["sigma"].refuse("0 or more")
     dataset, is_inverse = node["dataset"].count(least=1), node["is_inverse"].truth()
     return Prediction(x, y, sigma, scatter, dataset, is_inverse, node["warnings"].texts())
