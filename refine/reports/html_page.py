@@ -19,6 +19,7 @@ from refine.reports.html_tables import (
     complaint,
     first_few,
     folded,
+    outcome,
     table,
     tables,
     tag,
@@ -31,7 +32,7 @@ MAX_DRAWN_PANELS = 60
 """A picture counts as at least two."""
 MAX_TABLE_ROWS = 10_000
 MAX_MESSAGES = 100
-_MOST_VALUES = 6
+_MOST_COLUMNS, _MOST_VALUES = 5, 12
 """In a row of the overview."""
 _MOST_HEADING_LINES = 30
 _MOST_MACRO_LINES = 200
@@ -132,29 +133,31 @@ def _rows(result: FitResult) -> int:
 def _overview(results: Sequence[FitResult]) -> Markup:
     """Each quantity has a column if they are few. Otherwise each fit lists its first ones."""
     names = list(dict.fromkeys(name for result in results for name in result.estimates))
-    in_columns = len(names) <= _MOST_VALUES
-    rows = []
-    for number, result in enumerate(results, start=1):
-        fixed = {name for name, p in result.parameters.items() if p.status == "fixed"}
-        values = {n: value_and_sigma(each, n in fixed) for n, each in result.estimates.items()}
-        listing = [f"{n} = {values[n]}" for n in sorted(values, key=fixed.__contains__)]
-        rows.append(
-            (
-                tag("td", tag("a", f"Fit\N{NO-BREAK SPACE}{number}", href=f"#fit{number}")),
-                first_few([each.data.name for each in result.datasets], 2),
-                "yes" if result.converged else "NO",
-                str(len(result.warnings)),
-                f"{result.reduced:.5g}",
-                f"{result.aic:.1f}",
-                *(
-                    [values.get(n, "") for n in names]
-                    if in_columns
-                    else [first_few(listing, _MOST_VALUES)]
-                ),
-            )
+    columns = names if len(names) <= _MOST_COLUMNS else []
+    rows = [
+        (
+            tag("td", tag("a", f"Fit\N{NO-BREAK SPACE}{number}", href=f"#fit{number}")),
+            first_few([each.data.name for each in result.datasets], 2),
+            outcome(result),
+            f"{result.reduced:.5g}",
+            f"{result.aic:.1f}",
+            *_values(result, columns),
         )
-    head = "", "data", "converged", "warnings", "reduced statistic", "AIC"
-    return table("Overview", (*head, *(names if in_columns else ["values"])), rows)
+        for number, result in enumerate(results, start=1)
+    ]
+    head = "", "data", "converged", "reduced statistic", "AIC", *(columns or ["values"])
+    return table("Overview", head, rows)
+
+
+def _values(result: FitResult, columns: Sequence[str]) -> list[str]:
+    fixed = {name for name, p in result.parameters.items() if p.status == "fixed"}
+    values = {name: value_and_sigma(each, name in fixed) for name, each in result.estimates.items()}
+    if columns:
+        return [values.get(name, "") for name in columns]
+    lines = [f"{name} = {values[name]}" for name in sorted(values, key=fixed.__contains__)]
+    if len(lines) > _MOST_VALUES:
+        lines[_MOST_VALUES:] = [f"and {len(lines) - _MOST_VALUES} more"]
+    return [tag("td", "\n".join(lines), style="white-space:pre")]
 
 
 def _lines(lines: Sequence[str], most: int) -> Markup:

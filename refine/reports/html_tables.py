@@ -84,6 +84,14 @@ def verdict(result: FitResult) -> Iterator[Markup]:
         yield folded(f"{len(rest)} more warning(s)", *rest)
 
 
+def outcome(result: FitResult) -> str:
+    """The verdict as one cell."""
+    warnings = f", {len(result.warnings)} warning(s)" * bool(result.warnings)
+    if not result.converged:
+        return _tinted(f"NO{warnings}", _BAD)
+    return _tinted(f"yes{warnings}", _DOUBTFUL) if warnings else "yes"
+
+
 def tables(result: FitResult) -> Iterator[Markup]:
     name = STATISTIC_SYMBOLS[result.statistic]
     yield _parameters(result)
@@ -130,7 +138,7 @@ def value_and_sigma(estimate: Estimate, fixed: bool) -> str:
     value, sigma = _estimate(estimate, fixed)
     if estimate.sigma is None:
         return f"{value} ({'fixed' if fixed else 'not determined'})"
-    return f"{value}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{sigma}"
+    return f"{value} ±\N{NO-BREAK SPACE}{sigma}"
 
 
 _BEYOND_SIGMA = "profile interval", "posterior"

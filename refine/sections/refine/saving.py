@@ -12,8 +12,8 @@ from refine.sections.refine.main_macro import SIGNATURE, LastMacro, MainMacro
 from refine.sections.refine.recipe import Recipe
 from refine.sections.refine.results import FIT_EXAMPLE
 
-MOST_NUMBERS = 200_000
-"""Of KUPLOT's sets. Each is a line, and a longer macro would take minutes to read."""
+MOST_NUMBERS = 100_000
+"""Of KUPLOT's sets. Each is a line, and so many take some 20 seconds to read."""
 
 
 @command("refine", "save", since=3, example=f"{FIT_EXAMPLE}save decay.mac")

@@ -6,6 +6,7 @@ from a file is written out number by number.
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -142,5 +143,6 @@ def _is_only_numbers(data: DataSet, columns: Mapping[str, Array]) -> bool:
 
 def _assignments(columns: Mapping[str, Array], number: int | str) -> Iterator[str]:
     for name, column in columns.items():
-        for index, value in zip(np.ndindex(column.shape), column.ravel().tolist(), strict=True):
-            yield f"{name}[{number},{','.join(str(i + 1) for i in index)}] = {value!r}"
+        indices = map(",".join, product(*(map(str, range(1, n + 1)) for n in column.shape)))
+        for index, value in zip(indices, column.ravel().tolist(), strict=True):
+            yield f"{name}[{number},{index}] = {value!r}"

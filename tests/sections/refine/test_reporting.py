@@ -39,8 +39,8 @@ def line(lab):
 
 
 def rows(page, caption):
-    table = re.search(f">{caption}[^<]*</caption>.*?<tbody>(.*?)</tbody>", page)[1]
-    cells = (re.findall("<td.*?</td>", row) for row in table.split("</tr>")[:-1])
+    table = re.search(f">{caption}[^<]*</caption>.*?<tbody>(.*?)</tbody>", page, re.DOTALL)[1]
+    cells = (re.findall("<td.*?</td>", row, re.DOTALL) for row in table.split("</tr>")[:-1])
     return [[unescape(re.sub("<[^>]*>", "", c)).replace("\xa0", " ") for c in r] for r in cells]
 
 

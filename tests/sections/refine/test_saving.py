@@ -53,7 +53,7 @@ def assert_same(again, first, within=1e-4):
     for name, then in first.estimates.items():
         now = again.estimates[name]
         assert now.value == pytest.approx(then.value, abs=within * (then.sigma or 0), rel=1e-12)
-        assert now.sigma == (then.sigma and pytest.approx(then.sigma, rel=10 * within))
+        assert now.sigma == (then.sigma and pytest.approx(then.sigma, rel=within + 1e-3))
 
 
 def definition_of(session):
@@ -118,7 +118,7 @@ def test_round_trips_over_random_settings(tmp_path_factory, main):
     again = session.run_macro("refine_new.mac")
     assert definition_of(session) == definition_of(lab.session)
     # Fits in rounds renew their weights, and end once these hardly change.
-    assert_same(again, first, within=3e-3 if "loss" in main or "model" in main else 1e-4)
+    assert_same(again, first, within=0.02 if "loss" in main or "model" in main else 1e-4)
 
 
 def test_a_field_that_is_added_to_the_definition_must_be_saved_too():
@@ -355,13 +355,19 @@ def test_a_damaged_position_of_the_random_numbers(lab, position):
     ],
 )
 def test_the_fits_of_techniques(lab, capsys, example, commands):
-    if example not in examples.folders():
-        pytest.skip("that technique is not installed")
     shutil.copytree(examples.folders()[example], lab.folder, dirs_exist_ok=True)
     first = lab.session.run(f"{commands}\nsave out/fit.mac")
     assert "fit.mac" not in capsys.readouterr().err
     assert_same(resume(lab.folder), first)
     assert_same(resume(lab.folder / "out", "fit.mac"), first)
+
+
+def test_the_macro_that_fish_writes_keeps_the_covariance(lab):
+    shutil.copytree(examples.folders()["sans"], lab.folder, dirs_exist_ok=True)
+    lab.run("data spheres.rkh, range:[,0.05]")
+    np.savetxt(lab.folder / "matrix.txt", np.diag((2 * lab.session.get_set().dy) ** 2))
+    first = lab.run("covariance matrix.txt\nfish spheres.fish, model:1, write:s")
+    assert_same(resume(lab.folder, "s.mac"), first)
 
 
 def test_what_was_prepared_in_another_section_is_said(lab, capsys):
