@@ -27,6 +27,7 @@ from refine.sections.common.variables import check_name
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.history import History
 from refine.sections.refine.parallel import Workforce
+from refine.sections.refine.reporting import Journal
 from refine.workers.executor import Parallelism
 
 
@@ -52,6 +53,7 @@ class Session:
     ) -> None:
         self._state = State(registry(), Console(quiet, silent), Path(directory).resolve())
         self._state.store(Workforce).parallelism = Parallelism(jobs, executor=executor)
+        self._state.store(Journal).follow(self._state)
 
     def run(self, commands: str) -> FitResult | None:
         """Run one or more lines. Returns the result of their last fit, if they ran one."""

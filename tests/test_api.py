@@ -1,5 +1,6 @@
 """refine.fit and refine.Session."""
 
+import io
 import math
 
 import numpy as np
@@ -188,3 +189,10 @@ def test_result_shows_itself():
     assert "<table" in result._repr_html_()
     assert result.to_dict()["parameters"]["a"]["value"] == value
     assert result.figure().axes
+
+
+def test_a_session_prints_to_a_screen_that_lacks_greek_letters(monkeypatch):
+    screen = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr("sys.stdout", screen)
+    refine.Session(quiet=True).run("echo σ is 2 µm")
+    assert "? is 2 µm" in screen.buffer.getvalue().decode("cp1252")

@@ -2,14 +2,18 @@
 
 Each is weak where the other is strong. Evolution finds a narrow minimum among many, such as a
 frequency or a film's thickness. Fits from random starts do better in long valleys, as between
-overlapping peaks. So both take turns, until two turns have ended at the same lowest statistic.
+overlapping peaks. So each turn has both. The search ends when two turns have found the same lowest
+statistic, unless that fit is so poor that a better one is likely.
+
+Every other evolution minimises the sum of the roots of the residuals instead. A few large
+residuals then count for little, so a curve that is right in part already scores well.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,15 +34,30 @@ from refine.fitting.starts import (
     ranged_parameters,
     within_range,
 )
+from refine.fitting.tolerances import POOR_FIT
 
 MAX_PARAMETERS = 50
-_MOST_TURNS = 5
-_LEAST_MEMBERS, _MEMBERS_EACH = 40, 12
+_MOST_TURNS = 6
+_LEAST_MEMBERS, _MEMBERS_EACH = 40, 10
 _STARTS_EACH = 3
-_PATIENCE, _PATIENCE_EACH = 20, 8
+_PATIENCE, _PATIENCE_EACH = 20, 20
 """Generations without real progress after which an evolution ends; more with more parameters."""
 _PROGRESS = 0.01
 """The share by which the statistic must fall to count as that."""
+_GATHERED = 0.3
+"""It also ends when half of its members miss the best by less than this much of a point's share."""
+
+
+@dataclass(frozen=True)
+class _Manner:
+    by_roots: bool
+    strategy: str
+    recombination: float
+    mutation: tuple[float, float]
+
+
+_THOROUGH = _Manner(True, "rand1bin", 0.3, (0.3, 0.9))
+_GREEDY = _Manner(False, "randtobest1bin", 0.7, (0.5, 1.0))
 
 Report = Callable[[str, bool], None]
 """Told what the search is doing, and whether that is the end of a stage."""
@@ -100,13 +119,25 @@ class _Landscape:
         return list(frees)
 
 
+class _Visit(NamedTuple):
+    calls: int
+    value: float = math.inf
+    roots: float = math.inf
+    full: Array | None = None
+
+
 @np.errstate(all="ignore")
-def _visit(landscape: _Landscape, free: Array) -> tuple[float, Array | None, int]:
-    """The statistic, all parameters' values, and the calls that it took."""
-    objective = landscape.objective
-    before, point = objective.problem.calls, objective.visit(free)
-    calls = objective.problem.calls - before
-    return (point.value, point.full, calls) if point else (math.inf, None, calls)
+def _visit(landscape: _Landscape, free: Array) -> _Visit:
+    problem = landscape.objective.problem
+    before, point = problem.calls, landscape.objective.visit(free)
+    if point is None:
+        return _Visit(problem.calls - before)
+    roots = float(np.sqrt(abs(point.misfit.residuals)).sum())
+    return _Visit(problem.calls - before, point.value, roots, point.full)
+
+
+def _is_doubtful(result: FitResult) -> bool:
+    return bool(result.warnings) or (result.errors == "absolute" and result.confidence < POOR_FIT)
 
 
 class _Turns:
@@ -122,7 +153,7 @@ class _Turns:
         self.size = len(landscape.varied)
         self.agree = False
         self._best: tuple[float, Array | None] = math.inf, None
-        """Of the evolution that is running."""
+        """The lowest score of the evolution that is running, and its values."""
 
     def run(self) -> None:
         attempts, bests = self.attempts, list[FitResult]()
@@ -137,8 +168,8 @@ class _Turns:
                 self.report(f"Search, turn {turn}: {done}", True)
                 lowest = min(attempts.results, key=lambda each: each.value)
                 self.agree = sum(are_as_good(lowest, each) for each in bests) >= 2
-            if self.agree:
-                return
+                if self.agree and not _is_doubtful(lowest):
+                    return
 
     def _evolve(self, turn: int) -> list[Array]:
         """Its best point, if the model could be computed anywhere."""
@@ -146,21 +177,24 @@ class _Turns:
 
         self._best, history = (math.inf, None), list[float]()
         patience = _PATIENCE + _PATIENCE_EACH * self.size
-        degrees = max(self.landscape.objective.problem.degrees_of_freedom, 1)
+        manner = _THOROUGH if turn % 2 else _GREEDY
+        points = len(self.landscape.objective.problem.cost.y)
 
         def is_over(intermediate_result: Any) -> bool:
             history.append(best := self._best[0])
-            self.report(f"Search, turn {turn}: generation {len(history)}, lowest {best:.7g}", False)
+            lowest = f", lowest {self.attempts.lowest[0]:.7g}" if self.attempts.lowest else ""
+            self.report(f"Search, turn {turn}: generation {len(history)}{lowest}", False)
             is_stuck = len(history) > patience and not best < (1 - _PROGRESS) * history[-patience]
-            # Once half of them are within a few σ of the best, the fit does the rest quicker.
             spread = np.median(intermediate_result.population_energies) - best
-            return is_stuck or spread < self.size * best / degrees
+            return is_stuck or spread < _GATHERED * best / points
 
         with np.errstate(all="ignore"):
             differential_evolution(
-                self._values,
+                partial(self._scores, by_roots=manner.by_roots),
                 [(0.0, 1.0)] * self.size,
-                strategy="randtobest1bin" if turn % 2 else "best1bin",
+                strategy=manner.strategy,
+                recombination=manner.recombination,
+                mutation=manner.mutation,
                 popsize=max(_MEMBERS_EACH, math.ceil(_LEAST_MEMBERS / self.size)),
                 tol=0.0,
                 seed=self.generator,
@@ -171,13 +205,14 @@ class _Turns:
             )
         return [] if self._best[1] is None else [self._best[1]]
 
-    def _values(self, shares: Array) -> Array:
+    def _scores(self, shares: Array, by_roots: bool) -> Array:
         attempts, frees = self.attempts, self.landscape.coordinates(shares)
-        found = attempts.executor.map(_visit, self.landscape, frees, attempts.seconds_each)
-        attempts.calls += sum(calls for *_, calls in found)
-        value, full, _ = min(found, key=lambda each: each[0])
-        if full is not None and value < self._best[0]:
-            self._best = value, full
-            if attempts.lowest is None or value < attempts.lowest[0]:
-                attempts.lowest = value, full
-        return np.array([each[0] for each in found])
+        visits = attempts.executor.map(_visit, self.landscape, frees, attempts.seconds_each)
+        scores = np.array([each.roots if by_roots else each.value for each in visits])
+        for visit, score in zip(visits, scores.tolist(), strict=True):
+            attempts.calls += visit.calls
+            if score < self._best[0]:
+                self._best = score, visit.full
+            if visit.full is not None and visit.value < (attempts.lowest or [math.inf])[0]:
+                attempts.lowest = visit.value, visit.full
+        return scores

@@ -3,6 +3,8 @@
 import sys
 from collections.abc import Callable
 
+from refine.base.files import write_out
+
 
 class Console:
     def __init__(self, quiet: bool = False, silent: bool = False) -> None:
@@ -16,7 +18,7 @@ class Console:
 
     def say(self, text: str = "") -> None:
         if not self.silent:
-            print(text, flush=True)
+            write_out(f"{text}\n", sys.stdout)
 
     def detail(self, text: str) -> None:
         if not self.quiet:
@@ -32,7 +34,7 @@ class Console:
         if self.listener:
             self.listener(is_error, text)
         if not self.silent:
-            print(f"{'Error' if is_error else 'Warning'}: {text}", file=sys.stderr, flush=True)
+            write_out(f"{'Error' if is_error else 'Warning'}: {text}\n", sys.stderr)
 
     def progress(self, done: int, total: int) -> None:
         """`done` of a cycle's `total` model calls are finished. Only a terminal shows it."""

@@ -60,6 +60,10 @@ class Randomness:
             self._generator = np.random.default_rng(self._seed)
         return self._generator
 
+    @property
+    def has_generator(self) -> bool:
+        return self._generator is not None
+
     def copy(self) -> Randomness:
         twin = Randomness(self._seed)
         if self._generator is not None:
@@ -113,6 +117,11 @@ class State:
         if kind not in self._stores:
             self._stores[kind] = kind()
         return self._stores[kind]
+
+    def exchange(self, store: T) -> T:
+        """Put this store in the place of the session's own of its kind, and return that."""
+        own, self._stores[type(store)] = self.store(type(store)), store
+        return own
 
     def delete_variable(self, name: str) -> None:
         """Remove a variable, and whatever a store with a `forget` method keeps under its name."""

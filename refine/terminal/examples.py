@@ -34,7 +34,9 @@ def copy(name: str, into: Path) -> Path:
         number += 1
         target = into / f"{name}-{number}"
     try:
-        leftovers = shutil.ignore_patterns("__pycache__", "refine_best.mac", "newpara_new.mac")
+        leftovers = shutil.ignore_patterns(
+            "__pycache__", "refine_best.mac", "refine_new.mac", "newpara_new.mac"
+        )
         shutil.copytree(known[name], target, ignore=leftovers, copy_function=shutil.copyfile)
     except OSError as error:
         raise RefineError(f"cannot copy the example to {target}: {error}.") from error

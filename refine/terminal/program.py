@@ -13,6 +13,7 @@ from refine.language.state import State
 from refine.language.toplevel import execute, execute_file
 from refine.sections.refine.history import History
 from refine.sections.refine.parallel import Workforce
+from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.spelling import quoted
 from refine.terminal import examples
 from refine.terminal.console import TerminalConsole
@@ -40,6 +41,7 @@ def run_program(options: Namespace) -> int:
     if status := status or max(written, default=0):
         return status
     unconverged = any(not record.result.converged for record in state.store(History).fits)
+    unconverged |= any(row.result is None for row in state.store(LastSeries).rows)
     return 1 if state.errors_survived else 3 if options.strict and unconverged else 0
 
 

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, TextIO
+from typing import Any
 
 from refine.base.errors import NotParallelError, RefineError
+from refine.base.files import write_out
 from refine.workers.host import Answer
 from refine.workers.messages import Assignment, Reply, Task, unpack
 from refine.workers.pool import Pool
@@ -74,16 +75,10 @@ def _deliver(reply: Reply, position: int) -> Any:
         cause = outcome.message if isinstance(outcome, RefineError) else repr(outcome)
         message = f"the model fails only on a worker ({cause.removesuffix('.')}); {reply.gap}"
         raise SuspectViewError(message, position)
-    _print(reply.stdout, sys.stdout)
-    _print(reply.stderr, sys.stderr)
+    write_out(reply.stdout, sys.stdout)
+    write_out(reply.stderr, sys.stderr)
     if not reply.failed:
         return outcome
     if isinstance(outcome, RefineError):
         raise outcome
     raise outcome from WorkerTracebackError(reply.traceback)
-
-
-def _print(text: str, stream: TextIO) -> None:
-    if text:
-        encoding = getattr(stream, "encoding", None) or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding), end="", file=stream, flush=True)

@@ -31,7 +31,7 @@ def _declaration(kind: Kind, meaning: str, example: str) -> Command:
         check_name(state, name)
         if len(dim) > 2 or any(length < 1 or length % 1 for length in dim):
             raise RefineError("write dim:[N] or dim:[N,M], with whole numbers from 1.")
-        known = name in state.variables.names()
+        known = state.variables.is_declared(name)
         state.variables.declare(name, kind, start, tuple(map(int, dim)))
         if state.slave and start is not None:
             _check_steady(state, name, start)

@@ -22,7 +22,6 @@ from refine.sections.refine.observations import (
     set_data_variables,
 )
 from refine.sections.refine.origins import Origin
-from refine.sections.refine.spelling import argument, source_text
 
 
 def _check_number(dataset: int) -> None:
@@ -88,11 +87,10 @@ def observed_in(state: State, loaded: Loaded, range_: Range | None, weight: floa
         range_,
         weight,
         0,
-        source_text(state, loaded),
+        Origin.of(state, loaded),
         Extras(),
         warnings=loaded.reading.warnings,
         in_range=range_ and _in_range(loaded.reading.unweighted or loaded.reading.data, range_),
-        origin=Origin.of(loaded),
     )
 
 
@@ -128,8 +126,8 @@ def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
     for extras in _extras(state, dataset):
         if extras.covariance:
             state.note(" These sigmas replace the covariance matrix.")
-        extras.sigma, extras.sigma_source = values, source_text(state, loaded)
-        extras.sigma_origin, extras.covariance = Origin.of(loaded), None
+        extras.sigma, extras.sigma_origin = values, Origin.of(state, loaded)
+        extras.covariance = extras.covariance_origin = None
     in_kuplot = loaded.format == "kuplot"
     number = loaded.arguments[0] if in_kuplot else state.store(DataSets).add(values)
     state.variables.provide(data_variable("SIGMA", dataset), number)
@@ -160,8 +158,8 @@ def covariance(state: State, file: InputFile, *, dataset: int = 1, skip: int | N
     if observed and not observed.fitted:
         errors_from(matrix, observed.unweighted or observed.data, observed)
     for extras in _extras(state, dataset):
-        extras.covariance, extras.sigma = matrix, None
-        extras.covariance_source = argument(state, file) + (f", skip:{skip}" if skip else "")
+        extras.covariance, extras.sigma, extras.sigma_origin = matrix, None, None
+        extras.covariance_origin = Origin(state, "", [file], {"skip": skip} if skip else {})
     state.note(f" The errors of data set {dataset} are now those of this matrix.")
 
 
@@ -178,8 +176,7 @@ def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int =
     """
     counts = announce(state, loaded)
     for extras in _extras(state, dataset):
-        extras.set_background(loaded.reading.unweighted or counts, scale)
-        extras.background_origin = Origin.of(loaded)
+        extras.set_background(loaded.reading.unweighted or counts, scale, Origin.of(state, loaded))
 
 
 @command("refine", "exclude", example="data xy, example.xy\nexclude 2.5, 3.5")

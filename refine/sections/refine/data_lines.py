@@ -1,12 +1,11 @@
 """The lines of a macro that load a fit's data again."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from refine.language.state import State
 from refine.language.templates import spell
 from refine.sections.refine.definition import Extras, Observed
-from refine.sections.refine.spelling import argument, reading_lines
+from refine.sections.refine.spelling import argument
 
 
 def dataset_option(dataset: int) -> str:
@@ -22,27 +21,25 @@ def data_options(
 
 def covariance_and_exclusions(state: State, dataset: int, extras: Extras) -> Iterator[str]:
     which = dataset_option(dataset)
-    if extras.covariance:
-        path = state.output_path(extras.covariance.name)
-        skip = re.search(r"(, skip:\d+)?$", extras.covariance_source)
-        yield f"covariance {argument(state, path)}{skip[0] if skip else ''}{which}"
+    if extras.covariance_origin:
+        yield from extras.covariance_origin.lines(state, "covariance", which)
     for low, high in extras.excluded:
         yield f"exclude {spell(low)}, {spell(high)}{which}"
 
 
 def is_from_files(observed: Observed) -> bool:
     """Whether the data and their sigmas are."""
-    return bool(observed.source and (observed.extras.sigma_source or not observed.extras.sigma))
+    return bool(observed.origin and (observed.extras.sigma_origin or not observed.extras.sigma))
 
 
 def file_lines(state: State, data: Mapping[int, Observed]) -> Iterator[str]:
     """All that a fit by χ² needs of data that are from files."""
     for dataset, each in sorted(data.items()):
         options = data_options(state, dataset, each.limits, each.weight)
-        yield from reading_lines(state, "data", each.source, options)
-        if each.extras.sigma:
-            source = each.extras.sigma_source
-            yield from reading_lines(state, "sigma", source, dataset_option(dataset))
+        if each.origin:
+            yield from each.origin.lines(state, "data", options)
+        if each.extras.sigma_origin:
+            yield from each.extras.sigma_origin.lines(state, "sigma", dataset_option(dataset))
         yield from covariance_and_exclusions(state, dataset, each.extras)
 
 

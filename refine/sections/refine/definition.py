@@ -25,27 +25,24 @@ class Extras:
     """What `sigma`, `covariance`, `background` and `exclude` add to one data set."""
 
     sigma: DataSet | None = None
-    sigma_source: str = ""
-    covariance: ErrorMatrix | None = None
-    covariance_source: str = ""
-    """The arguments of a `covariance` command that reads it again."""
-    background: tuple[Curve, float] | None = None
-    background_source: str = ""
-    excluded: list[tuple[float, float]] = field(default_factory=list)
     sigma_origin: Origin | None = None
+    covariance: ErrorMatrix | None = None
+    covariance_origin: Origin | None = None
+    background: tuple[Curve, float] | None = None
     background_origin: Origin | None = None
+    excluded: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def has_errors(self) -> bool:
         """Whether the data's own dy column is replaced."""
         return bool(self.sigma or self.covariance)
 
-    def set_background(self, counts: DataSet, scale: float, source: str = "") -> None:
+    def set_background(self, counts: DataSet, scale: float, origin: Origin | None = None) -> None:
         if not isinstance(counts, Curve):
             raise RefineError("a background must be a curve, not a grid.")
         if not 0 < scale < math.inf:
             raise RefineError("the background's scale must be positive.")
-        self.background, self.background_source = (counts, scale), source
+        self.background, self.background_origin = (counts, scale), origin
 
 
 @dataclass
@@ -56,15 +53,14 @@ class Observed:
     weight: float
     number: int
     """Of its copy in KUPLOT."""
-    source: str
-    """The arguments of a `data` command that reads it again; empty if it came from KUPLOT."""
+    origin: Origin | None
+    """None if it came from KUPLOT or from Python."""
     extras: Extras
     fitted: bool = False
     warnings: tuple[str, ...] = ()
     """Its reader's, which belong with every result that rests on it."""
     in_range: Mask | None = None
     """With `limits`: which of the values that were read lie within them."""
-    origin: Origin | None = None
 
 
 @dataclass
@@ -75,7 +71,7 @@ class FitDefinition:
     early: dict[int, Extras] = field(default_factory=dict)
     """Extras typed since the last fit, for which the `data` command may be still to come."""
     parameters: dict[str, Parameter] = field(default_factory=dict)
-    ranged: frozenset[str] = frozenset()
+    ranged: set[str] = field(default_factory=set)
     """The parameters for which a range was typed, be it an open one."""
     constraints: list[Constraint] = field(default_factory=list)
     derived: dict[str, Expression] = field(default_factory=dict)
@@ -99,7 +95,7 @@ class FitDefinition:
     def forget(self, name: str) -> None:
         """Deleting its variable is how a parameter is removed."""
         self.parameters.pop(name, None)
-        self.ranged -= {name}
+        self.ranged.discard(name)
 
     def current(self, state: State) -> list[Parameter]:
         return [

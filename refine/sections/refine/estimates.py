@@ -10,7 +10,7 @@ from refine.language.declarations import BuiltinArray
 from refine.language.scope import Label
 from refine.language.state import State
 from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import LastEstimates
+from refine.sections.refine.last_estimates import LastEstimates
 
 _WHOLE = 1e-9
 """A real this near to a whole number is an index: a loop's steps of 0.1 miss it by rounding."""

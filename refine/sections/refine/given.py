@@ -127,7 +127,7 @@ def _prepared(given: Given, name: str, number: int, part: Part, scale: float) ->
         counts = like(shape, given.background, "background", y)
         extras.set_background(data.with_values(np.where(counts.missing, 0.0, counts.values)), scale)
         data = data.with_values(np.where(counts.missing, np.nan, data.values))
-    observed = Observed(data, None, None, 1.0, 0, "", extras, warnings=reading.warnings)
+    observed = Observed(data, None, None, 1.0, 0, None, extras, warnings=reading.warnings)
     return Prepared(observed, number, part, predictors, reading.notes)
 
 

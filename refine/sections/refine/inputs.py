@@ -11,12 +11,6 @@ def inputs_of_fit(state: State) -> set[Path]:
     files = set()
     for observed in state.store(FitDefinition).observed.values():
         extras = observed.extras
-        origins = (
-            observed.origin,
-            extras.sigma_origin if extras.sigma else None,
-            extras.background_origin,
-        )
-        files |= {origin.file for origin in origins if origin}
-        if extras.covariance:
-            files.add(state.output_path(extras.covariance.name))
+        origins = extras.sigma_origin, extras.background_origin, extras.covariance_origin
+        files |= {each.file for each in (observed.origin, *origins) if each and each.file}
     return files

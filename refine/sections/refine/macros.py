@@ -14,7 +14,6 @@ from refine.sections.refine.spelling import (
     argument,
     as_file,
     assignment,
-    reading_lines,
     variable_lines,
 )
 
@@ -81,9 +80,9 @@ class BestMacros:
 
 def _data_lines(state: State, definition: FitDefinition) -> Iterator[str]:
     for dataset, observed in sorted(definition.observed.items()):
-        if observed.source:
+        if observed.origin:
             options = data_options(state, dataset, observed.limits)
-            yield reading_lines(state, "data", observed.source, options)[-1]
+            yield observed.origin.lines(state, "data", options)[-1]
             continue
         data = observed.data
         axes = [data.x] if isinstance(data, Curve) else [data.x, data.y]

@@ -129,7 +129,7 @@ def newparam(
     definition.define(
         state, Parameter(name, value, *bounds, fixed, shift, points, linear, damp, follows, prior)
     )
-    definition.ranged = definition.ranged | {name} if range_ else definition.ranged - {name}
+    (definition.ranged.add if range_ else definition.ranged.discard)(name)
 
 
 @command("refine", "fix", example="newparam P_width, value:0.5\nfix P_width, value:0.4")

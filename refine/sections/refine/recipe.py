@@ -22,7 +22,7 @@ from refine.sections.refine.settings_lines import settings_lines
 from refine.sections.refine.slave import SlaveMacro
 from refine.sections.refine.sources import Launch, SlaveFile
 from refine.sections.refine.spelling import argument, assignment, comment
-from refine.sections.refine.usual_ranges import _enters
+from refine.sections.refine.usual_ranges import enters
 from refine.sections.refine.verifying import residual_length
 
 
@@ -40,7 +40,7 @@ class Recipe:
             *users_variable_lines(state, but=now.parameters),
             *_changed_data_variables(state),
         ]
-        self._parameters, self._ranged = parameters, now.ranged
+        self._parameters, self._ranged = parameters, {*now.ranged}
         self._constraints, self._derived = [*now.constraints], {**now.derived}
         self._settings = now.settings
 
@@ -73,7 +73,7 @@ class FitRecipe(Recipe):
             section.name.upper()
             for section in state.registry.sections.values()
             if not section.parent and section.name not in ("refine", "kuplot")
-            if self._slave and _enters(state, self._slave.macro, section.name)
+            if self._slave and enters(state, self._slave.macro, section.name)
         ]
 
     @np.errstate(all="ignore")
@@ -123,7 +123,7 @@ def _changed_data_variables(state: State) -> Iterator[str]:
 
 def _has_drawn(now: Randomness, start: Randomness) -> bool:
     # Asking for a generator that was never made would import numpy.random in every fit.
-    return now._generator is not None and _position(now) != _position(start)
+    return now.has_generator and _position(now) != _position(start)
 
 
 def _position(random: Randomness) -> Any:

@@ -65,7 +65,7 @@ def run(
              evolution and random starts. It follows `seed`, and takes thousands of calls.
     init:    changes nothing: every fit starts afresh from the parameters' present values.
 
-    Afterwards the parameters hold their best values, par[n] and sig[n] the n-th free one and its
+    Afterwards the parameters hold their best values, par[NAME] and sig[NAME] give each with its
     uncertainty, and the slave macro has run once more with them. refine_new.mac (see `save`),
     refine_best.mac and newpara_new.mac are written, and kept current during a long fit. Ctrl-C
     keeps the best values.
@@ -118,8 +118,9 @@ class _Run:
             sets.restore(before)
             raise
         self._keep(solution)
-        failure = solution.failure
+        failure, record = solution.failure, self.history.fits[-1]
         try:
+            record.result = with_derived(state, solution, record.result)
             if failure:
                 sets.restore(before)
             else:
@@ -128,8 +129,6 @@ class _Run:
                 self.history.made_by.update(dict.fromkeys(made, self.source))
         finally:
             self._set_values(solution.job.parameters)
-            record = self.history.fits[-1]
-            record.result = with_derived(state, solution, record.result)
             if self.reports:
                 print_report(state, record)
         if failure:
@@ -240,11 +239,15 @@ def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
 def _data_heading(definition: FitDefinition) -> list[str]:
     lines = []
     for _, observed in sorted(definition.observed.items()):
-        lines.append(f"Data loaded as   : {observed.source or f'kuplot, {observed.number}'}")
-        if observed.extras.sigma:
-            lines.append(f"Sigma loaded as  : {observed.extras.sigma_source or 'kuplot'}")
-        if observed.extras.covariance:
-            lines.append(f"Covariance from  : {observed.extras.covariance_source}")
+        origin, extras = observed.origin, observed.extras
+        lines.append(
+            f"Data loaded as   : {origin.text if origin else f'kuplot, {observed.number}'}"
+        )
+        if extras.sigma:
+            text = extras.sigma_origin.text if extras.sigma_origin else "kuplot"
+            lines.append(f"Sigma loaded as  : {text}")
+        if extras.covariance_origin:
+            lines.append(f"Covariance from  : {extras.covariance_origin.text}")
     if len(lines) > MOST_SETS:
         lines[MOST_LISTED:] = [f"... and so on, for {len(definition.observed)} data sets"]
     return lines

@@ -21,7 +21,8 @@ from refine.sections.refine.data_lines import (
 from refine.sections.refine.definition import Observed
 from refine.sections.refine.main_macro import Draft
 from refine.sections.refine.observations import data_variable
-from refine.sections.refine.spelling import argument, comment, reading_lines
+from refine.sections.refine.origins import Origin
+from refine.sections.refine.spelling import argument, comment
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class _Load:
     data: DataSet
     role: str
     verb: str = ""
-    source: str = ""
+    origin: Origin | None = None
     options: str = ""
 
 
@@ -65,10 +66,10 @@ def _placed(
     for dataset, each in sorted(data.items()):
         options = data_options(draft.state, dataset, each.limits, each.weight)
         role = f"data set {dataset}"
-        wishes.append((each.number, _Load(each.data, role, "data", each.source, options)))
+        wishes.append((each.number, _Load(each.data, role, "data", each.origin, options)))
         if sigma := each.extras.sigma:
-            source, which = each.extras.sigma_source, dataset_option(dataset)
-            load = _Load(sigma, f"the sigmas of {role}", "sigma", source, which)
+            origin, which = each.extras.sigma_origin, dataset_option(dataset)
+            load = _Load(sigma, f"the sigmas of {role}", "sigma", origin, which)
             wishes.append((numbers.get(sigma), load))
         copies |= {each.data, each.unweighted, sigma}
     placed = {
@@ -95,8 +96,8 @@ def _empty_sets(last: int) -> list[str]:
 
 
 def _lines(draft: Draft, load: _Load, number: int | str) -> list[str]:
-    if load.source:
-        return reading_lines(draft.state, load.verb, load.source, load.options)
+    if load.origin:
+        return load.origin.lines(draft.state, load.verb, load.options)
     use = [f"{load.verb} kuplot, {number}{load.options}"] * bool(load.verb)
     columns = _columns(load.data)
     size = sum(column.size for column in columns.values())
@@ -121,10 +122,10 @@ def _lines(draft: Draft, load: _Load, number: int | str) -> list[str]:
 def _background(draft: Draft, dataset: int, observed: Observed) -> list[str]:
     if not observed.extras.background:
         return []
-    (counts, scale), source = observed.extras.background, observed.extras.background_source
+    (counts, scale), origin = observed.extras.background, observed.extras.background_origin
     options = f", scale:{spell(scale)}{dataset_option(dataset)}"
-    load = _Load(counts, f"the background of data set {dataset}", "background", source, options)
-    return _lines(draft, load, "n[1]") + ["n[1] = n[1] - 1"] * (not source)
+    load = _Load(counts, f"the background of data set {dataset}", "background", origin, options)
+    return _lines(draft, load, "n[1]") + ["n[1] = n[1] - 1"] * (not origin)
 
 
 def _columns(data: DataSet) -> dict[str, Array]:

@@ -18,11 +18,12 @@ from refine.fitting.problem.tracing import traced_curves
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.sections.kuplot.sets import DataSets, Entry
+from refine.sections.refine.last_estimates import LastEstimates
 from refine.sections.refine.observations import data_variable, limits_for
 
 
 class SlaveMacro(Model):
-    """Every call starts from the KUPLOT sets and the random state of the moment it was made."""
+    """Every call starts from the KUPLOT sets, random state and par[] of the moment it was made."""
 
     def __init__(
         self, state: State, macro: Macro, names: Sequence[str], observations: Sequence[Observations]
@@ -38,6 +39,7 @@ class SlaveMacro(Model):
         self._old = {data for data, _ in self._sets}
         self._consulted: set[int] = set()
         self._random = state.random.copy()
+        self._estimates = copy(state.store(LastEstimates))
         self._resamplers: dict[tuple[int, str], Resampler] = {}
         self._starts: dict[tuple[str, int], Real] = {}
         self._fault: DomainError | None = None
@@ -100,9 +102,11 @@ class SlaveMacro(Model):
         self.last_values, self._fault = None, None
         self.outputs.begin_call(state.directory)
         state.variables.scalars.update(self._limits)
+        estimates = state.exchange(self._estimates)
         try:
             finished, call = run_for_fit(state, self.macro, self.outputs, self._starts)
         finally:
+            state.exchange(estimates)
             state.variables.scalars.update({name: self._provided[name] for name in self._limits})
         self._fault = call.fault
         self._consulted |= sets.consulted

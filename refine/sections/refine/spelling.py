@@ -8,12 +8,10 @@ from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from refine.language.interpreter import Loaded
-from refine.language.parser import Span
 from refine.language.state import State
 from refine.language.templates import spell
 from refine.language.values import Value
-from refine.language.variables import NAME, REGISTERS
+from refine.language.variables import REGISTERS
 
 _COMMENT_WIDTH = 100
 
@@ -69,38 +67,6 @@ def variable_lines(state: State, names: Container[str]) -> Iterator[str]:
             yield f"variable {table.kind}, {name}, {start}, dim:{argument(state, table.shape)}"
         for index, value in table.cells.items():
             yield assignment(f"{name}{argument(state, index)}", value)
-
-
-class FileArguments(str):
-    """The arguments that read a file again, as they were spelled when it was read."""
-
-    words: list[tuple[str, Any]]
-    """Each value, after its option's name and colon if it has one."""
-    variables: list[str]
-    """Lines that set the variables that the arguments name, such as k in coly:k."""
-
-
-def source_text(state: State, loaded: Loaded) -> str:
-    """The arguments that would load the same again; empty if it came from KUPLOT."""
-    if loaded.format == "kuplot":
-        return ""
-    words = [("", each) for each in [loaded.format] * bool(loaded.format) + loaded.arguments]
-    words += [(f"{key.rstrip('_')}:", value) for key, value in loaded.options.items()]
-    named = {name for _, v in words if isinstance(v, Span) for name in NAME.findall(v.text)}
-    source = FileArguments(_joined(state, words))
-    source.words, source.variables = words, list(variable_lines(state, named))
-    return source
-
-
-def reading_lines(state: State, verb: str, source: str, options: str = "") -> list[str]:
-    """They read a file as before, though the variables or the folder may be others by now."""
-    if not isinstance(source, FileArguments):
-        return [f"{verb} {source}{options}"]
-    return [*source.variables, f"{verb} {_joined(state, source.words)}{options}"]
-
-
-def _joined(state: State, words: Iterable[tuple[str, Any]]) -> str:
-    return ", ".join(key + argument(state, value) for key, value in words)
 
 
 class SeenFrom(State):

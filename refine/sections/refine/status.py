@@ -17,7 +17,8 @@ from refine.reports.numbers import fortran_g
 from refine.reports.text import report
 from refine.sections.kuplot.storage import describe
 from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import History, LastEstimates
+from refine.sections.refine.history import History
+from refine.sections.refine.last_estimates import LastEstimates
 from refine.sections.refine.macros import parameter_options
 
 

@@ -26,7 +26,7 @@ def with_usual_ranges(state: State, job: Job, slave: Macro) -> tuple[Job, list[s
             for pattern, (low, high) in usual.ranges.items()
             if p.status == "free" and p.name not in typed and fnmatchcase(p.name, pattern)
         }
-        if not (concerned and _enters(state, slave, usual.section)):
+        if not (concerned and enters(state, slave, usual.section)):
             continue
         for i, (low, high) in concerned.items():
             p, section = parameters[i], usual.section.upper()
@@ -44,7 +44,7 @@ def with_usual_ranges(state: State, job: Job, slave: Macro) -> tuple[Job, list[s
     return replace(job, parameters=parameters), notes, warnings
 
 
-def _enters(state: State, slave: Macro, section: str) -> bool:
+def enters(state: State, slave: Macro, section: str) -> bool:
     """Judged from the macro's text, since a call may take minutes."""
     for line in _command_lines(state, slave, set()):
         with suppress(RefineError):  # a verb of some other section

@@ -183,11 +183,11 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
     solution = replace(outcome.last.solution, result=result, derived=shape)
     # Once `newparam` has begun another fit, `derive` belongs to that one.
     definition.as_last_fitted = not definition.parameters
+    keep_fit(state, record := FitRecord(result, heading, solution))
     if definition.as_last_fitted:
-        result = with_derived(state, solution, result)
+        record.result = result = with_derived(state, solution, result)
         for observed in definition.observed.values():
             observed.fitted = True  # a spectrum loaded for a look is older than this fit
-    keep_fit(state, FitRecord(result, heading, solution))
     (fitted,) = result.datasets
     assert isinstance(fitted.data, Curve)
     data = replace(fitted.data, axes=AXES)

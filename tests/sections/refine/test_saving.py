@@ -62,7 +62,10 @@ def definition_of(session):
         {**vars(p), "value": None, "tie": p.tie and p.tie.text}
         for p in definition.parameters.values()
     ]
-    data = [(o.source, o.limits, o.weight, o.extras.excluded) for o in definition.observed.values()]
+    data = [
+        (o.origin and o.origin.text, o.limits, o.weight, o.extras.excluded)
+        for o in definition.observed.values()
+    ]
     return definition.settings, parameters, definition.ranged, data
 
 
@@ -126,9 +129,9 @@ def test_a_field_that_is_added_to_the_definition_must_be_saved_too():
     assert {field.name for field in fields(Settings)} == set(LINE_OF_FIELD)
     known = {
         Parameter: "name value low high fixed shift points linear damp tie prior",
-        Extras: "sigma sigma_source covariance covariance_source background background_source "
+        Extras: "sigma sigma_origin covariance covariance_origin background background_origin "
         "excluded",
-        Observed: "data unweighted limits weight number source extras fitted warnings in_range",
+        Observed: "data unweighted limits weight number origin extras fitted warnings in_range",
         FitDefinition: "observed early parameters ranged constraints derived settings "
         "as_last_fitted expected",
     }

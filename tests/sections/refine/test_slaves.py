@@ -1,5 +1,6 @@
 """What a slave macro may do, and what a fit leaves behind."""
 
+import numpy as np
 import pytest
 
 from refine import Session
@@ -190,3 +191,11 @@ def test_another_slave_may_build_on_the_last_fit(lab, line):
     lab.slave("P_c*y[2]", name="scaled.mac")
     result = lab.run(f"{FIT}fix P_a\nfix P_b\nnewparam P_c, value:2\nrun scaled.mac")
     assert (result.warnings, lab["P_c"]) == ((), pytest.approx(1))
+
+
+def test_a_slave_macro_keeps_the_results_of_the_fit_before_its_own(lab):
+    x = np.arange(1.0, 9)
+    lab.fit("P_a*r[0]", (x, 2 * x), "newparam P_a, value:1")
+    lab.fit("P_a*par[1]*r[0]", (x, 6 * x, 0.1 + 0 * x), "")
+    lab.run("interval P_a")
+    assert (lab["par[1]"], lab["y[n[1],1]"]) == pytest.approx((3, 6))

@@ -70,7 +70,7 @@ def data_series(
     The options are those of `data`. Without NAME, a file that is called series is read.
     """
     if file := _file_meant(state, has_name=name is not None):
-        loaded = Origin(file, "", [], options).read(state, file)
+        loaded = Origin(state, "", [file], options).read(state, file)
     elif options:
         raise RefineError(
             f"unknown option '{next(iter(options))}'. Write: {data_series.usage}",

@@ -25,7 +25,7 @@ def files_for(state: State, pattern: str, template: Template) -> list[Path]:
             f"no file matches '{pattern}' in {state.directory}. In a pattern, * stands for any "
             "text, as in: series run_*.dat"
         )
-    usual = _kind(template.origin.file)
+    usual = _kind(template.file)
     is_data = {p: _kind(p) in ("", usual) and not template.is_companion(p) for p in matches}
     passed_over = listed([state.shown(path) for path in matches if not is_data[path]])
     if not any(is_data.values()):

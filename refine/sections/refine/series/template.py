@@ -15,19 +15,19 @@ from refine.sections.refine.inputs import inputs_of_fit
 from refine.sections.refine.observations import data_variable, set_data_variables
 from refine.sections.refine.origins import Origin
 from refine.sections.refine.sources import Source
-from refine.sections.refine.spelling import argument, source_text
+from refine.sections.refine.spelling import argument
 
 
 class Template:
     def __init__(self, state: State, source: Source, dataset: int | None) -> None:
         self.state, self.dataset = state, _dataset_to_replace(state, dataset)
         self.observed = state.store(FitDefinition).observed[self.dataset]
-        if self.observed.origin is None:
+        if self.observed.origin is None or self.observed.origin.file is None:
             raise RefineError(
                 "the last fit's data did not come straight from a file, so others cannot be read "
                 "in the same way. Fit one of the files first, with: data FILE"
             )
-        self.origin = self.observed.origin
+        self.origin, self.file = self.observed.origin, self.observed.origin.file
         self._companions = {path.resolve() for path in inputs_of_fit(state)}
         # Without the curves that this model has left, KUPLOT is as the first fit found it.
         self._sets, made_by = state.store(DataSets).snapshot(), state.store(History).made_by
@@ -40,17 +40,17 @@ class Template:
         """Whether the fit reads it for something else, as it may read the model's curve."""
         resolved = file.resolve()
         is_read = resolved in self._companions or file.name in self._own_names
-        return is_read and resolved != self.origin.file.resolve()
+        return is_read and resolved != self.file.resolve()
 
     def notes(self) -> list[str]:
         """What is taken over from the last fit."""
         state, observed, extras = self.state, self.observed, self.observed.extras
         options = [f"range:{argument(state, observed.limits)}"] if observed.limits else []
         options += [f"weight:{observed.weight:g}"] * (observed.weight != 1)
-        notes = [f"Each file is read like: data {', '.join([observed.source, *options])}"]
+        notes = [f"Each file is read like: data {', '.join([self.origin.text, *options])}"]
         notes += [f"In each, x from {a:g} to {b:g} is excluded." for a, b in extras.excluded]
-        if extras.sigma and self._is_in_data_file(extras.sigma_origin):
-            notes.append(f"Each gives its own sigmas, like: sigma {extras.sigma_source}")
+        if extras.sigma_origin and self._is_in_data_file(extras.sigma_origin):
+            notes.append(f"Each gives its own sigmas, like: sigma {extras.sigma_origin.text}")
         if extras.background and self._is_in_data_file(extras.background_origin):
             notes.append("Each gives its own background.")
         elif extras.background:
@@ -85,8 +85,7 @@ class Template:
                 self._read(old.sigma_origin, file),
                 data_variable("SIGMA", self.dataset),
             )
-            new.sigma, new.sigma_source = loaded.reading.data, source_text(state, loaded)
-            new.sigma_origin = Origin.of(loaded)
+            new.sigma, new.sigma_origin = loaded.reading.data, Origin.of(state, loaded)
             number = self._put(int(state.variables.get(variable)), old.sigma, loaded.reading.data)
             state.variables.provide(variable, number)
             warnings += loaded.reading.warnings
@@ -102,13 +101,13 @@ class Template:
             and self._is_in_data_file(old.background_origin)
         ):
             loaded = self._read(old.background_origin, file)
-            new.set_background(loaded.reading.unweighted or loaded.reading.data, old.background[1])
-            new.background_origin = Origin.of(loaded)
+            counts = loaded.reading.unweighted or loaded.reading.data
+            new.set_background(counts, old.background[1], Origin.of(state, loaded))
             warnings += loaded.reading.warnings
         return new, tuple(warnings)
 
     def _is_in_data_file(self, origin: Origin | None) -> bool:
-        return origin is not None and origin.file.resolve() == self.origin.file.resolve()
+        return bool(origin and origin.file and origin.file.resolve() == self.file.resolve())
 
     def _read(self, origin: Origin, file: Path) -> Loaded:
         loaded = origin.read(self.state, file)
