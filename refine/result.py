@@ -12,6 +12,8 @@ from refine.reports.text import report
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from refine.plotting.options import Log, Size
+
 
 class FitResult(core.FitResult):
     """One fit. Check `converged` and `warnings` first.
@@ -54,11 +56,32 @@ class FitResult(core.FitResult):
         """Its entry in the result file."""
         return entry(self)
 
-    def figure(self) -> "Figure":
-        """Data, model and residuals, as a matplotlib figure."""
-        from refine.plotting.fit_picture import fit_figure
+    def figure(
+        self,
+        kind: str = "fit",
+        *names: str,
+        log: "Log | None" = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        band: bool = False,
+        components: bool | None = None,
+        size: "Size | None" = None,
+        dataset: int | None = None,
+    ) -> "Figure":
+        """Data, model and residuals, as a matplotlib figure. It shows itself in a notebook.
 
-        return fit_figure(self)
+        The options are those of the command `plot`: `log` is "x", "y", "xy" or "none", and `size`
+        is "column", "page" or (width, height) in cm. One that cannot be honoured gives a warning.
+
+        The other kinds are "correlation", "interval" and "sample" (the corner plot). The last two
+        take names, as in `figure("sample", "a", "b")`, and compute what the result lacks.
+        """
+        from refine.plotting.options import PlotOptions
+        from refine.plotting.result_figures import result_figure
+
+        options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
+        return result_figure(self, self._solution, kind, names, options)
 
     def __repr__(self) -> str:
         return "\n".join([report(self).strip("\n"), *(f" Warning: {w}" for w in self.warnings)])

@@ -42,6 +42,10 @@ class Model(ABC):
         """Models that may compute the same curves for data with other points, likeliest first."""
         return iter(())
 
+    def terms(self, p: Array) -> Mapping[int, Mapping[str, Array]]:
+        """For each data set whose curve is known to be a sum: its terms, by name."""
+        return {}
+
     def aside(self, best: Array) -> AbstractContextManager[None]:
         """For calls after the fit, which must leave its surroundings as they find them."""
         return nullcontext()

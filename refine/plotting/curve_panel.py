@@ -2,145 +2,227 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from refine.base.arrays import Array, Mask
-from refine.base.datasets import Curve, PlotAxes
+from refine.base.arrays import Array
+from refine.base.datasets import Curve
 from refine.plotting import marks
-from refine.plotting.lettering import plain
+from refine.plotting.lettering import letters_in, plain, shortened
+from refine.plotting.marks import BAND, BARS, DATA, MODEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import SubFigure
 
-    from refine.fitting.result import DataSetResult
+    from refine.plotting.model_lines import ModelLine
+    from refine.plotting.panels import Panel
 
-DATA, BARS, MODEL = "#1f5f9f", "#9dbfdf", "#d62728"
 COMPONENTS = ("#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#17becf", "#e377c2", "#7f7f00")
+_SMALLEST_POINTS = 7
+"""Journals accept no smaller lettering."""
+
+Entries = list[tuple[Any, str]]
 
 
-def residual_label(fitted: DataSetResult) -> str:
-    return "data − model" if fitted.sigma is None else "residual / σ"
+def draw_curve(part: SubFigure, panel: Panel) -> None:
+    data = panel.data
+    assert isinstance(data, Curve)
+    if panel.fitted is None:
+        upper = lower = part.subplots()
+    else:
+        upper, lower = part.subplots(2, sharex=True, height_ratios=(3, 1))
+    set_axes(upper, lower, panel)
+    line = panel.line and _path(data, panel.line)
+    entries = _add_data(upper, panel, data)
+    if line:
+        entries += _add_model(upper, line, panel.model_name, len(data.x))
+    set_limits(upper, *extents(panel))
+    if panel.fitted:
+        add_residual_axis(lower, panel, panel.fitted.residuals[~panel.weighted_down])
+        residuals, down = panel.fitted.residuals, panel.weighted_down
+        marks.add_points(lower, data.x[~down], residuals[~down], color=DATA, **dots(len(data.x)))
+        if down.any():
+            _add_weighted_down(lower, data.x[down], residuals[down])
+            mark = _add_weighted_down(upper, data.x[down], data.y[down])
+            entries.insert(1, (mark, f"weighted down ({down.sum()})"))
+        part.align_ylabels()
+    _add_legend(upper, entries, part.bbox.width / part.dpi)
 
 
-def draw_data(axes: Axes, data: Curve, fitted: DataSetResult | None) -> None:
-    usual = data.axes
-    used = np.ones(len(data.x), bool) if fitted is None or fitted.used is None else fitted.used
-    sigma = data.dy if fitted is None or fitted.sigma is None else fitted.sigma
-    x, y = data.x[used], data.y[used]
-    log_x, log_y = _set_scales(axes, usual, x, y)
-    axes.xaxis.label.update(plain(usual.x_label))
-    axes.yaxis.label.update(plain(usual.y_label))
+def set_axes(upper: Axes, lower: Axes, panel: Panel) -> None:
+    if panel.x_scale == "log":
+        upper.set_xscale("log", nonpositive="mask")
+    if panel.y_scale == "symlog":
+        upper.set_yscale("symlog", linthresh=1, linscale=0.4)
+    elif panel.y_scale == "log":
+        upper.set_yscale("log")
+    upper.yaxis.label.update(plain(panel.y_label))
+    lower.xaxis.label.update(plain(panel.x_label))
 
-    entries: list[tuple[Any, str]] = []
-    points = marks.add_points(axes, x, y, color=DATA, zorder=2, **_dots(len(x)))
-    others = [data.y]
-    if sigma is not None and sigma.any():
-        low, high = y - sigma[used], y + sigma[used]
-        low = np.where(usual.counts & (y >= 0), np.maximum(low, 0), low)
-        marks.add_bars(axes, x, low, high, "x", color=BARS, linewidth=0.9, zorder=1)
-        others += [np.where(low > y / 3, low, y) if log_y else low, high]
-    if usual.binned and data.dx is not None:
-        left, right = x - data.dx[used], x + data.dx[used]
-        marks.add_bars(axes, y, left, right, "y", color=BARS, linewidth=0.9, zorder=1)
-    hidden = int(((log_x & (x <= 0)) | (log_y & (y <= 0))).sum())
-    entries.append((points, f"data ({hidden} at or below 0 not shown)" if hidden else "data"))
+
+def add_residual_axis(axes: Axes, panel: Panel, residuals: Array) -> None:
+    axes.axhline(0, color=MODEL, linewidth=0.8 * marks.weight(), zorder=3)
+    reach = 1.2 * marks.reach(residuals)
+    axes.set(ylim=(-reach, reach), ylabel=panel.residual_label)
+
+
+def dots(count: int) -> dict[str, Any]:
+    size = 4.5 if count <= 120 else 3.2 if count <= 1000 else 2.6 if count <= 5000 else 1.8
+    return {"marker": "o", "markersize": size * marks.weight(), "markeredgewidth": 0}
+
+
+def extents(panel: Panel) -> tuple[Array, Array, Array]:
+    """The x and the y that must be in view, and the y that should be if they are near."""
+    data, line = panel.data, panel.line
+    assert isinstance(data, Curve)
+    x, counting = [data.x], panel.used & ~panel.weighted_down
+    if (half := _half_widths(data)) is not None:
+        x += [np.where(data.x > 3 * half / 2, data.x - half, data.x), data.x + half]
+        x += [data.x - half] * (panel.x_scale == "linear")
+    near = [data.y]
+    if data.dy is not None:
+        low, high = (end[counting] for end in _bar_ends(data))
+        near += [low if panel.y_scale != "log" else low[low > data.y[counting] / 3], high]
+    if line and (fitted := marks.span(data.x[panel.used])):
+        line = line.select((fitted[0] <= line.x) & (line.x <= fitted[1]))
+        near += [line.y] if line.sigma is None else [line.y - line.sigma, line.y + line.sigma]
+        near += line.components.values() if panel.y_scale == "linear" else ()
+    return np.concatenate(x), data.y[counting], np.concatenate(near)
+
+
+def set_limits(axes: Axes, x: Array, y: Array, near: Array) -> None:
+    """Show all of x and y; a wild model or an outlier among the others must not squash them."""
+    log_x, log_y = axes.get_xscale() == "log", axes.get_yscale() == "log"
+    if limits := marks.span(x, log_x):
+        axes.set_xlim(marks.padded(limits, log_x, 0.02))
+        _number_plainly(axes.xaxis)
+    if inner := marks.span(y, log_y):
+        scale = axes.yaxis.get_transform()
+        low, high = scale.transform(np.array(inner))
+        room = (high - low) * (0.25 if log_y else 1.0) or np.inf
+        heights = np.r_[low, high, scale.transform(marks.drawable(near, log_y))]
+        heights = heights[(heights >= low - room) & (heights <= high + room)]
+        limits = marks.padded((heights.min(), heights.max()), False, 0.04)
+        axes.set_ylim(*scale.inverted().transform(np.array(limits)))
+        _number_plainly(axes.yaxis)
+
+
+def _half_widths(data: Curve) -> Array | None:
+    """Of the bars along x: a bin's, or the error."""
+    return data.dx if data.axes.binned else data.x_sigma
+
+
+def _bar_ends(data: Curve) -> tuple[Array, Array]:
+    assert data.dy is not None
+    low = data.y - data.dy
+    return np.where(data.axes.counts & (data.y >= 0), np.maximum(low, 0), low), data.y + data.dy
+
+
+def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
+    used, style = panel.used, dots(len(data.x))
+    x, y, counting = data.x[used], data.y[used], used & ~panel.weighted_down
+    points = marks.add_points(axes, data.x[counting], data.y[counting], color=DATA, **style)
+    bars = {"color": BARS, "linewidth": 0.9 * marks.weight(), "zorder": 1}
+    if data.dy is not None and data.dy.any():
+        low, high = _bar_ends(data)
+        marks.add_bars(axes, x, low[used], high[used], "x", **bars)
+    if (half := _half_widths(data)) is not None:
+        left = x - half[used]
+        left = np.maximum(left, 1 / marks.LARGEST) if panel.x_scale == "log" else left
+        marks.add_bars(axes, y, left, x + half[used], "y", **bars)
+    hidden = (((panel.x_scale == "log") & (x <= 0)) | ((panel.y_scale == "log") & (y <= 0))).sum()
+    entries: Entries = [(points, f"data ({hidden} at or below 0 not shown)" if hidden else "data")]
     if not used.all():
-        style = _dots(len(data.x)) | {"color": marks.NOT_FITTED, "zorder": 1}
+        style |= {"color": marks.NOT_FITTED, "zorder": 1}
         entries.append(
             (marks.add_points(axes, data.x[~used], data.y[~used], **style), "not fitted")
         )
-    if fitted is not None:
-        line = marks.add_line(
-            axes, *_path(data, fitted.model), color=MODEL, linewidth=1.4, zorder=3
-        )
-        entries.append((line, "model" if np.isfinite(fitted.model).any() else "model (no values)"))
-        others.append(fitted.model[used])
-        for (name, part), colour in zip(fitted.components.items(), cycle(COMPONENTS)):
-            style = {"color": colour, "linewidth": 0.8, "zorder": 2.5}
-            entries.append((marks.add_line(axes, *_path(data, part), **style), name))
+    return entries
 
-    if limits := marks.span(_path(data, data.y)[0], log_x):
-        axes.set_xlim(marks.padded(limits, log_x, 0.02))
-        if log_x and 4 < limits[1] / limits[0] < 200:
-            _number_plainly(axes.xaxis)
-    _set_heights(axes, y, np.concatenate(others))
+
+def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
+    # Dense data must show on both sides of the line.
+    width = (1.4 if points <= 500 else 0.9) * marks.weight()
+    curve = marks.add_line(axes, line.x, line.y, color=MODEL, linewidth=width, zorder=3)
+    entries: Entries = [(curve, name if np.isfinite(line.y).any() else "model (no values)")]
+    if line.sigma is not None:
+        ends = line.y - line.sigma, line.y + line.sigma
+        entries.append((marks.add_band(axes, line.x, *ends, color=BAND, zorder=0.5), "±1 σ"))
+    parts: Entries = []
+    for (name, part), colour in zip(line.components.items(), cycle(COMPONENTS)):
+        style = {"color": colour, "linewidth": 0.9 * marks.weight(), "zorder": 2.5}
+        parts.append((marks.add_line(axes, line.x, part, **style), name))
+    if len(parts) > (most := len(COMPONENTS)):  # the colours repeat, so they name nothing
+        parts = [(tuple(mark for mark, _ in parts[:most]), f"{len(parts)} components")]
+    return entries + parts
+
+
+def _add_weighted_down(axes: Axes, x: Array, y: Array) -> Any:
+    """Rings, or arrowheads at the edge for those that lie beyond it."""
+    scale, weight = axes.yaxis.get_transform(), marks.weight()
+    low, high = axes.get_ylim()
+    style = {"color": marks.WEIGHTED_DOWN, "markersize": 5.5 * weight, "zorder": 4}
+    bottom, top = scale.transform(np.array([low, high]))
+    inset = 0.04 * (top - bottom)
+    edges = scale.inverted().transform(np.array([bottom + inset, top - inset]))
+    for beyond, edge, marker in zip((y < low, y > high), edges, "v^", strict=True):
+        if beyond.any():
+            marks.add_points(axes, x[beyond], np.full(beyond.sum(), edge), marker=marker, **style)
+    return marks.add_points(axes, x, y, marker="o", fillstyle="none", mew=1.2 * weight, **style)
+
+
+def _add_legend(axes: Axes, entries: Entries, inches: float) -> None:
+    """Above the axes, in as many columns as there is room for."""
+    from matplotlib import rcParams
+
+    points = max(0.83 * rcParams["font.size"], _SMALLEST_POINTS)
+    room, handle = letters_in(0.9 * inches, points), 5
+    entries = [(mark, shortened(words, max(room - handle, 8))) for mark, words in entries]
+    lengths = np.array([len(words) + handle for _, words in entries])
+    fitting = (
+        count
+        for count in range(min(len(entries), 5), 0, -1)
+        if sum(column.max() for column in np.array_split(lengths, count)) <= room
+    )
     legend = marks.add_legend(
         axes,
         entries,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=min(len(entries), 4),
+        ncols=next(fitting, 1),
         borderaxespad=0,
         frameon=False,
-        fontsize="small",
-        handletextpad=0.3,
+        fontsize=points,
+        handlelength=1.5,
+        handletextpad=0.4,
         columnspacing=1.0,
+        labelspacing=0.3,
     )
-    for handle in legend.legend_handles:
-        handle.set(markersize=4)  # type: ignore[union-attr]
+    for mark in legend.legend_handles:
+        if hasattr(mark, "set_markersize"):
+            mark.set_markersize(4.5 * marks.weight())  # type: ignore[union-attr]
 
 
-def draw_residuals(axes: Axes, x: Array, fitted: DataSetResult) -> None:
-    """`axes` shares x with the data's."""
-    axes.axhline(0, color=MODEL, linewidth=0.8, zorder=3)
-    marks.add_points(axes, x, fitted.residuals, color=DATA, **_dots(len(x)))
-    reach = float(abs(marks.drawable(fitted.residuals)).max(initial=0.0)) or 1.0
-    axes.set(ylim=(-1.15 * reach, 1.15 * reach), ylabel=residual_label(fitted))
-
-
-def _path(data: Curve, values: Array) -> tuple[Array, Array]:
-    """A line through values at the data's points, from left to right."""
-    order = np.argsort(data.x, kind="stable")
-    x, y = data.x[order], values[order]
+def _path(data: Curve, line: ModelLine) -> ModelLine:
+    """From left to right, and over bins in steps."""
+    order = np.argsort(line.x, kind="stable")
     if not data.axes.binned or data.dx is None:
-        return x, y
-    return np.column_stack([x - data.dx[order], x + data.dx[order]]).ravel(), y.repeat(2)
-
-
-def _dots(count: int) -> dict[str, Any]:
-    size = 4.5 if count <= 100 else 3.0 if count <= 1000 else 1.8
-    return {"marker": "o", "markersize": size, "markeredgewidth": 0}
-
-
-def _mostly(condition: Mask) -> bool:
-    return bool(condition.mean() > 0.6)
-
-
-def _set_scales(axes: Axes, usual: PlotAxes, x: Array, y: Array) -> tuple[bool, bool]:
-    """Whether each axis is logarithmic, and so cannot show what is not positive."""
-    if log_x := usual.log_x and _mostly(x > 0):
-        axes.set_xscale("log", nonpositive="mask")
-    if usual.counts and (y == 0).any() and (y == np.rint(abs(y))).all():
-        if y.max() > 30:  # empty bins count in the fit, so they must show
-            axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        return log_x, False
-    if log_y := usual.log_y and _mostly(y > 0):
-        axes.set_yscale("log")
-    return log_x, log_y
+        return line.select(order)
+    x, half = data.x[order], data.dx[order]
+    return replace(line.select(order.repeat(2)), x=np.column_stack([x - half, x + half]).ravel())
 
 
 def _number_plainly(axis: Axis) -> None:
     """0.5, 1, 2, 5: a short log axis has too few powers of ten, and no room for 6×10⁻¹."""
     from matplotlib import ticker
 
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _set_heights(axes: Axes, fitted: Array, others: Array) -> None:
-    """Show all fitted points; a wild model or an excluded outlier must not squash them."""
-    scale = axes.yaxis.get_transform()
-    log = axes.get_yscale() == "log"
-    if (inner := marks.span(fitted, log)) is None:
-        return
-    low, high = scale.transform(np.array(inner))
-    room = (high - low) * (0.25 if log else 1.0) or np.inf
-    heights = np.r_[low, high, scale.transform(marks.drawable(others, log))]
-    near = heights[(heights >= low - room) & (heights <= high + room)]
-    limits = marks.padded((near.min(), near.max()), False, 0.04)
-    axes.set_ylim(*scale.inverted().transform(np.array(limits)))
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and 4 < high / low < 200 and low > 1e-4 and high < 1e5:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())

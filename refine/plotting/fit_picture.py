@@ -1,109 +1,117 @@
-"""The picture of a fit: a panel for each data set, curve or grid."""
+"""The picture of a fit: a panel for each data set, curve or grid, or an overview of many."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from refine.base.datasets import Curve, DataSet, Grid
-from refine.fitting.result import DataSetResult, FitResult
-from refine.plotting import marks
-from refine.plotting.curve_panel import MODEL, draw_data, draw_residuals, residual_label
-from refine.plotting.lettering import plain, shortened, wrapped
+from refine.plotting.curve_panel import draw_curve
+from refine.plotting.lettering import add_title, letters_in, plain, shortened
+from refine.plotting.map_panel import draw_maps
+from refine.plotting.marks import MODEL
+from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
+from refine.plotting.overview import draw_overview
+from refine.plotting.panels import MAX_PANELS, Panel, Panels, fit_panels, plain_panels
 from refine.plotting.pictures import Picture
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.figure import Figure
 
-Panel = tuple[DataSet, DataSetResult | None]
+    from refine.fitting.result import DataSetResult, FitResult
+    from refine.fitting.solution import Solution
 
-MAX_PANELS = 24
 STATISTIC_SYMBOLS = {"chi2": "χ²", "cstat": "C", "wstat": "W"}
 
+# In inches.
+_ALONE, _AMONG_OTHERS, _OVERVIEW = (8.0, 6.0), (5.6, 4.4), (8.0, 8.0)
+_MAPS_ACROSS, _MAPS_DOWN = (12.0, 4.2), (4.0, 8.4)
+_LEAST = (2.1, 1.6)
+"""What a panel needs in print, with its numbers, labels and legend."""
 
-def fit_figure(result: FitResult) -> Figure:
-    """A new matplotlib figure of data, model and residuals. pyplot does not know of it."""
-    return fit_picture(result).figure()
 
-
-def fit_picture(result: FitResult) -> Picture:
+def fit_picture(
+    result: FitResult, solution: Solution | None = None, options: PlotOptions = PLAIN_OPTIONS
+) -> Picture:
+    """Without the solution the model is drawn at the data's points, and has no band or terms."""
     symbol = STATISTIC_SYMBOLS[result.statistic]
-    title = f"{symbol}/(N−P) = {result.reduced:.5g},  wR = {result.wr:.4g}"
-    if not result.converged:
-        title = f"NOT converged: {result.stop}.  {title}"
-    elif count := len(result.warnings):
-        title += f"  ({count} warning{'s' * (count > 1)})"
-    return _picture([(each.data, each) for each in result.datasets], title, not result.converged)
+    summary = f"{symbol}/(N−P) = {result.reduced:.5g},  wR = {result.wr:.4g}"
+    if result.converged and (count := len(result.warnings)):
+        summary += f"  ({count} warning{'s' * (count > 1)})"
+    alarm = "" if result.converged else f"NOT converged: {result.stop}."
+    with np.errstate(all="ignore"):
+        return _picture(fit_panels(result, solution, options), options, summary, alarm, symbol)
 
 
-def progress_picture(datasets: Sequence[DataSetResult]) -> Picture:
-    title = f"Fitting: the statistic is {sum(each.value for each in datasets):.7g}"
-    return _picture([(each.data, each) for each in datasets], title)
+def progress_picture(
+    datasets: Sequence[DataSetResult], options: PlotOptions = PLAIN_OPTIONS
+) -> Picture:
+    summary = f"Fitting: the statistic is {sum(each.value for each in datasets):.7g}"
+    return _picture(plain_panels([(d.data, d) for d in datasets], options), options, summary)
 
 
-def data_picture(datasets: Sequence[DataSet]) -> Picture:
-    return _picture([(each, None) for each in datasets], "Not fitted yet")
+def data_picture(datasets: Sequence[DataSet], options: PlotOptions = PLAIN_OPTIONS) -> Picture:
+    return _picture(plain_panels([(d, None) for d in datasets], options), options, "Not fitted yet")
 
 
-def _picture(panels: list[Panel], title: str, alarming: bool = False) -> Picture:
-    if len(panels) > MAX_PANELS:
-        title += f"  (the first {MAX_PANELS} of {len(panels)} data sets)"
+def _picture(
+    found: Panels, options: PlotOptions, summary: str, alarm: str = "", symbol: str = "statistic"
+) -> Picture:
+    """A title of the user's, or a size for print, removes the summary but never the alarm."""
+    panels, remarks = found
+    if options.title is None and not options.is_for_print:
+        title = f"{alarm}  {summary}".strip()
+    else:
+        title = "\n".join(filter(None, [options.title, alarm]))
+    if len(panels) > MAX_PANELS and not any(p.fitted or isinstance(p.data, Curve) for p in panels):
+        remarks.append(f"only the first {MAX_PANELS} grids are drawn. Choose one with dataset:.")
         panels = panels[:MAX_PANELS]
-    maps = any(isinstance(data, Grid) and fitted for data, fitted in panels)
-    columns = 1 if maps else math.ceil(math.sqrt(len(panels)))
+    if len(panels) > MAX_PANELS:
+        content = partial(draw_overview, panels=panels, symbol=symbol)
+        size, least = options.inches(_OVERVIEW), (_LEAST[0], 2 * _LEAST[1])
+    else:
+        (rows, columns), natural, least = _arrangement(panels, options.width)
+        is_named = len(panels) > 1 or (options.title is None and not options.is_for_print)
+        content = partial(_draw_panels, panels=panels, shape=(rows, columns), is_named=is_named)
+        size = options.inches(natural)
+    draw = partial(_draw, content, title, MODEL if alarm else "black")
+    return Picture(draw, size, options.is_for_print, (*remarks, *options.crowding(size, least)))
+
+
+def _arrangement(
+    panels: list[Panel], width: float | None
+) -> tuple[tuple[int, int], tuple[float, float], tuple[float, float]]:
+    """Rows and columns; the size that suits them on a screen; and the least in print."""
+    columns, least = math.ceil(math.sqrt(len(panels))), _LEAST
+    each = _ALONE if len(panels) == 1 else _AMONG_OTHERS
+    if any(isinstance(panel.data, Grid) and panel.fitted for panel in panels):
+        is_narrow = width is not None and width < 3 * _LEAST[0]
+        columns, each = 1, _MAPS_DOWN if is_narrow else _MAPS_ACROSS
+        least = (_LEAST[0], 2 * _LEAST[1]) if is_narrow else _LEAST
+    elif width is not None:
+        columns = max(min(columns, int(width / _LEAST[0])), 1)
     rows = math.ceil(len(panels) / columns)
-    width, height = (12.0, 3.8) if maps else (8.0, 5.6) if len(panels) == 1 else (5.6, 4.2)
-    size = width * columns, height * rows + 0.4
-    return Picture(partial(_draw, panels, (rows, columns), title, alarming), size)
+    natural, least = ((w * columns, h * rows) for w, h in (each, least))
+    return (rows, columns), natural, least
 
 
-def _draw(
-    panels: list[Panel], shape: tuple[int, int], title: str, alarming: bool, figure: Figure
-) -> None:
+def _draw(content: Callable[[Figure], None], title: str, colour: str, figure: Figure) -> None:
     figure.set_layout_engine("constrained")
-    heading = figure.suptitle("", color=MODEL if alarming else "black")
-    heading.update(plain(wrapped(title, int(10 * figure.get_figwidth()))))
-    parts = figure.subfigures(*shape, squeeze=False).flat
-    for number, ((data, fitted), part) in enumerate(zip(panels, parts, strict=False), start=1):
-        name = shortened(data.name if len(panels) == 1 else f"{number}: {data.name}", 60)
-        part.suptitle("", x=0.01, ha="left", fontsize="medium").update(plain(name))
-        if isinstance(data, Curve):
-            _draw_curve(part, data, fitted)
-        else:
-            _draw_maps(part, data, fitted)
+    add_title(figure, title, colour)
+    content(figure)
 
 
-def _draw_curve(part: SubFigure, data: Curve, fitted: DataSetResult | None) -> None:
-    if data.axes.view:
-        data, fitted = data.axes.view(data, fitted)
-    if fitted is None:
-        draw_data(part.subplots(), data, None)
-        return
-    upper, lower = part.subplots(2, sharex=True, height_ratios=(3, 1))
-    draw_data(upper, data, fitted)
-    draw_residuals(lower, data.x, fitted)
-    lower.xaxis.label.update(plain(upper.get_xlabel()))
-    upper.set_xlabel("")
-    part.align_ylabels()
-
-
-def _draw_maps(part: SubFigure, grid: Grid, fitted: DataSetResult | None) -> None:
-    z = marks.measured(grid.z)
-    if fitted is not None and fitted.used is not None:
-        z = np.where(fitted.used, z, np.nan)
-    low, high = marks.span(z) or (0.0, 1.0)
-    maps = [("data", z, "viridis", low, high)]
-    if fitted is not None:
-        reach = float(abs(marks.drawable(fitted.residuals)).max(initial=0.0)) or 1.0
-        maps.append(("model", fitted.model, "viridis", low, high))
-        maps.append((residual_label(fitted), fitted.residuals, "RdBu_r", -reach, reach))
-    row = part.subplots(1, len(maps), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, (title, values, colours, lowest, highest) in zip(row, maps, strict=True):
-        mesh = marks.add_map(axes, grid, values, cmap=colours, vmin=lowest, vmax=highest)
-        part.colorbar(mesh, ax=axes)
-        axes.set(title=title, xlabel="x", facecolor=marks.NOT_FITTED)
-    row[0].set_ylabel("y")
+def _draw_panels(
+    figure: Figure, panels: list[Panel], shape: tuple[int, int], is_named: bool
+) -> None:
+    for panel, part in zip(panels, figure.subfigures(*shape, squeeze=False).flat, strict=False):
+        if is_named:
+            name = f"{panel.number}: " * (len(panels) > 1) + panel.data.name
+            heading = part.suptitle("", x=0.01, ha="left", fontsize="medium")
+            room = letters_in(figure.get_figwidth() / shape[1], float(heading.get_fontsize()))
+            heading.update(plain(shortened(name, room)))
+        (draw_curve if isinstance(panel.data, Curve) else draw_maps)(part, panel)

@@ -2,7 +2,10 @@
 
 import re
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_LENGTH = 300
 
@@ -31,6 +34,18 @@ def shortened(text: str, length: int) -> str:
 def wrapped(text: str, width: int) -> str:
     # matplotlib's own wrapping measures words as mathematics.
     return textwrap.fill(shortened(text, MAX_LENGTH), width)
+
+
+def letters_in(inches: float, points: float) -> int:
+    """About how many letters of this size fit into this width."""
+    return max(int(72 * inches / (0.6 * points)), 8)
+
+
+def add_title(figure: "Figure", text: str, colour: str = "black") -> None:
+    if text:
+        heading = figure.suptitle("", color=colour)
+        width = letters_in(figure.get_figwidth(), float(heading.get_fontsize()))
+        heading.update(plain("\n".join(wrapped(line, width) for line in text.split("\n"))))
 
 
 def without_escapes(text: str) -> str:

@@ -26,6 +26,14 @@ if TYPE_CHECKING:
 # matplotlib's arithmetic on limits and ticks overflows well before a float does.
 LARGEST = 1e150
 NOT_FITTED = "#b8b8b8"
+DATA, BARS, MODEL, BAND, WEIGHTED_DOWN = "#1f5f9f", "#9dbfdf", "#d62728", "#f6c6c6", "#e67700"
+
+
+def weight() -> float:
+    """The factor for the widths of lines and markers, which are finer in print."""
+    from matplotlib import rcParams, rcParamsDefault
+
+    return float(rcParams["lines.linewidth"] / rcParamsDefault["lines.linewidth"])
 
 
 def drawable(values: Array, log: bool = False) -> Array:
@@ -46,7 +54,7 @@ def padded(limits: tuple[float, float], log: bool, margin: float) -> tuple[float
     return (np.exp(low - room), np.exp(high + room)) if log else (low - room, high + room)
 
 
-def _tame(values: Array) -> Array:
+def tame(values: Array) -> Array:
     return np.where(abs(values) < LARGEST, values, np.nan)
 
 
@@ -66,23 +74,36 @@ def _add_thinned(
 
 
 def add_line(axes: Axes, x: Array, y: Array, **style: Any) -> Line2D:
-    return _add_thinned(axes, partial(thin_line, _tame(x), _tame(y)), "x", **style)
+    return _add_thinned(axes, partial(thin_line, tame(x), tame(y)), "x", **style)
 
 
 def add_bars(axes: Axes, at: Array, low: Array, high: Array, along: str, **style: Any) -> Line2D:
     """Bars that stand at positions along one axis."""
-    thin = partial(thin_bars, _tame(at), _tame(low), _tame(high))
+    thin = partial(thin_bars, tame(at), tame(low), tame(high))
     return _add_thinned(axes, thin, along, solid_capstyle="butt", **style)
+
+
+def add_band(axes: Axes, x: Array, low: Array, high: Array, **style: Any) -> Artist:
+    """x rises. The colour must be opaque, since PostScript has no transparency."""
+    log = axes.get_xscale() == "log"
+    view = View(*(span(x, log) or (1.0, 2.0)), log)
+    at, ends = thin_bars(tame(x), tame(low), tame(high), view)
+    return axes.fill_between(at[::3], ends[::3], ends[1::3], linewidth=0, **style)
 
 
 def add_points(axes: Axes, x: Array, y: Array, **style: Any) -> Line2D:
     style |= {"linestyle": "none", "rasterized": len(x) > MANY}
-    return axes.plot(_tame(x), _tame(y), scalex=False, scaley=False, **style)[0]
+    return axes.plot(tame(x), tame(y), scalex=False, scaley=False, **style)[0]
+
+
+def reach(residuals: Array) -> float:
+    """Half the range of an axis or a colour scale that is centred on 0."""
+    return float(abs(drawable(residuals)).max(initial=0.0)) or 1.0
 
 
 def measured(values: Array) -> Array:
     """A grid's values, with NaN where there is none."""
-    return np.where(values == EXCLUDED, np.nan, _tame(values))
+    return np.where(values == EXCLUDED, np.nan, tame(values))
 
 
 def cell_edges(centres: Array) -> Array:
@@ -95,7 +116,7 @@ def cell_edges(centres: Array) -> Array:
 
 def add_map(axes: Axes, grid: Grid, values: Array, **style: Any) -> QuadMesh:
     """`values` at the points of the grid; NaN is left blank."""
-    ordered = _tame(values)[np.ix_(np.argsort(grid.x), np.argsort(grid.y))]
+    ordered = tame(values)[np.ix_(np.argsort(grid.x), np.argsort(grid.y))]
     return axes.pcolormesh(
         cell_edges(grid.x), cell_edges(grid.y), ordered.T, rasterized=True, **style
     )

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from refine.base.errors import RefineError
 from refine.base.files import replacing
@@ -21,7 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "pdf", "svg", "ps", "eps")
-DOTS_PER_INCH = 150
+
+# Publishers refuse the Type 3 fonts that matplotlib embeds by default; 42 is TrueType.
+_STYLE = {"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": 150}
+_PRINT_STYLE = _STYLE | {
+    "savefig.dpi": 600,
+    "font.size": 8,
+    "figure.titlesize": 9,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.0,
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.minor.width": 0.5 for axis in "xy"},
+}
 
 
 @dataclass(frozen=True)
@@ -31,12 +43,21 @@ class Picture:
     draw: Callable[[Figure], None]
     size: tuple[float, float]
     """In inches."""
+    is_for_print: bool = False
+    """Whether it is printed at this size, and so has a journal's lettering and resolution."""
+    remarks: tuple[str, ...] = ()
+    """What was asked for and is not in it. The user must be told."""
+
+    @property
+    def style(self) -> dict[Any, Any]:
+        """matplotlib's settings while it is drawn."""
+        return _PRINT_STYLE if self.is_for_print else _STYLE
 
     def figure(self) -> Figure:
-        from matplotlib.figure import Figure
+        from refine.plotting.styled_figure import StyledFigure
 
-        figure = Figure(self.size)
-        with _quietly():
+        figure = StyledFigure(self.size, self.style)
+        with _quietly(), figure.styled():
             self.draw(figure)
         return figure
 
@@ -44,7 +65,7 @@ class Picture:
         content = io.BytesIO()
         try:
             with _quietly():
-                self.figure().savefig(content, format=form, dpi=DOTS_PER_INCH)
+                self.figure().savefig(content, format=form)
         except (ValueError, ArithmeticError, IndexError) as error:
             raise RefineError(f"these numbers cannot be drawn: {error}.") from error
         return content.getvalue()

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from refine.base.arrays import Array
+from refine.base.errors import RefineError
 from refine.fitting.result import Estimate, FitResult
 from refine.plotting import marks
-from refine.plotting.curve_panel import DATA, MODEL
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
-from refine.plotting.lettering import shortened
+from refine.plotting.lettering import add_title, shortened
+from refine.plotting.marks import DATA, MODEL
+from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
 from refine.plotting.pictures import Picture
 
 if TYPE_CHECKING:
@@ -22,57 +24,94 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NUMBERED = 16
-_MOST_NAMED = 60
+MOST_PROFILES = 16
+_NUMBER_WIDTH, _NAME_HEIGHT = 4.0, 1.5
+"""The room that a cell's number and a row's name take, in units of the lettering's size."""
 
 
-def correlation_picture(result: FitResult) -> Picture:
+def correlation_picture(result: FitResult, options: PlotOptions = PLAIN_OPTIONS) -> Picture:
+    if not result.correlated:
+        raise RefineError("the last fit had no free parameter, so it has no correlations.")
     side = min(3.5 + 0.45 * len(result.correlated), 11.0)
-    return Picture(
-        partial(_draw_correlation, result.correlated, result.correlation), (side + 1.0, side)
-    )
+    title = "Correlations" * (not options.is_for_print) if options.title is None else options.title
+    draw = partial(_draw_correlation, result.correlated, result.correlation, title)
+    return Picture(draw, options.inches((side + 1.0, side)), options.is_for_print)
 
 
-def _draw_correlation(names: Sequence[str], matrix: Array, figure: Figure) -> None:
+def _draw_correlation(names: Sequence[str], matrix: Array, title: str, figure: Figure) -> None:
+    from matplotlib import rcParams
+
     figure.set_layout_engine("constrained")
-    axes = figure.subplots()
+    add_title(figure, title + " (grey: not determined)" * bool(np.isnan(matrix).any()))
+    axes, points = figure.subplots(), max(0.8 * rcParams["font.size"], 7)
+    # The names and the colour bar take about 12 letters' width from the matrix.
+    room = 72 * figure.get_figwidth() / points - 12
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
     figure.colorbar(image, ax=axes, shrink=0.8)
-    unknown = " (grey: not determined)" if np.isnan(matrix).any() else ""
-    axes.set(title=f"Correlations{unknown}", facecolor=marks.NOT_FITTED)
-    ticks = range(0, len(names), math.ceil(len(names) / _MOST_NAMED))
+    axes.set(facecolor=marks.NOT_FITTED)
+    ticks = range(0, len(names), math.ceil(len(names) * _NAME_HEIGHT / max(room, 2)))
     labels = [shortened(names[k], 24) for k in ticks]
     axes.set_xticks(ticks, labels, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(ticks, labels)
-    if len(names) <= _MOST_NUMBERED:
+    axes.tick_params(labelsize=points if len(ticks) > 20 else "medium")
+    if len(names) * _NUMBER_WIDTH <= room:
         for (row, column), value in np.ndenumerate(matrix):
             words = "–" if math.isnan(value) else f"{value:.3f}"
             colour = "white" if abs(value) > 0.6 else "black"
-            axes.text(column, row, words, ha="center", va="center", color=colour, fontsize=8)
+            axes.text(column, row, words, ha="center", va="center", color=colour, fontsize=points)
 
 
-def interval_picture(result: FitResult, names: Sequence[str]) -> Picture:
-    """Of parameters that have been profiled."""
-    columns = math.ceil(math.sqrt(len(names)))
-    rows = math.ceil(len(names) / columns)
-    parameters = {name: result.estimates[name] for name in names}
-    size = max(4.2 * columns, 6.0), 3.2 * rows + 0.8
+def usual_profiles(result: FitResult) -> list[str]:
+    """The quantities that have been profiled, or else all free parameters."""
+    names = [name for name, each in result.estimates.items() if each.profile]
+    if not (names or result.correlated):
+        raise RefineError("the last fit had no free parameter, so it has no profiles.")
+    return names or list(result.correlated)
+
+
+def lacking_profiles(result: FitResult, names: Sequence[str]) -> list[str]:
+    """Those that the picture of these quantities needs, and the result does not have yet."""
+    known, drawn = result.estimates, list(dict.fromkeys(names))[:MOST_PROFILES]
+    return [name for name in drawn if name not in known or not known[name].profile]
+
+
+def interval_picture(
+    result: FitResult, names: Sequence[str], options: PlotOptions = PLAIN_OPTIONS
+) -> Picture:
+    """Of parameters and derived quantities that have been profiled."""
+    names, known, title, remarks = list(dict.fromkeys(names)), result.estimates, options.title, []
+    if len(names) > MOST_PROFILES:
+        some = f"the first {MOST_PROFILES} of {len(names)} profiles"
+        title = some.capitalize() if title is None else title
+        remarks.append(f"only {some} are drawn. Name those that you want.")
+    parameters = {name: known[name] for name in names[:MOST_PROFILES]}
+    columns = math.ceil(math.sqrt(len(parameters)))
+    if options.width:
+        columns = max(min(columns, int(options.width / 2.2)), 1)
+    rows = math.ceil(len(parameters) / columns)
+    size = options.inches((max(4.2 * columns, 6.0), (4.0 if options.width else 3.2) * rows + 0.8))
+    remarks += options.crowding(size, (2.2 * columns, 1.2 * rows + 0.3))
     symbol = STATISTIC_SYMBOLS[result.statistic]
     rise = f"Δ{symbol}" if result.errors == "absolute" else f"Δ{symbol} / reduced {symbol}"
-    return Picture(partial(_draw_profiles, parameters, (rows, columns), rise), size)
+    draw = partial(_draw_profiles, parameters, (rows, columns), rise, title or "")
+    return Picture(draw, size, options.is_for_print, tuple(remarks))
 
 
 def _draw_profiles(
-    parameters: dict[str, Estimate], shape: tuple[int, int], rise: str, figure: Figure
+    parameters: dict[str, Estimate], shape: tuple[int, int], rise: str, title: str, figure: Figure
 ) -> None:
     figure.set_layout_engine("constrained")
+    add_title(figure, title)
     entries: dict[object, Artist] = {}
     for k, (name, parameter) in enumerate(parameters.items(), start=1):
         axes = figure.add_subplot(*shape, k)
         _draw_profile(axes, parameter)
         axes.set(xlabel=shortened(name, 40), ylabel=rise)
         entries |= {mark.get_label(): mark for mark in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=entries.values(), loc="outside lower center", ncols=4, frameon=False)
+    columns = 4 if figure.get_figwidth() > 5 else 2
+    figure.legend(
+        handles=entries.values(), loc="outside lower center", ncols=columns, frameon=False
+    )
 
 
 def _draw_profile(axes: Axes, parameter: Estimate) -> None:
@@ -94,7 +133,7 @@ def _draw_profile(axes: Axes, parameter: Estimate) -> None:
     axes.axvspan(low, high, color="#e3edf7", label="interval")
     axes.axhline(top, color="gray", linewidth=0.8)
     axes.plot(*_through(values, rises, best), color=DATA, label="profile")
-    axes.plot(values, rises, "o", color=DATA, markersize=4)
+    axes.plot(values, rises, "o", color=DATA, markersize=4 * marks.weight())
     if parameter.sigma:
         x = np.linspace(left, right, 200)
         parabola = ((x - best) / parameter.sigma) ** 2

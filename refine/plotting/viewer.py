@@ -56,9 +56,10 @@ class Viewer:
             self.size = width, height = picture.size
             figure.set_size_inches(min(width, _LARGEST_INCHES[0]), min(height, _LARGEST_INCHES[1]))
         try:
-            figure.clear()
-            picture.draw(figure)
-            figure.canvas.draw()
+            with pyplot.rc_context(picture.style):
+                figure.clear()
+                picture.draw(figure)
+                figure.canvas.draw()
         except Exception as error:  # the window is the only place where this can be said
             figure.clear()
             figure.text(0.05, 0.5, "").update(plain(wrapped(f"Cannot be drawn: {error}", 70)))

@@ -61,6 +61,14 @@ class Extended(Model):
             return None
         return self._arranged(answer[0]), {i: self._split(d) for i, d in answer[1].items()}
 
+    def terms(self, p: Array) -> Mapping[int, Mapping[str, Array]]:
+        found: dict[int, dict[str, Array]] = {}
+        for k, terms in self._chosen(p).terms(p).items():
+            for name, term in terms.items():
+                for n, values in self._split({k: term}).items():
+                    found.setdefault(n, {})[name] = values
+        return found
+
     def fault(self) -> DomainError | None:
         return (self._way or self.model).fault()
 

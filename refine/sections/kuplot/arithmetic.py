@@ -15,6 +15,7 @@ from refine.language.formulas import check_finite, evaluate_at
 from refine.language.kinds import Formula, Traced
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets, same_places
+from refine.sections.kuplot.terms import TermRecorder
 
 
 def coordinates(data: DataSet) -> list[Array]:
@@ -67,6 +68,8 @@ def formula_set(state: State, expression: Formula, *where: float) -> None:
     values = evaluate_at(state, expression, *coordinates(data))
     if isinstance(data, Grid):
         values = linear_map(lambda flat: flat.reshape(data.values.shape), values)
+    if (recorder := state.store(TermRecorder)).is_recording:
+        recorder.record(state, expression, peek(values), coordinates(data))
     sets.add(data, values)
 
 

@@ -1,113 +1,231 @@
-"""REFINE's `plot`: the fit, its correlations and its profiles."""
+"""REFINE's `plot`: the fit, its correlations, its profiles and its posterior."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from refine.base.errors import RefineError, suggestion
 from refine.fitting.result import DataSetResult
 from refine.language.declarations import command
-from refine.language.kinds import OutputFile, Raw, read_as
+from refine.language.kinds import Kind, Numbers, OutputFile, Raw, Reader, kind_of, read_as
+from refine.language.parser import Span
 from refine.language.state import State
+from refine.plotting.options import WIDTHS, Log, PlotOptions
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
-from refine.sections.refine.results import last_fit
-from refine.sections.refine.uncertainties import interval
+from refine.sections.refine.results import FIT_EXAMPLE, last_fit
+from refine.sections.refine.uncertainties import interval, sample
 
 FIT_FILE = "refine_plot.png"
 
-_FIT = "data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac\n"
+_SIZE_FORMS = "column|page|[W,H]"
 
 
-@command("refine", "plot", example=f"{_FIT}plot fit.png")
-def plot(state: State, file: OutputFile | None = None) -> None:
+def _size(span: Span) -> Reader:
+    if span.text.startswith("["):
+        return kind_of(Numbers).prepare(span)
+    if not span.text.strip("'\"").isalpha():
+        raise RefineError(f"write size:{_SIZE_FORMS}, with the width and height in cm.")
+    return kind_of(Literal["column", "page"]).prepare(span)
+
+
+Size = Annotated[Any, Kind(_size, words=tuple(WIDTHS), shape=_SIZE_FORMS)]
+
+
+@command(
+    "refine",
+    "plot",
+    example=f"{FIT_EXAMPLE}plot fit.png\nplot fit.pdf, band:yes, xlabel:time (s), size:column",
+    added=dict.fromkeys(
+        ("log", "xlabel", "ylabel", "title", "band", "components", "size", "dataset"), 3
+    ),
+)
+def plot(
+    state: State,
+    file: OutputFile | None = None,
+    *,
+    log: Log | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    title: str | None = None,
+    band: bool = False,
+    components: bool | None = None,
+    size: Size | None = None,
+    dataset: int | None = None,
+) -> None:
     """Draw the last fit: data, model and residuals. Data that are not fitted yet are drawn alone.
 
     FILE ends in .png, .pdf, .svg, .ps or .eps. Without it a window opens, which follows every later
     fit; where there is no display, refine_plot.png is written.
-    """
-    from refine.plotting.fit_picture import data_picture, fit_picture
 
-    if file and not file.suffix and (advice := suggestion(file.name, ["correlation", "interval"])):
+    log:         the axes that are logarithmic. The others are linear, whatever is usual for these
+                 data, so `log:none` makes both linear.
+    xlabel:      the label of the x axis. Put text that has a comma in 'single quotes'.
+    ylabel:      the label of the y axis.
+    title:       replaces the line with the statistic. A fit that did not converge still says so.
+    band:        shade the curve's uncertainty, 1 σ to each side.
+    components:  draw each term of a formula that is a sum. `no` hides a technique's own.
+    size:        for a journal: `column` is 8.5 cm wide, `page` 17.5 cm, and [W,H] is in cm. The
+                 lettering is then 8 points high, and the statistic and file name are left out.
+    dataset:     draw only this data set.
+    """
+    from refine.plotting.fit_picture import data_picture
+
+    kinds = ["correlation", "interval", "sample"]
+    if file and not file.suffix and (advice := suggestion(file.name, kinds)):
         raise RefineError(f"'plot {file.name}' is unknown.{advice}")
+    if file:
+        format_of(file)  # before the band, which may take long
+    options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
     history = state.store(History)
     observed = [each for _, each in sorted(state.store(FitDefinition).observed.items())]
     if unfitted := not all(each.fitted for each in observed):
-        picture = data_picture([each.data for each in observed])
+        picture = data_picture([each.data for each in observed], options)
     elif history.fits:
-        picture = fit_picture(history.fits[-1].result)
+        picture = _last_picture(state, options)
     else:
         raise RefineError("there is nothing to plot. Name the data first: data xy, FILE")
     screen.deliver(state, picture, file, FIT_FILE)
+    if file:
+        return
     if FIT_FILE in state.store(screen.Screen).windows:
-        history.follower = partial(_follow, state)
-    elif unfitted and not file:
-        history.follower = partial(_redraw_when_fitted, state)
+        history.follower = partial(_follow, state, options)
+    elif unfitted:
+        history.follower = partial(_redraw_when_fitted, state, options)
 
 
-def _final_picture(state: State, datasets: Sequence[DataSetResult]) -> Picture | None:
+def _last_picture(state: State, options: PlotOptions) -> Picture:
     from refine.plotting.fit_picture import fit_picture
 
+    record = last_fit(state)
+    # A slave or plot macro that draws must not start the slave macro again.
+    return fit_picture(record.result, None if state.slave else record.solution, options)
+
+
+def _has_ended(state: State, datasets: Sequence[DataSetResult]) -> bool:
     fits = state.store(History).fits
-    return fit_picture(fits[-1].result) if fits and fits[-1].result.datasets is datasets else None
+    return bool(fits) and fits[-1].result.datasets is datasets
 
 
-def _follow(state: State, datasets: Sequence[DataSetResult]) -> None:
+def _for_later_fit(options: PlotOptions, datasets: Sequence[DataSetResult]) -> PlotOptions:
+    """A data set that was chosen for one fit may be missing from the next."""
+    return replace(options, dataset=None) if (options.dataset or 0) > len(datasets) else options
+
+
+def _follow(state: State, options: PlotOptions, datasets: Sequence[DataSetResult]) -> None:
     from refine.plotting.fit_picture import progress_picture
 
-    screen.update(state, _final_picture(state, datasets) or progress_picture(datasets), FIT_FILE)
+    options = _for_later_fit(options, datasets)
+    if _has_ended(state, datasets):
+        picture = _last_picture(state, options)
+        for remark in picture.remarks:
+            state.warn(remark)
+    else:
+        picture = progress_picture(datasets, options)
+    screen.update(state, picture, FIT_FILE)
 
 
-def _redraw_when_fitted(state: State, datasets: Sequence[DataSetResult]) -> None:
+def _redraw_when_fitted(
+    state: State, options: PlotOptions, datasets: Sequence[DataSetResult]
+) -> None:
     """So a macro with `plot` before `run` leaves the same picture with a display and without."""
-    if picture := _final_picture(state, datasets):
+    if _has_ended(state, datasets):
         state.store(History).follower = None
+        picture = _last_picture(state, _for_later_fit(options, datasets))
         screen.deliver(state, picture, None, FIT_FILE)
 
 
 @command(
-    "refine", "plot correlation", aliases=["correlations"], example=f"{_FIT}plot correlation, c.png"
+    "refine",
+    "plot correlation",
+    aliases=["correlations"],
+    example=f"{FIT_EXAMPLE}plot correlation, c.png",
+    added={"title": 3, "size": 3},
 )
-def plot_correlation(state: State, file: OutputFile | None = None) -> None:
+def plot_correlation(
+    state: State,
+    file: OutputFile | None = None,
+    *,
+    title: str | None = None,
+    size: Size | None = None,
+) -> None:
     """Draw the last fit's correlation matrix.
 
-    Without FILE it goes to a window, or with no display to refine_correlation.png.
+    Without FILE it goes to a window, or with no display to refine_correlation.png. `title:` and
+    `size:` are those of `plot`.
     """
     from refine.plotting.uncertainty_pictures import correlation_picture
 
-    result = last_fit(state).result
-    if not result.correlated:
-        raise RefineError("the last fit had no free parameter, so it has no correlations.")
-    screen.deliver(state, correlation_picture(result), file, "refine_correlation.png")
+    picture = correlation_picture(last_fit(state).result, PlotOptions(title=title, size=size))
+    screen.deliver(state, picture, file, "refine_correlation.png")
 
 
 @command(
     "refine",
     "plot interval",
     aliases=["intervals"],
-    syntax="plot interval [, NAME, ...] [, FILE]",
-    example=f"{_FIT}plot interval, P_b, profile.png",
+    syntax=f"plot interval [, NAME, ...] [, FILE] [, title:TEXT] [, size:{_SIZE_FORMS}]",
+    example=f"{FIT_EXAMPLE}plot interval, P_b, profile.png",
+    added={"title": 3, "size": 3},
 )
-def plot_interval(state: State, *words: Raw) -> None:
+def plot_interval(
+    state: State, *words: Raw, title: str | None = None, size: Size | None = None
+) -> None:
     """Draw the statistic along parameters of the last fit, with the parabola that σ stands for.
 
-    By default it draws those that `interval` has profiled, or else all free ones. For any that has
-    no profile yet, `interval` runs first. Without FILE it goes to a window, or with no display to
-    refine_interval.png.
+    A name may also be that of a tied parameter or of a derived quantity. By default it draws those
+    that `interval` has profiled, or else all free parameters, up to 16. For any that has no profile
+    yet, `interval` runs first. Without FILE it goes to a window, or with no display to
+    refine_interval.png. `title:` and `size:` are those of `plot`.
     """
-    from refine.plotting.uncertainty_pictures import interval_picture
+    from refine.plotting import uncertainty_pictures as pictures
 
-    record, names, file = last_fit(state), [word.text for word in words], None
-    parameters = record.result.estimates
-    if names and names[-1] not in parameters:
+    record, options = last_fit(state), PlotOptions(title=title, size=size)
+    names, file = _names_and_file(state, words)
+    names = names or pictures.usual_profiles(record.result)
+    if lacking := pictures.lacking_profiles(record.result, names):
+        interval.run(state, *lacking)
+    picture = pictures.interval_picture(record.result, names, options)
+    screen.deliver(state, picture, file, "refine_interval.png")
+
+
+@command(
+    "refine",
+    "plot sample",
+    since=3,
+    syntax=f"plot sample [, NAME, ...] [, FILE] [, title:TEXT] [, size:{_SIZE_FORMS}]",
+    example=f"{FIT_EXAMPLE}sample 100\nplot sample, corner.png",
+)
+def plot_sample(
+    state: State, *words: Raw, title: str | None = None, size: Size | None = None
+) -> None:
+    """Draw the corner plot of the last fit's posterior. If there is none yet, `sample` runs first.
+
+    Each quantity gets a histogram with its 16 %, 50 % and 84 % points, and each pair the regions
+    that hold 68 % and 95 % of the draws. The best fit is red. By default it draws all parameters
+    that are not fixed and all derived quantities, up to 10. Without FILE it goes to a window, or
+    with no display to refine_sample.png. `title:` and `size:` are those of `plot`.
+    """
+    from refine.plotting.corner_picture import check_names, corner_picture
+
+    record, options = last_fit(state), PlotOptions(title=title, size=size)
+    names, file = _names_and_file(state, words)
+    check_names(record.result, names)
+    if not record.result.samples or set(names) - record.result.samples.keys():
+        sample.run(state)
+    screen.deliver(state, corner_picture(record.result, names, options), file, "refine_sample.png")
+
+
+def _names_and_file(state: State, words: Sequence[Span]) -> tuple[list[str], Path | None]:
+    """The last word is a file if it has an ending."""
+    names = [word.text for word in words]
+    if names and names[-1] not in last_fit(state).result.estimates:
         file = read_as(OutputFile, words[-1], state)
         if file.suffix:
-            format_of(file)  # before the profiles, which may take long
-            names.pop()
-        else:
-            file = None
-    names = names or [n for n, p in parameters.items() if p.profile] or [*record.result.correlated]
-    if missing := [n for n in names if n not in parameters or not parameters[n].profile]:
-        interval.run(state, *missing)
-    screen.deliver(state, interval_picture(record.result, names), file, "refine_interval.png")
+            format_of(file)  # before the computing, which may take long
+            return names[:-1], file
+    return names, None

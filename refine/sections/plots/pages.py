@@ -55,4 +55,4 @@ def save(state: State, form: Raw, file: OutputFile | None = None) -> None:
     chosen = "ps" if chosen == "postscript" else chosen
     if file and file.suffix.lower() != f".{chosen}":
         state.warn_once(f"the file is named as given, without the ending .{chosen}.", "ending")
-    screen.save(state, _picture(state), file or state.output_path(f"kuplot.{chosen}"), chosen)
+    screen.save(state, _picture(state), file or state.path_to_write(f"kuplot.{chosen}"), chosen)

@@ -44,6 +44,10 @@ def save(state: State, picture: Picture, path: Path, form: str) -> None:
 def deliver(state: State, picture: Picture, file: Path | None, name: str) -> None:
     """Into the user's file, or else into the window or the file of this name."""
     screen, path = state.store(Screen), state.output_path(name)
+    for remark in picture.remarks:
+        state.warn(remark)
+    if state.slave:
+        state.slave.outputs.before_writing(file or path)
     if file:
         save(state, picture, file, format_of(file))
     elif window := _window(state, name):

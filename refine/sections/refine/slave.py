@@ -8,16 +8,18 @@ from functools import partial
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
 from refine.base.dual import Dual, Real, Trace, linear_map
 from refine.base.errors import DomainError, RefineError
 from refine.base.freshness import OutputWatch
 from refine.base.resampling import Resampler
 from refine.fitting.job import Model, Observations, Partials
 from refine.fitting.problem.tracing import traced_curves
+from refine.fitting.tolerances import SAME_NUMBER
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.sections.kuplot.sets import DataSets, Entry
+from refine.sections.kuplot.terms import TermRecorder, Terms
 from refine.sections.refine.observations import data_variable, limits_for
 
 
@@ -75,6 +77,24 @@ class SlaveMacro(Model):
                 twin._sets[self._provided[data_variable("DATA", k)] - 1] = new, None
                 twin._limits |= limits_for(k, old.x, new.x if widened else old.x)
             yield twin
+
+    def terms(self, p: Array) -> dict[int, Terms]:
+        """Those of the `func` formula that gave a curve, if they add up to it."""
+        recorder, found = self.state.store(TermRecorder), {}
+        with recorder.recording():
+            self.values(p)
+            for k, (model, _) in enumerate(self._results(self.state.store(DataSets))):
+                terms = {
+                    name: self._curve(k, model.with_values(term), None)
+                    for name, term in recorder.terms_of(model.values).items()
+                }
+                if terms and _add_up(list(terms.values()), self._curve(k, model, None)):
+                    found[k] = terms
+        return found
+
+    @property
+    def writes_files(self) -> bool:
+        return self.outputs.wrote_files
 
     @contextmanager
     def aside(self, best: Array) -> Iterator[None]:
@@ -199,6 +219,12 @@ def run_for_fit(
         raise call.fault or error from None
     finally:
         state.sections, state.directory, state.slave = sections, directory, outer
+
+
+def _add_up(terms: list[Array], curve: Array) -> bool:
+    """Within rounding, wherever the curve has a value."""
+    is_near = abs(sum(terms) - curve) <= SAME_NUMBER * sum(map(abs, terms))
+    return bool((is_near | ~np.isfinite(curve) | (curve == EXCLUDED)).all())
 
 
 def _same_points(a: Array, b: Array) -> bool:

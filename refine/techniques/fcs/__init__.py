@@ -2,4 +2,4 @@
 
 from refine.base.datasets import PlotAxes
 
-AXES = PlotAxes("fcs", "lag time τ", "G(τ)", log_x=True)
+AXES = PlotAxes("fcs", "lag time τ (s)", "G(τ)", log_x=True)

@@ -70,6 +70,7 @@ class CountRates:
         expected = variance - excess * curve.axes.counts
         joined = np.where(used, excess / np.sqrt(np.where(expected > 0, expected, 1.0)), np.nan)
         residuals = np.where(bins.sizes == 1, bins.first(fitted.residuals), joined)
+        weights = fitted.robust_weights
         return shown, replace(
             fitted,
             data=shown,
@@ -77,7 +78,8 @@ class CountRates:
             sigma=sigma,
             residuals=residuals,
             used=used,
-            components={},
+            components={n: bins.total(part) * per_count for n, part in fitted.components.items()},
+            robust_weights=None if weights is None else bins.total(weights) / bins.sizes,
         )
 
 
