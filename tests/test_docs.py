@@ -17,7 +17,18 @@ BLOCK = re.compile(
 )
 PICTURES = {"fit.png": "polynomial.png"} | {
     f"{n}.png": f"{n}.png"
-    for n in ("start", "peak", "interval", "pals", "sans", "fish", "fcs", "xray")
+    for n in (
+        "start",
+        "peak",
+        "interval",
+        "column",
+        "corner",
+        "pals",
+        "sans",
+        "fish",
+        "fcs",
+        "xray",
+    )
 }
 
 

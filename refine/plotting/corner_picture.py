@@ -42,13 +42,6 @@ class _Quantity:
     posterior: tuple[float, float, float]
     limits: tuple[float, float]
 
-    def text(self, value: float, figures: int) -> str:
-        """With this many figures of the posterior's width."""
-        width = self.posterior[2] - self.posterior[0]
-        ratio = abs(value) / width if width > 0 else 1e3
-        digits = figures + math.floor(math.log10(ratio)) if ratio > 0 else 1
-        return f"{float(f'{value:.{min(max(digits, 1), 15)}g}'):.15g}".replace("-", "−")
-
 
 def check_names(result: FitResult, names: Sequence[str]) -> None:
     """Before the sampling, which may take long."""
@@ -101,7 +94,7 @@ def _draw(quantities: list[_Quantity], title: str, colour: str, figure: Figure) 
     add_title(figure, title, colour)
     (width, height), em = figure.get_size_inches(), rcParams["font.size"] / 72
     ticks = [_ticks(each) for each in quantities]
-    margin = em * (3.0 + 0.5 * max(len(text) for each in ticks for text in each.values()))
+    margin = em * (3.0 + 0.5 * max(len(text) for each in ticks for text in ["", *each.values()]))
     top = em * (3.2 + 1.6 * len(figure.get_suptitle().splitlines()))
     count, most = len(quantities), 0.4
     cells = figure.add_gridspec(
@@ -131,13 +124,22 @@ def _ticks(quantity: _Quantity) -> dict[float, str]:
     from matplotlib.ticker import MaxNLocator
 
     low, high = quantity.limits
-    values = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+    values = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
     inset = 0.04 * (high - low)
-    return {
-        value: quantity.text(value if abs(value) > inset / 1e6 else 0.0, 4)
-        for value in map(float, values)
-        if low + inset < value < high - inset
-    } or {(low + high) / 2: quantity.text((low + high) / 2, 2)}
+    inside = [float(value) for value in values if low + inset < value < high - inset]
+    return dict(zip(inside, _rounded(inside, 1.01 * (values[1] - values[0])), strict=True))
+
+
+def _rounded(values: Sequence[float], precision: float) -> list[str]:
+    """All to the decimal place of the first figure of `precision`."""
+    largest = max([precision, *map(abs, values)])
+    if largest == 0:
+        return ["0"] * len(values)
+    power = math.floor(math.log10(largest))
+    power = 0 if -5 < power < 6 else power
+    place = math.floor(math.log10(precision or largest / 1e5))
+    texts = (f"{value / 10.0**power:z.{max(power - place, 0)}f}" for value in values)
+    return [(text + f"e{power}" * bool(power)).replace("-", "−") for text in texts]
 
 
 def _number(axis: Axis, quantity: _Quantity, ticks: dict[float, str], is_outer: bool) -> None:
@@ -157,8 +159,9 @@ def _draw_histogram(axes: Axes, quantity: _Quantity) -> None:
     for value in quantity.posterior:
         axes.axvline(value, color=DATA, linewidth=0.9 * marks.weight(), linestyle="--")
     axes.axvline(quantity.best, color=MODEL, linewidth=marks.weight())
-    above, below = (f"{each:.2g}".replace("-", "−") for each in (high - middle, middle - low))
-    heading = f"{quantity.text(middle, 3)}\n+{above} −{below}"
+    errors = high - middle, middle - low
+    median, above, below = _rounded((middle, *errors), min(errors) / 10)
+    heading = f"{median}\n+{above} −{below}"
     axes.set_title(heading, loc="left", y=1.0, pad=3, fontsize="medium")
     axes.set_yticks([])
 

@@ -11,8 +11,9 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.plotting import marks
-from refine.plotting.lettering import letters_in, plain, shortened
+from refine.plotting.lettering import letters_in, plain, shortened, wrapped
 from refine.plotting.marks import BAND, BARS, DATA, MODEL
+from refine.plotting.thinning import MANY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +44,9 @@ def draw_curve(part: SubFigure, panel: Panel) -> None:
         entries += _add_model(upper, line, panel.model_name, len(data.x))
     set_limits(upper, *extents(panel))
     if panel.fitted:
-        add_residual_axis(lower, panel, panel.fitted.residuals[~panel.weighted_down])
         residuals, down = panel.fitted.residuals, panel.weighted_down
+        is_near = abs(residuals) <= 2 * marks.reach(residuals[~down])
+        add_residual_axis(lower, panel, residuals[is_near])
         marks.add_points(lower, data.x[~down], residuals[~down], color=DATA, **dots(len(data.x)))
         if down.any():
             _add_weighted_down(lower, data.x[down], residuals[down])
@@ -61,8 +63,12 @@ def set_axes(upper: Axes, lower: Axes, panel: Panel) -> None:
         upper.set_yscale("symlog", linthresh=1, linscale=0.4)
     elif panel.y_scale == "log":
         upper.set_yscale("log")
-    upper.yaxis.label.update(plain(panel.y_label))
-    lower.xaxis.label.update(plain(panel.x_label))
+    for axis, words, pixels in (
+        (upper.yaxis, panel.y_label, upper.bbox.height),
+        (lower.xaxis, panel.x_label, lower.bbox.width),
+    ):
+        room = letters_in(pixels / upper.figure.dpi, 0.9 * float(axis.label.get_fontsize()))
+        axis.label.update(plain(wrapped(words, room)))
 
 
 def add_residual_axis(axes: Axes, panel: Panel, residuals: Array) -> None:
@@ -72,7 +78,7 @@ def add_residual_axis(axes: Axes, panel: Panel, residuals: Array) -> None:
 
 
 def dots(count: int) -> dict[str, Any]:
-    size = 4.5 if count <= 120 else 3.2 if count <= 1000 else 2.6 if count <= 5000 else 1.8
+    size = 4.5 if count <= 120 else 3.2 if count <= 1000 else 2.6 if count <= MANY else 1.8
     return {"marker": "o", "markersize": size * marks.weight(), "markeredgewidth": 0}
 
 
@@ -82,8 +88,8 @@ def extents(panel: Panel) -> tuple[Array, Array, Array]:
     assert isinstance(data, Curve)
     x, counting = [data.x], panel.used & ~panel.weighted_down
     if (half := _half_widths(data)) is not None:
-        x += [np.where(data.x > 3 * half / 2, data.x - half, data.x), data.x + half]
-        x += [data.x - half] * (panel.x_scale == "linear")
+        left = data.x - half
+        x += [left if panel.x_scale != "log" else left[left > data.x / 3], data.x + half]
     near = [data.y]
     if data.dy is not None:
         low, high = (end[counting] for end in _bar_ends(data))
@@ -146,8 +152,8 @@ def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
 
 
 def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
-    # Dense data must show on both sides of the line.
-    width = (1.4 if points <= 500 else 0.9) * marks.weight()
+    # Small dots must show on both sides of the line, until they are a cloud.
+    width = (0.9 if 500 < points <= MANY else 1.4) * marks.weight()
     curve = marks.add_line(axes, line.x, line.y, color=MODEL, linewidth=width, zorder=3)
     entries: Entries = [(curve, name if np.isfinite(line.y).any() else "model (no values)")]
     if line.sigma is not None:

@@ -7,10 +7,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from refine.base.datasets import Curve, DataSet, Grid
-from refine.plotting.curve_panel import draw_curve
+from refine.plotting.curve_panel import COMPONENTS, draw_curve
 from refine.plotting.lettering import add_title, letters_in, plain, shortened
 from refine.plotting.map_panel import draw_maps
 from refine.plotting.marks import MODEL
@@ -28,7 +26,7 @@ if TYPE_CHECKING:
 STATISTIC_SYMBOLS = {"chi2": "χ²", "cstat": "C", "wstat": "W"}
 
 # In inches.
-_ALONE, _AMONG_OTHERS, _OVERVIEW = (8.0, 6.0), (5.6, 4.4), (8.0, 8.0)
+_ALONE, _AMONG_OTHERS, _OVERVIEW = (8.0, 6.0), (5.6, 4.4), (8.0, 9.0)
 _MAPS_ACROSS, _MAPS_DOWN = (12.0, 4.2), (4.0, 8.4)
 _LEAST = (2.1, 1.6)
 """What a panel needs in print, with its numbers, labels and legend."""
@@ -43,8 +41,7 @@ def fit_picture(
     if result.converged and (count := len(result.warnings)):
         summary += f"  ({count} warning{'s' * (count > 1)})"
     alarm = "" if result.converged else f"NOT converged: {result.stop}."
-    with np.errstate(all="ignore"):
-        return _picture(fit_panels(result, solution, options), options, summary, alarm, symbol)
+    return _picture(fit_panels(result, solution, options), options, summary, alarm, symbol)
 
 
 def progress_picture(
@@ -94,6 +91,9 @@ def _arrangement(
         least = (_LEAST[0], 2 * _LEAST[1]) if is_narrow else _LEAST
     elif width is not None:
         columns = max(min(columns, int(width / _LEAST[0])), 1)
+        # Lettering does not shrink with the panel, and the legend grows with the components.
+        named = max(len(panel.line.components) if panel.line else 0 for panel in panels)
+        each = width / columns, 0.5 * width / columns + 1.3 + 0.08 * min(named, len(COMPONENTS))
     rows = math.ceil(len(panels) / columns)
     natural, least = ((w * columns, h * rows) for w, h in (each, least))
     return (rows, columns), natural, least

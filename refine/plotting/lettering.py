@@ -33,7 +33,8 @@ def shortened(text: str, length: int) -> str:
 
 def wrapped(text: str, width: int) -> str:
     # matplotlib's own wrapping measures words as mathematics.
-    return textwrap.fill(shortened(text, MAX_LENGTH), width)
+    lines = shortened(text, MAX_LENGTH).split("\n")
+    return "\n".join(textwrap.fill(line, width) for line in lines)
 
 
 def letters_in(inches: float, points: float) -> int:
@@ -45,7 +46,7 @@ def add_title(figure: "Figure", text: str, colour: str = "black") -> None:
     if text:
         heading = figure.suptitle("", color=colour)
         width = letters_in(figure.get_figwidth(), float(heading.get_fontsize()))
-        heading.update(plain("\n".join(wrapped(line, width) for line in text.split("\n"))))
+        heading.update(plain(wrapped(text, width)))
 
 
 def without_escapes(text: str) -> str:

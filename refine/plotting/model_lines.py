@@ -92,7 +92,9 @@ def _terms(solution: Solution | None, points: Points, remarks: list[str]) -> dic
         return {}
     if lacking := [str(k + 1) for k, terms in found.items() if not terms]:
         assert solution
-        sets = f" for data set {', '.join(lacking)}" * (len(solution.result.datasets) > 1)
+        sets = f" for data set{'s' * (len(lacking) > 1)} {', '.join(lacking)}" * (
+            len(solution.result.datasets) > 1
+        )
         remarks.append(
             f"no components are drawn{sets}: they are the terms of a formula such as a + b - c, "
             "and this curve is not the result of one."

@@ -62,6 +62,7 @@ Panels = tuple[list[Panel], list[str]]
 """With remarks on the options that could not be honoured."""
 
 
+@np.errstate(all="ignore")
 def plain_panels(
     sets: Sequence[tuple[DataSet, DataSetResult | None]], options: PlotOptions
 ) -> Panels:
@@ -76,6 +77,7 @@ def plain_panels(
     return _finished(panels, options, remarks if options.band or options.components else [])
 
 
+@np.errstate(all="ignore")
 def fit_panels(result: FitResult, solution: Solution | None, options: PlotOptions) -> Panels:
     chosen, remarks = _chosen(len(result.datasets), options), []
     curves = [k for k in chosen if isinstance(result.datasets[k].data, Curve)]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import refine
 from refine.base.datasets import Curve, PlotAxes
-from refine.plotting.fit_picture import data_picture, fit_figure, fit_picture
+from refine.plotting.fit_picture import data_picture, fit_picture
 from refine.plotting.uncertainty_pictures import correlation_picture, interval_picture
 
 X = np.linspace(1, 10, 40)
@@ -19,6 +19,10 @@ Y = 2 * X + 1 + np.random.default_rng(1).normal(0, 0.3, 40)
 
 def line_fit(x=X, y=Y, sigma=0.3, **options):
     return refine.fit(lambda x, a, b: a * x + b, x, y, sigma, {"a": 1, "b": 0}, **options)
+
+
+def fit_figure(result):
+    return fit_picture(result).figure()
 
 
 def with_dataset(result, **changes):
@@ -181,12 +185,11 @@ def test_the_profile_of_a_linear_model_is_the_parabola():
 def test_matplotlib_is_loaded_late_and_pyplot_never(tmp_path):
     script = """
 import sys, refine
-from refine.plotting.fit_picture import fit_figure
 from refine.reports.html_tables import result_html
 result = refine.fit(lambda x, a: a * x, [1, 2, 3], [2, 4, 7], 1, {"a": 1})
 result_html(result)
 assert "matplotlib" not in sys.modules
-fit_figure(result).savefig("a.png")
+assert result.figure()._repr_png_()[0][1:4] == b"PNG"  # what a fresh notebook shows
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)

@@ -43,6 +43,10 @@ def test_plot_interval_profiles_only_what_it_needs(lab, decay, saved):
         ("plot corelation", "Did you mean 'correlation'"),
         ("plot interval, P_c", "P_c"),
         ("plot interval, a.txt", "no name for a picture"),
+        ("plot sample, P_c", "no parameter or derived quantity P_c"),
+        ("plot log:z", "not one of: x, y, xy, none"),
+        ("plot size:8", "write size:column|page|[W,H]"),
+        ("plot size:[8,900]", "from 3 to 50 cm"),
         ("plot data.xy/a.png", "cannot write"),
     ],
 )
@@ -55,3 +59,72 @@ def test_nothing_to_plot(lab):
     assert "nothing to plot" in lab.fails("plot")
     assert "no fit" in lab.fails("plot correlation")
     assert "nothing to plot" in lab.fails("kuplot\nplot")
+
+
+def model_points(picture):
+    return len(picture.figure().axes[0].lines[2].get_xdata())
+
+
+def test_a_smooth_line_leaves_no_trace_in_the_session(lab, decay, saved, capsys):
+    lab.write("work.mac", "echo called\n" + (lab.folder / "work.mac").read_text())
+    lab.run(f"{decay}run work.mac\nP_a = 7")
+    before, _ = (lab["n[1]"], lab["np[n[1]]"]), capsys.readouterr()
+    lab.session.run("plot a.png, band:yes")
+    assert model_points(saved[0][1]) > 500
+    assert (lab["n[1]"], lab["np[n[1]]"], lab["P_a"]) == (*before, 7)
+    assert capsys.readouterr() == (" Plot written to a.png\n", "")
+
+
+@pytest.mark.parametrize("line", ["load xy, data.xy", "plot inside.png"])
+def test_a_slave_that_reads_or_writes_files_is_not_called_for_a_smooth_line(
+    lab, decay, saved, line
+):
+    formula = "func P_a*exp(-P_b*r[0]), F_DATA"
+    lab.write("work.mac", f"branch kuplot\n{line}\n{formula}\nexit\nfinished")
+    lab.run(f"{decay}run work.mac\nplot a.png")
+    assert model_points(saved[-1][1]) == 41
+
+
+def test_a_model_that_has_changed_costs_the_band_but_not_the_picture(lab, decay, saved, capsys):
+    lab.slave("P_a*exp(-P_b*r[0]) + r[5]")
+    lab.run(f"{decay}run work.mac\nr[5] = 3\nplot a.png, band:yes")
+    assert model_points(saved[0][1]) == 41
+    assert "no band is drawn: the model has changed" in capsys.readouterr().err
+
+
+def test_options(lab, decay, saved):
+    lab.slave("P_a*exp(-P_b*r[0]) - 0.01")
+    words = r"xlabel:t (s), ylabel:'$\frac{, <b>', title:'a_b, c'"
+    lab.run(f"{decay}run work.mac\nplot a.svg, log:y, {words}, comp:yes, size:[12,9]")
+    figure = saved[0][1].figure()
+    upper, lower = figure.axes
+    assert (upper.get_xscale(), upper.get_yscale()) == ("linear", "log")
+    assert (lower.get_xlabel(), upper.get_ylabel()) == ("t (s)", r"$\frac{, <b>")
+    assert figure.get_suptitle() == "a_b, c"
+    assert [t.get_text() for t in upper.get_legend().texts][2:] == ["P_a*exp(-P_b*x)", "-0.01"]
+    assert figure.get_size_inches() * 2.54 == pytest.approx([12, 9])
+    assert b"</svg>" in saved[0][1].render("svg")
+
+
+def test_options_before_the_fit_hold_for_it(lab, decay, saved, capsys):
+    lab.run(f"{decay}plot band:yes\nrun work.mac")
+    assert "no band" in capsys.readouterr().err
+    assert [len(picture.figure().axes[0].collections) for _, picture in saved] == [0, 1]
+
+
+def test_profiles_of_tied_and_derived_quantities(lab, decay, saved):
+    more = "newparam P_c, tie:2*P_b\nderive life, 1/P_b\n"
+    result = lab.run(f"{decay}{more}run work.mac\nplot interval, P_c, life, P_b")
+    low, high = result.parameters["P_b"].interval
+    spans = [axes.patches[0].get_width() for axes in saved[0][1].figure().axes]
+    assert spans == pytest.approx([2 * (high - low), 1 / low - 1 / high, high - low], rel=0.02)
+
+
+def test_plot_sample_samples_once(lab, decay, saved, capsys, monkeypatch):
+    monkeypatch.setattr("refine.fitting.sampling.DEFAULT_STEPS", 20)
+    lab.run(f"{decay}run work.mac\nplot sample\nplot sample, P_b, b.pdf")
+    assert capsys.readouterr().out.count("Posterior:") == 1
+    assert [(name, len(picture.figure().axes)) for name, picture in saved] == [
+        ("refine_sample.png", 3),
+        ("b.pdf", 1),
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from refine.plotting.fit_picture import fit_figure
+from refine.fitting.components import components_of
 
 TRUTH = {"percent": (60, 40), "taus": (0.2, 0.4), "area": 3e5}
 TWO = "2|GG|0.15 0.5|0"
@@ -67,7 +67,7 @@ def test_a_macros_derived_quantities_stay_with_its_own_fit(bench):
 @pytest.mark.parametrize("blocks", [{}, {"numbered": True, "lifetimes": "2|GG|0.1 1|FF|0 0|0"}])
 def test_picture_has_ns_and_the_components(bench, blocks):
     result = bench.fit(bench.expected(**TRUTH), **{"lifetimes": TWO} | blocks)
-    upper, lower = fit_figure(pickle.loads(pickle.dumps(result))).axes
+    upper, lower = pickle.loads(pickle.dumps(result)).figure().axes
     assert lower.get_xlabel() == "time (ns)"
     middles = (np.arange(40, 601) + 0.5 - 60.3) * 0.025
     components = result.datasets[0].components
@@ -83,3 +83,12 @@ def test_a_look_at_the_spectrum_first_does_not_hide_the_fit(bench):
     bench.write(bench.noisy(**TRUTH), lifetimes=TWO)
     tau = bench.lab.run("data pals, s.dat\npals c.pfc\ninterval tau_1").parameters["tau_1"]
     assert tau.interval[0] < tau.value < tau.interval[1]
+
+
+def test_its_components_can_be_had_between_channels_or_hidden(bench):
+    result = bench.fit(bench.expected(**TRUTH), lifetimes=TWO)
+    x, (name, own) = result.datasets[0].data.x, list(result.datasets[0].components.items())[1]
+    between = components_of(result._solution, {0: x[100:101] + 0.5})[0][name]
+    assert between == pytest.approx(np.sqrt(own[100] * own[101]), rel=1e-5)
+    legend = result.figure(components=False, band=True).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == ["data", "model", "±1 σ"]

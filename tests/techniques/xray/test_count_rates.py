@@ -82,3 +82,13 @@ def test_points_that_are_no_longer_channels_are_drawn_as_they_are(observed):
     curve = observed.session.get_set()
     for x, label in ((curve.x, "energy (keV)"), (curve.x / 3, "channel")):
         assert data_picture([replace(curve, x=x)]).figure().axes[0].get_xlabel() == label
+
+
+def test_the_band_is_in_the_drawn_bins_and_units(observed):
+    """With only the norm free, the curve has the norm's relative σ everywhere."""
+    observed.run(f"data ogip, data/absorbed.pha, channels:[7,120]\n{START}")
+    result = observed.session.run("fix P_index\nrun work.mac")
+    norm = result.parameters["P_norm"]
+    (band,) = result.figure(band=True).axes[0].collections
+    highest = drawn(result.datasets[0])[1].model.max() * (1 + norm.sigma / norm.value)
+    assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(highest)
