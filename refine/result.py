@@ -1,5 +1,6 @@
 """The result that the Python API hands out: the fit's numbers, and ways to show and use them."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,8 @@ class FitResult(core.FitResult):
     def figure(
         self,
         kind: str = "fit",
-        *names: str,
+        names: Sequence[str] = (),
+        *,
         log: "Log | None" = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
@@ -75,7 +77,7 @@ class FitResult(core.FitResult):
         is "column", "page" or (width, height) in cm. One that cannot be honoured gives a warning.
 
         The other kinds are "correlation", "interval" and "sample" (the corner plot). The last two
-        take names, as in `figure("sample", "a", "b")`, and compute what the result lacks.
+        take names, as in `figure("sample", ["a", "b"])`, and compute what the result lacks.
         """
         from refine.plotting.options import PlotOptions
         from refine.plotting.result_figures import result_figure

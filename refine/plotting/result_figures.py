@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -37,6 +37,7 @@ def result_figure(
     options: PlotOptions,
 ) -> Figure:
     """What it cannot honour, and what a profile or a chain made for it finds, are warnings."""
+    names = [names] if isinstance(names, str) else names
     _check(kind, names, options)
     known = result.warnings
     if kind == "fit":
@@ -62,10 +63,10 @@ def _check(kind: str, names: Sequence[str], options: PlotOptions) -> None:
     if kind not in _KINDS:
         advice = suggestion(str(kind), _KINDS)
         raise RefineError(f"{kind!r} is no kind of figure: {', '.join(_KINDS)}.{advice}")
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise RefineError("names is a list of names, as in figure('sample', ['a', 'b']).")
     if names and kind in ("fit", "correlation"):
         raise RefineError("only the figures 'interval' and 'sample' take names.")
-    if not all(isinstance(name, str) for name in names):
-        raise RefineError(f"give each name by itself, as in figure({kind!r}, 'a', 'b').")
     if kind != "fit" and options != PlotOptions(title=options.title, size=options.size):
         raise RefineError(f"the figure {kind!r} takes only the options title and size.")
 

@@ -99,7 +99,7 @@ def test_what_cannot_be_honoured_is_said(make, options, remark):
         ((), {"dataset": 2}, "no data set 2"),
         (("samples",), {}, "Did you mean 'sample'"),
         (("sample", "c"), {}, "no parameter or derived quantity c"),
-        (("sample", ["a"]), {}, "each name by itself"),
+        (("sample", 1), {}, "a list of names"),
         (("correlation",), {"band": True}, "only the options title and size"),
     ],
 )
@@ -167,7 +167,7 @@ def test_many_sets_share_an_overview_that_names_the_worst():
 
 def test_the_corner_plot_shows_the_posterior_and_says_when_it_is_not_to_be_trusted():
     result = fit(sample=20, derive={"c": "a + b"})
-    figure = result.figure("sample", "c", "a")
+    figure = result.figure("sample", ["c", "a"])
     assert "NOT long enough" in figure.get_suptitle()
     first, pair, _ = figure.axes
     assert (pair.get_xlabel(), pair.get_ylabel()) == ("c", "a")
