@@ -46,5 +46,5 @@ if __name__ == "__main__":
     q = np.linspace(2, 10, 401)
     noisy = reduced_function(q, FAULT) + np.random.default_rng(0).normal(0, NOISE, len(q))
     table = np.column_stack([q, noisy, np.full(len(q), NOISE)])
-    header = "Simulated by simulate.py\nQ F(Q) sigma"
-    np.savetxt("cobalt_simulated.fq", table, fmt="%5.2f %8.4f %g", header=header)
+    header = "Simulated by simulate.py\nQ(1/Å) F(Q) sigma"
+    np.savetxt("cobalt_simulated.fq", table, fmt="%5.2f %8.4f %g", header=header, encoding="utf-8")

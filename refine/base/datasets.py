@@ -36,6 +36,8 @@ class PlotAxes:
     """Whether dx is half the width of a bin, which is then drawn, with the model in steps."""
     resolution: bool = False
     """Whether dx is the instrument's resolution."""
+    z_label: str = ""
+    """Of a grid's values."""
 
 
 PLAIN_AXES = PlotAxes()
@@ -102,6 +104,7 @@ class Grid:
     y: Array
     z: Array
     name: str = ""
+    axes: PlotAxes = PLAIN_AXES
 
     @property
     def values(self) -> Array:

@@ -28,7 +28,11 @@ def from_arrays(x: Any, y: Any, dy: Any = None, dx: Any = None, name: str = "") 
     if len(shape) == 2:
         missing = axes[0].missing[:, None] | axes[1].missing | ~np.isfinite(values.filled)
         z = np.where(missing, EXCLUDED, values.values)
-        return Reading(Grid(_placed(axes[0]), _placed(axes[1]), z, name), notes)
+        x_label, y_label = (
+            f"{n} ({a.unit})" if a.unit else n for n, a in zip("xy", axes, strict=True)
+        )
+        shown = PlotAxes("", x_label, y_label, z_label=values.unit)
+        return Reading(Grid(_placed(axes[0]), _placed(axes[1]), z, name, shown), notes)
     missing, errors, warnings = axes[0].missing | values.missing, [], []
     for role, given, owner in (("x", dx, x), ("y", dy, y)):
         what = "sigma" if role == "y" else "dx"

@@ -27,6 +27,8 @@ class Model(ABC):
 
     elaborate = False
     """Set by a model that is more than a formula: it is never called just for last digits."""
+    writes_files = False
+    """Set by a model whose calls leave files: it is never called just for a smoother line."""
     smears = False
     """Set by a model that takes the data's dx for the instrument's resolution."""
 

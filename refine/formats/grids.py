@@ -13,6 +13,7 @@ from refine.base.files import replacing
 from refine.formats.points import counted, error_at, grid_reading, quoted
 from refine.formats.text.careful import read_lines
 from refine.formats.text.cells import is_missing, parse_number
+from refine.formats.text.labels import axes_of
 from refine.formats.text.layout import is_content
 from refine.formats.text.loading import load_table
 from refine.formats.text.names import stem
@@ -135,7 +136,10 @@ def read_zz(
     )
     source = ", ".join(f"{n} = {table.describe(c)}" for n, c in zip("xyz", columns, strict=True))
     grid = means.reshape(len(x_axis), len(y_axis))
-    return grid_reading(path, x_axis, y_axis, grid, source, notes=notes, warnings=warnings)
+    axes = axes_of(table, dict(zip("xyz", columns, strict=True)))
+    return grid_reading(
+        path, x_axis, y_axis, grid, source, axes=axes, notes=notes, warnings=warnings
+    )
 
 
 def _bins(

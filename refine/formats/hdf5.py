@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from refine.base.arrays import Array, check_size
-from refine.base.datasets import Reading
+from refine.base.datasets import PlotAxes, Reading
 from refine.base.errors import RefineError, import_extra, suggestion
 from refine.formats import nexus
 from refine.formats.nexus import Node
@@ -134,7 +134,14 @@ class _Reader:
             f"z = {_describe(signal)}, x = {_describe(axes[0])} along its first index, "
             f"y = {_describe(axes[1])}"
         )
-        return grid_reading(self.path, x, y, z, source, notes=self.notes, warnings=self.warnings)
+        x_label, y_label = (
+            role if axis is None else _column(axis, values).label
+            for role, axis, values in zip("xy", axes, (x, y), strict=True)
+        )
+        labels = PlotAxes(x_label=x_label, y_label=y_label, z_label=_column(signal, z).label)
+        return grid_reading(
+            self.path, x, y, z, source, axes=labels, notes=self.notes, warnings=self.warnings
+        )
 
     def _find(self, name: str) -> Node:
         node = self.file.get(name)

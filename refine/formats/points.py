@@ -125,6 +125,7 @@ def grid_reading(
     z: Array,
     source: str,
     *,
+    axes: PlotAxes = PLAIN_AXES,
     notes: Iterable[str] = (),
     warnings: Iterable[str] = (),
 ) -> Reading:
@@ -137,7 +138,7 @@ def grid_reading(
         raise RefineError(f"{path}: the grid holds no finite value.")
     whole = None
     if missing.any():
-        whole = Reading(Grid(x, y, np.ascontiguousarray(z), path.name), (), tuple(warnings))
+        whole = Reading(Grid(x, y, np.ascontiguousarray(z), path.name, axes), (), tuple(warnings))
         i, j = np.unravel_index(missing.argmax(), z.shape)
         warnings.append(
             f"{path.name}: excluded {counted(int(missing.sum()), 'point')} with a missing or "
@@ -148,7 +149,7 @@ def grid_reading(
         f"{path.name}: {len(x)} x {len(y)} points, x from {x[0]:g} to {x[-1]:g}, "
         f"y from {y[0]:g} to {y[-1]:g}; {source}."
     )
-    grid = Grid(x, y, np.ascontiguousarray(z), path.name)
+    grid = Grid(x, y, np.ascontiguousarray(z), path.name, axes)
     return Reading(grid, (summary, *notes), tuple(warnings), whole=whole)
 
 

@@ -31,7 +31,9 @@ def draw_maps(part: SubFigure, panel: Panel) -> None:
     row = part.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (title, values, colours, lowest, highest) in zip(row, maps, strict=True):
         mesh = marks.add_map(axes, grid, values, cmap=colours, vmin=lowest, vmax=highest)
-        part.colorbar(mesh, ax=axes)
+        bar = part.colorbar(mesh, ax=axes)
+        if colours == "viridis" or fitted is None or fitted.sigma is None:
+            bar.ax.yaxis.label.update(plain(grid.axes.z_label))
         axes.set(title=title, facecolor=marks.NOT_FITTED)
         axes.xaxis.label.update(plain(panel.x_label))
         axes.yaxis.label.update(plain(panel.y_label))

@@ -68,7 +68,7 @@ def _smooth(solution: Solution | None, points: Mapping[int, Array]) -> Mapping[i
     """Nobody asked for these calls, so they must be cheap and leave no trace."""
     if not points or solution is None or solution.failure:
         return {}
-    if solution.job.model.elaborate or getattr(solution.job.model, "writes_files", False):
+    if solution.job.model.elaborate or solution.job.model.writes_files:
         return {}
     return _attempt(curves_at, solution, points)[0] or {}
 

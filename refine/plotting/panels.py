@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.base.datasets import PLAIN_AXES, Curve, DataSet, Grid, PlotAxes
+from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.errors import RefineError
 from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.plotting import marks
@@ -177,12 +177,8 @@ def _with_bars(panel: Panel) -> Panel:
     return replace(panel, data=replace(data, dy=fitted.sigma))
 
 
-def _usual(data: DataSet) -> PlotAxes:
-    return data.axes if isinstance(data, Curve) else PLAIN_AXES
-
-
 def _on_axes(panel: Panel, options: PlotOptions) -> Panel:
-    usual = _usual(panel.data)
+    usual = panel.data.axes
     return replace(
         panel,
         x_scale=_x_scale(panel, options),
@@ -193,7 +189,7 @@ def _on_axes(panel: Panel, options: PlotOptions) -> Panel:
 
 
 def _x_scale(panel: Panel, options: PlotOptions) -> Scale:
-    data, usual = panel.data, _usual(panel.data)
+    data, usual = panel.data, panel.data.axes
     x = data.x[panel.used] if isinstance(data, Curve) else data.x
     if options.log:
         return "log" if "x" in options.log and marks.span(x, True) else "linear"
@@ -203,7 +199,7 @@ def _x_scale(panel: Panel, options: PlotOptions) -> Scale:
 
 
 def _y_scale(panel: Panel, options: PlotOptions) -> Scale:
-    data, usual = panel.data, _usual(panel.data)
+    data, usual = panel.data, panel.data.axes
     y = data.y[panel.used] if isinstance(data, Curve) else data.y
     if options.log:
         return "log" if "y" in options.log and marks.span(y, True) else "linear"

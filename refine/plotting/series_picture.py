@@ -12,8 +12,9 @@ from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.plotting import marks
-from refine.plotting.curve_panel import DATA, MODEL
 from refine.plotting.lettering import plain
+from refine.plotting.marks import DATA, MODEL
+from refine.plotting.options import PlotOptions
 from refine.plotting.pictures import Picture
 
 if TYPE_CHECKING:
@@ -46,11 +47,11 @@ class SeriesPlot:
         return y - sigma, y + sigma
 
 
-def series_picture(plot: SeriesPlot) -> Picture:
+def series_picture(plot: SeriesPlot, options: PlotOptions) -> Picture:
     for axis in plot.log:
         if not (plot.all_of(axis) > 0).any():
             raise RefineError(f"no {axis} is above 0, so that axis cannot be logarithmic.")
-    return Picture(partial(_draw, plot), _SIZE)
+    return Picture(partial(_draw, plot), options.inches(_SIZE), is_for_print=options.is_for_print)
 
 
 def _draw(plot: SeriesPlot, figure: Figure) -> None:

@@ -10,7 +10,9 @@ from itertools import accumulate
 from refine.base.errors import RefineError
 from refine.base.version import __version__
 from refine.fitting.result import FitResult
-from refine.plotting.fit_picture import MAX_PANELS, fit_picture
+from refine.fitting.solution import Solution
+from refine.plotting.fit_picture import fit_picture
+from refine.plotting.panels import MAX_PANELS
 from refine.plotting.pictures import Picture
 from refine.plotting.uncertainty_pictures import interval_picture
 from refine.reports.html_inputs import Input
@@ -55,7 +57,7 @@ pre, code { font-size: 13px }
 </style>
 """)
 
-Fit = tuple[FitResult, Sequence[str]]
+Fit = tuple[FitResult, Sequence[str], Solution | None]
 """A result, and the lines that say what was fitted to what."""
 Message = tuple[bool, str]
 """Whether it is an error rather than a warning, and its text."""
@@ -76,17 +78,19 @@ def report_html(
             f"(Python {platform.python_version()}, {libraries}).",
         ),
         *_other_messages(fits, messages),
-        _overview([result for result, _ in fits]) if fits else tag("p", "No fit was run."),
+        _overview([result for result, *_ in fits]) if fits else tag("p", "No fit was run."),
     ]
-    panels = [min(max(len(result.datasets), 2), MAX_PANELS) for result, _ in fits]
+    panels = [min(max(len(result.datasets), 2), MAX_PANELS) for result, *_ in fits]
     drawn = _last_within(panels, MAX_DRAWN_PANELS)
-    listed = _last_within([_rows(result) for result, _ in fits], MAX_TABLE_ROWS)
+    listed = _last_within([_rows(result) for result, *_ in fits], MAX_TABLE_ROWS)
     for count, what in ((drawn, "drawn"), (listed, "given in full")):
         if count < len(fits):
             body.append(tag("p", f"Only the last {count} fit(s) are {what}."))
-    for number, (result, heading) in enumerate(fits, start=1):
+    for number, (result, heading, solution) in enumerate(fits, start=1):
         later = len(fits) - number
-        parts = _fit(result, heading, later < drawn) if later < listed else verdict(result)
+        parts = (
+            _fit(result, heading, solution, later < drawn) if later < listed else verdict(result)
+        )
         name = tag("h2", f"Fit {number}" if len(fits) > 1 else "Fit", id=f"fit{number}")
         body.append(tag("section", name, *parts))
     if inputs is None:
@@ -111,7 +115,7 @@ def report_html(
 
 def _other_messages(fits: Sequence[Fit], messages: Sequence[Message]) -> Iterator[Markup]:
     """Those that no fit lists: a remark on a command, or the error that ended the run."""
-    listed = tuple({warning for result, _ in fits for warning in result.warnings})
+    listed = tuple({warning for result, *_ in fits for warning in result.warnings})
     others = [
         (is_error, text) for is_error, text in messages if is_error or not text.endswith(listed)
     ]
@@ -167,17 +171,17 @@ def _lines(lines: Sequence[str], most: int) -> Markup:
     )
 
 
-def _fit(result: FitResult, heading: Sequence[str], plotted: bool) -> Iterator[Markup]:
+def _fit(
+    result: FitResult, heading: Sequence[str], solution: Solution | None, plotted: bool
+) -> Iterator[Markup]:
     yield from verdict(result)
     if heading:
         yield _lines([f"{line}\n" for line in heading], _MOST_HEADING_LINES)
     if plotted and result.datasets:
-        yield _image(fit_picture(result), "Data, model and residuals")
+        yield _image(fit_picture(result, solution), "Data, model and residuals")
     yield from tables(result)
-    if plotted and (profiled := [name for name, p in result.parameters.items() if p.profile]):
-        yield _image(
-            interval_picture(result, profiled[:MAX_PANELS]), "The statistic along each parameter"
-        )
+    if plotted and (profiled := [name for name, p in result.estimates.items() if p.profile]):
+        yield _image(interval_picture(result, profiled), "The statistic along each parameter")
 
 
 def _image(picture: Picture, description: str) -> Markup:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from refine.base.errors import listed
 from refine.fitting.result import Estimate, FitResult
 from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
@@ -16,7 +17,6 @@ from refine.reports.text import STATISTIC_NAMES
 
 # Beyond this many digits of fixed point, a cell is written with an exponent.
 _MOST_DIGITS = 9
-_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,6 @@ def grouped_warnings(rows: Sequence[Row]) -> list[str]:
         f"{'all files' if len(names) == len(rows) > 1 else listed(names)}: {warning}"
         for warning, names in files.items()
     ]
-
-
-def listed(files: Sequence[str]) -> str:
-    more = len(files) - _MOST_NAMED
-    return ", ".join(files[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection[str]) -> str:

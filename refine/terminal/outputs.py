@@ -75,7 +75,8 @@ class Outputs:
         from refine.plotting.fit_picture import fit_picture
 
         if fits := self._history.fits:
-            screen.save(self._state, fit_picture(fits[-1].result), path, format_of(path))
+            picture = fit_picture(fits[-1].result, fits[-1].solution)
+            screen.save(self._state, picture, path, format_of(path))
         else:
             self._state.console.warn(f"no fit was run, so {path.name} is not written.")
 

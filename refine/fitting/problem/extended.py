@@ -64,6 +64,7 @@ class Extended(Model):
     def reads(self) -> Sequence[Collection[int]] | None:
         known = self.model.reads()
         return known and [*known, *(known[k] for k in self.further)]
+
     def terms(self, p: Array) -> Mapping[int, Mapping[str, Array]]:
         found: dict[int, dict[str, Array]] = {}
         for k, terms in self._chosen(p).terms(p).items():

@@ -15,15 +15,15 @@ _PHRASE = re.compile(r"\W*+[A-Z][a-z]+(?: [a-z]{2,})+\W*|[^,;(]*[:=].*")
 
 
 def axes_of(table: Table, columns: Mapping[str, int]) -> PlotAxes:
-    """`columns` are those of x and y. An axis whose column has no name keeps its plain label."""
+    """`columns` are those of x, y and any z. An axis whose column has no name keeps its label."""
     if not table.headers or _is_title(table, table.headers[0]):
         return PLAIN_AXES
     header, units = _names_and_units(table)
-    x, y = (
+    x, y, z = (
         _label(header[columns[role]], units[columns[role]]) if role in columns else ""
-        for role in "xy"
+        for role in "xyz"
     )
-    return PlotAxes(x_label=x or PLAIN_AXES.x_label, y_label=y or PLAIN_AXES.y_label)
+    return PlotAxes(x_label=x or PLAIN_AXES.x_label, y_label=y or PLAIN_AXES.y_label, z_label=z)
 
 
 def _is_title(table: Table, header: tuple[str, ...]) -> bool:

@@ -75,7 +75,7 @@ def plot(
     """
     from refine.plotting.fit_picture import data_picture
 
-    kinds = ["correlation", "interval", "sample"]
+    kinds = ["correlation", "interval", "sample", "series"]
     if file and not file.suffix and (advice := suggestion(file.name, kinds)):
         raise RefineError(f"'plot {file.name}' is unknown.{advice}")
     if file:

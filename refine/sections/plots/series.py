@@ -2,13 +2,14 @@
 
 from typing import Literal
 
-from refine.base.errors import RefineError
+from refine.base.errors import RefineError, listed
 from refine.language.declarations import command
 from refine.language.kinds import Name, OutputFile, Raw, read_as
 from refine.language.state import State
 from refine.language.values import Chars
+from refine.plotting.options import PlotOptions
 from refine.sections.plots import screen
-from refine.sections.plots.fits import plot
+from refine.sections.plots.fits import Size, plot
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
 from refine.sections.refine.series.keyword import first_argument
 from refine.sections.refine.series.results import trend_of
@@ -19,7 +20,7 @@ from refine.sections.refine.series.results import trend_of
     "plot series",
     since=3,
     syntax="plot series, NAME [, FILE] [, xlabel:TEXT] [, ylabel:TEXT] [, title:TEXT] "
-    "[, log:x|y|xy]",
+    "[, log:x|y|xy] [, size:column|page|[W,H]]",
     example=f"{SERIES_EXAMPLE}plot series, P_b, rates.png, xlabel:'temperature (K)'",
 )
 def plot_series(
@@ -31,6 +32,7 @@ def plot_series(
     ylabel: str | None = None,
     title: str | None = None,
     log: Literal["x", "y", "xy"] | None = None,
+    size: Size | None = None,
 ) -> None:
     """Draw a parameter or a derived quantity of the last series against the key, with error bars.
 
@@ -39,13 +41,15 @@ def plot_series(
 
     xlabel:, ylabel:, title:  text for the picture. Put it in quotes if it holds a comma.
     log:  the axes that are logarithmic.
+    size:  for a journal, as in `plot`.
     """
     from refine.plotting.series_picture import SeriesPlot, series_picture
-    from refine.reports.series_table import listed
 
     typed = first_argument(state)
     in_variable = name is None and type(state.variables.scalars.get(typed.text)) is Chars
-    if (in_variable or "." in typed.text) and not (file or xlabel or ylabel or title or log):
+    if (in_variable or "." in typed.text) and not (
+        file or xlabel or ylabel or title or log or size
+    ):
         plot.run(state, read_as(OutputFile, typed, state))
         return
     trend = trend_of(state, read_as(Name, name, state) if name else None)
@@ -65,4 +69,4 @@ def plot_series(
         title=title or "",
         log=log or "",
     )
-    screen.deliver(state, series_picture(drawn), file, "refine_series.png")
+    screen.deliver(state, series_picture(drawn, PlotOptions(size=size)), file, "refine_series.png")

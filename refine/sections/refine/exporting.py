@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,7 @@ def export_curve(
     _check_target(state, file, (".csv",))
     result, chosen = record.result, _chosen_sets(record, dataset)
     bands = _bands(state, record, chosen) if band and result.converged else {}
-    components, tables = _components(record, chosen), []
+    components, tables = _components(state, record, chosen), []
     for k in chosen:
         sigma = record.solution.job.observations[k].sigma if record.solution else None
         columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k])
@@ -93,7 +94,17 @@ def _bands(state: State, record: FitRecord, chosen: Sequence[int]) -> dict[int, 
     return {k: each.sigma for k, each in found.items()}
 
 
-def _components(record: FitRecord, chosen: Sequence[int]) -> dict[int, Mapping[str, Array]]:
+def _components(
+    state: State, record: FitRecord, chosen: Sequence[int]
+) -> Mapping[int, Mapping[str, Array]]:
+    from refine.fitting.components import components_of
+
+    if record.solution:
+        try:
+            solution = replace(record.solution, result=record.result)
+            return components_of(solution, dict.fromkeys(chosen))
+        except RefineError as error:
+            state.warn(f"the terms of the model are left out: {error.message}")
     return {k: record.result.datasets[k].components for k in chosen}
 
 

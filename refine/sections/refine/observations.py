@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
+from refine.base.datasets import EXCLUDED, Curve, DataSet
 from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.fitting.job import Observations, Settings
@@ -31,7 +31,7 @@ def cropped(data: DataSet, limits: tuple[float, float] | None) -> DataSet:
     return (
         data.select(keep)
         if isinstance(data, Curve)
-        else Grid(data.x[keep], data.y, data.z[keep], data.name)
+        else replace(data, x=data.x[keep], z=data.z[keep])
     )
 
 

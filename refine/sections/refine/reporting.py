@@ -54,7 +54,9 @@ def write_report(state: State, path: Path) -> None:
     from refine.reports.html_page import report_html
 
     journal = state.store(Journal)
-    fits = [(record.result, record.heading) for record in state.store(History).fits]
+    fits = [
+        (record.result, record.heading, record.solution) for record in state.store(History).fits
+    ]
     inputs = journal.inputs.files if journal.inputs else None
     write_text(path, report_html(fits, inputs, list(journal.messages)))
     state.console.say(f" Report written to {state.shown(path)}")

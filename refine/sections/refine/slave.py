@@ -19,8 +19,8 @@ from refine.fitting.tolerances import SAME_NUMBER
 from refine.language.interpreter import Macro, run_macro
 from refine.language.state import SlaveCall, State
 from refine.sections.kuplot.sets import DataSets, Entry
-from refine.sections.refine.last_estimates import LastEstimates
 from refine.sections.kuplot.terms import TermRecorder, Terms
+from refine.sections.refine.last_estimates import LastEstimates
 from refine.sections.refine.observations import data_variable, limits_for
 
 
@@ -94,10 +94,6 @@ class SlaveMacro(Model):
                     found[k] = terms
         return found
 
-    @property
-    def writes_files(self) -> bool:
-        return self.outputs.wrote_files
-
     @contextmanager
     def aside(self, best: Array) -> Iterator[None]:
         with kept_session(self.state):
@@ -131,7 +127,7 @@ class SlaveMacro(Model):
         self._fault = call.fault
         self._consulted |= sets.consulted
         self.elaborate = self.outputs.touched_files or call.is_approximate
-        self.smears = call.smears
+        self.smears, self.writes_files = call.smears, self.outputs.wrote_files
         if not finished:
             raise RefineError(
                 f"the slave macro {self.macro.name} ended without 'finished'. "

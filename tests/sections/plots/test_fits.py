@@ -128,3 +128,13 @@ def test_plot_sample_samples_once(lab, decay, saved, capsys, monkeypatch):
         ("refine_sample.png", 3),
         ("b.pdf", 1),
     ]
+
+
+def test_a_grid_carries_the_names_of_its_columns(lab, saved):
+    rows = [f"{x},{y},{2 * x + y}" for x in range(3) for y in range(2)]
+    lab.write("g.csv", "\n".join(["field (T),angle (deg),signal (V)", *rows]))
+    lab.slave("P_a*r[0] + r[1]")
+    lab.run("data zz, g.csv, range:[0,1]\nnewparam P_a, value:1\nrun work.mac\nplot g.png")
+    data, _, _, bar, *_ = saved[0][1].figure().axes
+    labels = data.get_xlabel(), data.get_ylabel(), bar.get_ylabel()
+    assert labels == ("field (T)", "angle (deg)", "signal (V)")

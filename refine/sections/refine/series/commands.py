@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from refine.base.datasets import Reading
-from refine.base.errors import RefineError
+from refine.base.errors import RefineError, listed
 from refine.language.declarations import command
 from refine.language.interpreter import Loaded
 from refine.language.kinds import InputFile, Name, Range, Raw, read_as
@@ -94,7 +94,6 @@ def _file_meant(state: State, has_name: bool) -> Path | None:
 
 
 def _reading(state: State, trend: Trend) -> Reading:
-    from refine.reports.series_table import listed
 
     if not trend.measured:
         raise RefineError(

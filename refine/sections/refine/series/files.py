@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from refine.base.errors import RefineError
+from refine.base.errors import RefineError, listed
 from refine.base.patterns import matching_files
 from refine.language.state import State
 from refine.plotting.pictures import FORMATS
 from refine.reports.csv_files import is_own_table
-from refine.reports.series_table import listed
 from refine.sections.refine.series.template import Template
 
 _NO_DATA = {*FORMATS, "mac", "py", "json", "html", "htm", "md", "tex"}
