@@ -107,12 +107,17 @@ def fit(
             data.exclude.run(state, *_argument(state, "exclude", Range, limits), dataset=k)
     names = _define_all(state, params or {}, sets[-1].number)
     has_x_errors = any(getattr(each.observed.data, "x_sigma", None) is not None for each in sets)
-    _do(state, settings.set_x_errors, has_x_errors)
-    _do(state, settings.set_loss, loss, scale=loss_scale)
-    _do(state, settings.set_statistic, statistic)
-    _do(state, settings.set_weights, weights)
-    _do(state, settings.set_errors, errors)
-    _do(state, settings.set_cycle, cycles)
+    for command, given, usual in (
+        (settings.set_x_errors, has_x_errors, False),
+        (settings.set_statistic, statistic, Settings.statistic),
+        (settings.set_weights, weights, Settings.weights),
+        (settings.set_errors, errors, Settings.errors),
+        (settings.set_cycle, cycles, Settings.cycles),
+    ):
+        if type(given) is not type(usual) or given != usual:
+            _do(state, command, given)
+    if loss != Settings.loss or loss_scale != Settings.loss_scale:
+        _do(state, settings.set_loss, loss, scale=loss_scale)
     if conv is not None:
         _do(state, settings.set_convergence, **conv)
     if relax is not None:

@@ -28,6 +28,7 @@ from refine.fitting.tolerances import (
     AMPLE,
     AXIS_ROUNDS,
     CONFINED,
+    NEARLY_SINGULAR,
     NOISE_MARGIN,
     RANK,
     STEP_SLACK,
@@ -42,22 +43,19 @@ _CHANGE = 10 * AMPLE
 @dataclass(frozen=True, eq=False)
 class _Axis:
     coordinate: int
-    followers: Indices
+    moved: Indices
     shares: Array
-    """When the coordinate moves by 1, earlier ones follow so as to undo what they can of that."""
+    """The coordinate moves by 1, and earlier ones follow so as to undo what they can of that."""
     support: Support
     slope: float
     """The length of the change of the curve that is left."""
     scales: Scales
     """With the noise of the coordinates that it moves."""
 
-    @property
-    def moves(self) -> tuple[Indices, Array]:
-        return np.append(self.followers, self.coordinate), np.append(self.shares, 1.0)
-
     def of_followers(self, columns: list[Column], size: int) -> Array:
         """Their change of the curve."""
-        return combination(columns, self.followers.tolist(), self.shares, self.support, size)
+        shares = self.shares * (self.moved != self.coordinate)
+        return combination(columns, self.moved.tolist(), shares, self.support, size)
 
 
 class NotSmoothError(Exception):
@@ -154,23 +152,22 @@ class AxisDifferences:
         self, order: list[int], r: Array, block: Block, moves: Array, columns: list[Column]
     ) -> list[_Axis]:
         """Column k of `r` is the effect of column k of `moves`, on the block's coordinates."""
-        inner, scale, axes = sum(not self._ranks[j] for j in order), column_norms(r), []
-        r, coordinates = r / np.where(scale > 0, scale, 1.0), np.array(block.coordinates)
-        for k, j in enumerate(order):
+        norms = column_norms(r)
+        scale = np.where(norms > 0, norms, np.inf)
+        r = r / scale
+        mixtures = _orthogonalising(r, sum(not self._ranks[j] for j in order))
+        slopes = (column_norms(r @ mixtures) * norms).tolist()
+        mixtures *= norms / scale[:, None]
+        np.fill_diagonal(mixtures, 1.0)
+        directions, coordinates, axes = (moves @ mixtures).T, np.array(block.coordinates), []
+        usual = self.scales(block.support)
+        for j, direction, slope in zip(order, directions, slopes, strict=True):
             if j in self._wanted:
-                before = min(k, inner)
-                shares = np.linalg.lstsq(r[:, :before], r[:, k], rcond=RANK / 10)[0]
-                slope = float(np.linalg.norm(r[:, k] - r[:, :before] @ shares) * scale[k])
-                shares = -shares * scale[k] / np.where(scale[:before] > 0, scale[:before], np.inf)
-                direction = moves[:, k] + moves[:, :before] @ shares
-                follows = (direction != 0) & np.isfinite(direction) & (coordinates != j)
-                scales = self.scales(block.support)
-                moved = [j, *order[:before], *coordinates[follows].tolist()]
-                noise = max(scales.noise, *(columns[i].noise for i in moved))
-                followers = coordinates[follows], direction[follows]
-                axes.append(
-                    _Axis(j, *followers, block.support, slope, replace(scales, noise=noise))
-                )
+                (moving,) = (np.isfinite(direction) & (direction != 0)).nonzero()
+                moved = coordinates[moving]
+                noise = max(usual.noise, *(columns[i].noise for i in moved.tolist()))
+                scales = Scales(noise, usual.features)
+                axes.append(_Axis(j, moved, direction[moving], block.support, slope, scales))
         return axes
 
     @cached_property
@@ -179,13 +176,15 @@ class AxisDifferences:
 
     def _step(self, axis: _Axis) -> float:
         change = min(_CHANGE * axis.scales.noise, axis.scales.best_change(3))
-        moved, shares = axis.moves
-        safe = float((self.reach[moved] / abs(shares)).min())
+        safe = float((self.reach[axis.moved] / abs(axis.shares)).min())
         return min(change / axis.slope, safe) if axis.slope else safe
 
     def _difference(self, axis: _Axis) -> Search:
         """A central difference, shortened until it is straight."""
-        ray, step = ray_along(self.problem, self.point, *axis.moves, axis.support), self._step(axis)
+        ray, step = (
+            ray_along(self.problem, self.point, axis.moved, axis.shares, axis.support),
+            self._step(axis),
+        )
         column = yield from ray.difference(step, 3)
         while column and not axis.scales.is_straight(column):
             wide = column
@@ -226,3 +225,15 @@ class AxisDifferences:
                 values = -axis.of_followers(columns, len(along.values))
                 columns[axis.coordinate] = replace(columns[axis.coordinate], values=values)
         return columns
+
+
+def _orthogonalising(r: Array, inner: int) -> Array:
+    """Column k: column k of this triangle, less what the first `inner` before it can undo."""
+    diagonal = r.diagonal()
+    if inner == len(diagonal) and abs(diagonal).min() > NEARLY_SINGULAR:
+        return np.linalg.inv(r[:inner]) * diagonal
+    mixtures = np.eye(len(diagonal))
+    for k in range(1, len(diagonal)):
+        before = min(k, inner)
+        mixtures[:before, k] = -np.linalg.lstsq(r[:, :before], r[:, k], rcond=RANK / 10)[0]
+    return mixtures

@@ -159,7 +159,8 @@ class Stencil:
     ) -> float:
         """The usual step, unless its change of the curve would be too large or too small."""
         # The parameter's own rounding is noise too, which matters where it is a date.
-        scales = replace(scales, noise=max(scales.noise, EPSILON * abs(value) * slope))
+        if (own := EPSILON * abs(value) * slope) > scales.noise:
+            scales = Scales(own, scales.features)
         most = scales.best_change(points)
         change = min(max(usual * slope, min(AMPLE * scales.noise, most)), most)
         # A weak parameter may be far from linear long before its change is ample.

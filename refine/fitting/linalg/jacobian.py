@@ -42,6 +42,8 @@ class DenseJacobian:
     columns: Sequence[Array]
 
     def times(self, step: Array) -> Array:
+        if len(step) * len(self.columns[0]) < _IN_CACHE:
+            return step.dot(self.columns)
         total = np.zeros(len(self.columns[0]))
         terms = [each for each in zip(step.tolist(), self.columns, strict=True) if each[0]]
         for start in range(0, len(total), _IN_CACHE):
@@ -125,7 +127,10 @@ class BlockJacobian:
 
 def jacobian_of(columns: Sequence[Sparse], size: int, linked: Collection[int] = ()) -> Jacobian:
     """`linked` are the coordinates that a range ties to others."""
-    if layout := find_layout([column.support for column in columns], linked):
+    supports = [column.support for column in columns]
+    if supports.count(WHOLE) == len(supports):
+        return DenseJacobian([column.values for column in columns])
+    if layout := find_layout(supports, linked):
         return BlockJacobian(columns, layout, size)
     return DenseJacobian([on_support(column, WHOLE) for column in columns])
 

@@ -39,8 +39,9 @@ class Point:
 
     def norm(self, change: Array, support: Support = WHOLE) -> float:
         weights = self.misfit.weights
-        weighted = change if weights is None else change * weights[support.rows]
-        return math.sqrt(dot(weighted, weighted))
+        if weights is not None:
+            change = change * (weights if support is WHOLE else weights[support.rows])
+        return math.sqrt(dot(change, change))
 
     def on(self, support: Support) -> "Point":
         """As some of the parts see it."""
@@ -54,7 +55,7 @@ class Point:
 
 
 def _check_finite(full: Array) -> None:
-    if not math.isfinite(full.sum()):
+    if not math.isfinite(sum(full.tolist())):
         raise DomainError("a parameter overflows.")
 
 

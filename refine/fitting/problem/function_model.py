@@ -78,7 +78,7 @@ class Call:
             return [self.predictors.at(data.x)]
         if isinstance(data, Curve):
             x = data.x.view()
-            x.flags.writeable = False
+            x.setflags(write=False)
             return [x]
         return [np.broadcast_to(axis, data.z.shape) for axis in (data.x[:, None], data.y)]
 

@@ -1,10 +1,11 @@
 """Running a job with the session's workers."""
 
 import time
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 from refine.base.errors import RefineError
-from refine.fitting.job import Job
+from refine.fitting.job import Executor, Job, Serial
 from refine.fitting.search import search as global_search
 from refine.fitting.solution import Solution, solve
 from refine.fitting.solvers.descent import Observer
@@ -23,9 +24,12 @@ class Workforce:
     """Whether `set parallel` has turned the user's executor off for the time being."""
 
 
-def executor_for(state: State) -> WorkerExecutor:
+def executor_for(state: State) -> AbstractContextManager[Executor]:
     workforce = state.store(Workforce)
     parallelism = Parallelism(1) if workforce.suspended else workforce.parallelism
+    is_alone = parallelism.jobs == 1 and parallelism.executor is None and not parallelism.mpi
+    if is_alone and state.console.silent:
+        return nullcontext(Serial())
     preload = ["refine.sections.refine.slave"]
     return WorkerExecutor(parallelism, state.directory, state.warn, state.console.progress, preload)
 
