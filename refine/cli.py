@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 
 from refine.base.errors import RefineError
 from refine.base.version import __version__
@@ -33,8 +34,9 @@ def _parser() -> argparse.ArgumentParser:
         "words",
         nargs="*",
         metavar="MAIN.mac [ARG ...]",
-        help="a macro, or a technique's control file",
+        help="a macro, or a technique's control file; with --fit, data files",
     )
+    add("--fit", metavar="FORMULA", help="fit each data file with a formula, as in 'a*x + b'")
     add("-macro", action="store_true", help="accepted before the macro, as in DISCUS SUITE")
     add("--json", metavar="FILE", help="write the results of all fits")
     add("--plot", metavar="FILE", help="draw the last fit (.png, .pdf or .svg)")
@@ -53,10 +55,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _parser()
     # argparse would take -1e-3 or -2*PI for an option; a leading blank prevents that.
     words = [f" {w}" if w[:1] == "-" and w[1:2] in tuple("0123456789.(") else w for w in words]
+    # Nor is the formula -a*x an option.
+    pairs = pairwise(["", *words])
+    words = [f" {w}" if last == "--fit" and w[:2] != "--" else w for last, w in pairs]
     options = parser.parse_intermixed_args(words)
     options.words = [word.strip() for word in options.words]
     if options.macro and not options.words:
         parser.error("-macro needs a file")
+    if options.fit is not None and (options.macro or options.example or not options.words):
+        parser.error("--fit goes with a data file, as in: refine decay.csv --fit 'a*exp(-x/tau)'")
     if options.mpi and options.jobs:
         parser.error("--mpi takes its workers from mpiexec, so --jobs does not apply")
     return options

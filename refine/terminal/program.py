@@ -34,7 +34,7 @@ def run_program(options: Namespace) -> int:
         console.say(f"The example is in {state.directory.name}/")
         words = ["main.mac", *words]
     try:
-        status = _status_of(state, lambda: _run(state, console, words))
+        status = _status_of(state, lambda: _run(state, console, words, options.fit))
     finally:
         written = [_status_of(state, write) for write in outputs.writers()]
     if status := status or max(written, default=0):
@@ -43,8 +43,12 @@ def run_program(options: Namespace) -> int:
     return 1 if state.errors_survived else 3 if options.strict and unconverged else 0
 
 
-def _run(state: State, console: TerminalConsole, words: list[str]) -> None:
-    if words and (program := state.registry.programs.get(Path(words[0]).suffix.lower())):
+def _run(state: State, console: TerminalConsole, words: list[str], formula: str | None) -> None:
+    if formula is not None:
+        for word in words:
+            execute(state, f"data {quoted(word)}", "command line")
+            execute(state, " ".join(["fit", *formula.split()]), "command line")
+    elif words and (program := state.registry.programs.get(Path(words[0]).suffix.lower())):
         for word in words:
             execute(state, f"{program.name} {quoted(word)}", "command line")
     elif words:

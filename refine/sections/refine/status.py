@@ -17,6 +17,7 @@ from refine.reports.numbers import fortran_g
 from refine.reports.text import report
 from refine.sections.kuplot.storage import describe
 from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.formulas.memory import Memory
 from refine.sections.refine.history import History, LastEstimates
 from refine.sections.refine.macros import parameter_options
 
@@ -110,5 +111,6 @@ def reset(state: State) -> None:
     """
     vars(state.store(FitDefinition)).update(vars(FitDefinition()))
     state.store(LastEstimates).free = []
+    state.store(Memory).reset()
     for name in list(state.variables.provided):
         state.delete_variable(name)

@@ -1,0 +1,95 @@
+"""Choosing among values that give the same curve at the data's points."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from refine.base.arrays import Array, Mask
+from refine.fitting.guessing.separable import Separable
+
+SAME_RESIDUALS, SAME_DIGITS = 1e-5, 1e-12
+"""Two curves are one if they differ by these shares of the residuals and of the data."""
+BETWEEN = (0.0, 0.17, 0.38, 0.62, 0.79, 1.0)
+"""Where a curve is looked at between two points. Uneven, so that no alias hides here too."""
+MOST_PERMUTED = 8
+"""With more non-linear parameters, only one sign or pair is changed at a time."""
+
+
+def oscillation(problem: Separable, trials: Array) -> Array:
+    """How much longer each curve's way is between neighbouring points than the straight one.
+
+    It is 1 for a smooth curve, π/2 for a sine at Nyquist's frequency, and more for an alias.
+    """
+    values, points = problem.project(trials).values, problem.points
+    ratios = []
+    for along in np.eye(len(points.gaps))[:, :, None] * points.gaps:
+        places = (replace(points, coordinates=points.coordinates + t * along) for t in BETWEEN)
+        curves = np.array([problem.model(values, each) for each in places]) * points.weights
+        way = abs(np.diff(curves, axis=0)).sum(axis=(0, 2))
+        ratios.append(way / abs(curves[-1] - curves[0]).sum(axis=1))
+    return np.nan_to_num(ratios, nan=1.0).max(axis=0)
+
+
+def conventional(problem: Separable, trial: Array, reorder: bool) -> Array:
+    """The same curve with positive widths, then positive amplitudes, and a phase within ±π.
+
+    With `reorder`, terms that can change places, such as two decays, come in rising order.
+    """
+    for _ in trial:
+        periods = _periods(problem, trial)
+        forms = _forms(trial, periods, reorder)
+        allowed = (problem.clipped(forms) == forms).all(axis=1)
+        forms = forms[allowed & _same_curve(problem, trial, forms)]
+        amplitudes = problem.project(np.vstack([trial, forms])).values[:, problem.linear]
+        merits = [
+            (np.sum(form[periods == 0] < 0), np.sum(a < 0), np.sum(abs(form[periods > 0])), *form)
+            for form, a in zip([trial, *forms], amplitudes, strict=True)
+        ]
+        best = merits.index(min(merits))
+        if best == 0:
+            break
+        trial = forms[best - 1]
+    return trial
+
+
+def _same_curve(problem: Separable, trial: Array, others: Array) -> Mask:
+    residuals = problem.project(np.vstack([trial, others])).residuals
+    data = np.linalg.norm(problem.points.y * problem.points.weights)
+    allowed = SAME_RESIDUALS * np.linalg.norm(residuals[0]) + SAME_DIGITS * data
+    return np.linalg.norm(residuals[1:] - residuals[0], axis=1) <= allowed
+
+
+def _periods(problem: Separable, trial: Array) -> Array:
+    """Of each parameter that is a phase, else 0. In sin(w*(x - x0)) it depends on another one."""
+    turns = np.array([1.0, 2 * math.pi, 360.0])
+    periods = np.zeros(len(trial))
+    for j, unit in enumerate(np.eye(len(trial))):
+        others = abs(np.delete(trial, j))
+        tried = np.concatenate([turns, *(turns / each for each in others), others])
+        whole, part = (
+            _same_curve(problem, trial, trial + share * tried[:, None] * unit)
+            for share in (1.0, BETWEEN[2])
+        )
+        periods[j] = min(tried[whole & ~part], default=0.0)
+    return periods
+
+
+def _forms(trial: Array, periods: Array, reorder: bool) -> Array:
+    """With signs changed, half a period added to a phase, or pairs of values exchanged."""
+    count, most = len(trial), 3 if len(trial) <= MOST_PERMUTED else 1
+    flipped = [which for size in range(most + 1) for which in combinations(range(count), size)]
+    signs = np.array([[-1 if j in which else 1 for j in range(count)] for which in flipped])
+    halves = [np.zeros(count), *np.diag(periods / 2)[periods > 0]]
+    forms = np.vstack([signs * trial + half for half in halves])
+    phases = periods > 0
+    forms[:, phases] -= periods[phases] * np.rint(forms[:, phases] / periods[phases])
+    pairs = list(combinations(range(count), 2)) if reorder else []
+    exchanged = []
+    for chosen in (each for size in range(1, most + 1) for each in combinations(pairs, size)):
+        left, right = np.array(chosen).T
+        if len({*left, *right}) == 2 * len(chosen):
+            exchanged.append(form := trial.copy())
+            form[left], form[right] = trial[right], trial[left]
+    return np.vstack([forms, *exchanged])

@@ -1,0 +1,107 @@
+"""The fitted points as a search sees them, and how long data are thinned out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from refine.base.arrays import Array
+from refine.base.datasets import Curve, DataSet
+from refine.fitting.problem.costs import CashWithBackground, ChiSquare, Cost
+
+Indices = NDArray[np.intp]
+
+STANDS_OUT = 4.0
+"""In units of the scatter. Noise alone takes fewer than one point in 10,000 this far."""
+BASELINE_PIECES = 16
+"""Few enough that a peak which thinning could miss is much narrower than one piece."""
+COUNTS_AVERAGED = 5
+"""A bin's own count is a biased variance, so its neighbours' counts are taken in."""
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    coordinates: Array
+    """One row for x, and one for y on a grid."""
+    gaps: Array
+    """Along each axis, the signed distance to the nearest other point of all the data."""
+    y: Array
+    weights: Array
+    """The factors of the residuals."""
+    index: Indices
+    """Where each point is among all points of all data sets, the unused ones too."""
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @staticmethod
+    def of(cost: Cost) -> "Points":
+        """In order of x, with weights that make χ² resemble the statistic."""
+        sample = cost.sample
+        axes = [_coordinates(each.data) for each in sample.observations]
+        coordinates = np.array([sample.gather(axis) for axis in zip(*axes, strict=False)])
+        index = sample.pick(np.arange(sum(len(each[0]) for each in axes)))
+        y, weights = sample.y, _weights(cost)
+        if isinstance(cost, CashWithBackground):
+            y = y - cost.background / cost.scale
+        gaps = np.array([_gaps(axis) for axis in coordinates])
+        order = np.argsort(coordinates[0], kind="stable")
+        return Points(coordinates, gaps, y, weights, index)._select(order)
+
+    def thinned(self, count: int, generator: "np.random.Generator") -> "Points":
+        """About `count` points whose χ² estimates that of all (Horvitz and Thompson 1952).
+
+        Up to half are drawn from the points that stand out, so that a narrow peak is not lost.
+        The draws are irregular, since even ones would alias a high frequency.
+        """
+        if len(self) <= count:
+            return self
+        excess = self._excess()
+        share = 1 / len(self) + excess / max(excess.sum(), count / 2)
+        share /= share.sum()
+        draws = (np.arange(count) + generator.random(count)) / count
+        drawn = np.minimum(np.searchsorted(np.cumsum(share), draws), len(self) - 1)
+        chosen, times = np.unique(drawn, return_counts=True)
+        return self._select(chosen, np.sqrt(times / (count * share[chosen])))
+
+    def deviations(self) -> Array:
+        """The weighted distances from a coarse running median."""
+        pieces = np.array_split(np.arange(len(self)), max(min(BASELINE_PIECES, len(self) // 8), 1))
+        middles, medians = [p.mean() for p in pieces], [np.median(self.y[p]) for p in pieces]
+        return abs(self.y - np.interp(np.arange(len(self)), middles, medians)) * self.weights
+
+    def _excess(self) -> Array:
+        deviations = self.deviations()
+        scatter = np.median(deviations) / 0.6745 or deviations.mean() or 1.0
+        return np.maximum(deviations / scatter - STANDS_OUT, 0.0)
+
+    def _select(self, chosen: Indices, factor: Array | float = 1.0) -> "Points":
+        coordinates, gaps = self.coordinates[:, chosen], self.gaps[:, chosen]
+        weights = self.weights[chosen] * factor
+        return Points(coordinates, gaps, self.y[chosen], weights, self.index[chosen])
+
+
+def _coordinates(data: DataSet) -> Sequence[Array]:
+    if isinstance(data, Curve):
+        return [data.x]
+    return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
+
+
+def _weights(cost: Cost) -> Array:
+    y = cost.sample.y
+    if isinstance(cost, ChiSquare):
+        return np.ones(len(y)) if cost.weights is None else cost.weights
+    padded = np.pad(y, COUNTS_AVERAGED // 2, mode="edge")
+    mean = np.convolve(padded, np.full(COUNTS_AVERAGED, 1 / COUNTS_AVERAGED), "valid")
+    factor = cost.sample.multipliers
+    return np.sqrt((1.0 if factor is None else factor) / np.maximum(mean, 1.0))
+
+
+def _gaps(axis: Array) -> Array:
+    distinct, which = np.unique(axis, return_inverse=True)
+    if len(distinct) < 2:
+        return np.zeros(len(axis))
+    steps = np.diff(distinct)
+    before, after = np.append(np.inf, steps), np.append(steps, np.inf)
+    return np.where(after <= before, after, -before)[which]

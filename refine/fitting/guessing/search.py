@@ -1,0 +1,173 @@
+"""A quick search for the starting values of any model.
+
+Each round draws thousands of trials on the data's scales, solves for the linear parameters, and
+lets the best few descend. Later rounds also redraw a part of the best values so far, so that the
+terms of a model can be found one after another.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.base.errors import DomainError
+from refine.fitting.guessing.descent import descend
+from refine.fitting.guessing.equivalents import conventional, oscillation
+from refine.fitting.guessing.linearity import linear_parameters
+from refine.fitting.guessing.points import Points
+from refine.fitting.guessing.scales import Scales
+from refine.fitting.guessing.separable import Curves, Separable
+from refine.fitting.job import Parameter
+from refine.fitting.problem.costs import Cost
+
+FEW_POINTS, MANY_POINTS = 100, 2000
+"""The rounds see so many points, and the last descent so many."""
+TRIALS, DESCENTS, KEPT = 1500, 16, 6
+"""In each round: how many are drawn, how many of them descend, and how many minima are kept."""
+CYCLES, LAST_CYCLES = 15, 60
+MOST_ROUNDS = 12
+PROBES = 60
+"""The sets of values at which linearity is tested. At many of them the model is undefined."""
+ALIASED = 2.0
+"""A curve whose `oscillation` is greater swings to and fro between the points."""
+SAME_MINIMUM = 0.05
+"""Minima count as one if their χ² differ by less than this share of one point's."""
+EXACT = 1e-20
+"""Below this share of the data's own sum of squares, χ² is rounding error."""
+
+
+@dataclass(frozen=True)
+class Guess:
+    values: Array
+    linear: list[int]
+
+
+@np.errstate(all="ignore")
+def guess(
+    curves: Curves,
+    cost: Cost,
+    parameters: Sequence[Parameter],
+    missing: Sequence[int],
+    former: bool = False,
+    explore: bool = True,
+) -> Guess:
+    """Values for the `missing` parameters and the linear ones. All others keep theirs.
+
+    With `former`, the missing ones have values that win unless a lower minimum is found. Without
+    `explore`, none is looked for. The same input always gives the same values.
+    """
+    generator = np.random.default_rng(0)
+    points = Points.of(cost)
+    scales = Scales(points, generator)
+    rough = _separated(curves, points.thinned(FEW_POINTS, generator), parameters, scales, generator)
+    rough = replace(rough, nonlinear=[i for i in missing if i not in rough.linear])
+    fine = rough.on(points.thinned(MANY_POINTS, generator))
+    trials = rough.start[None, rough.nonlinear]
+    if rough.nonlinear and explore:
+        found = _explore(rough, scales, trials, generator)
+        trials = np.vstack([trials, found]) if former else found
+    trials, misfits = descend(fine, trials, LAST_CYCLES)
+    if not np.isfinite(misfits).any():
+        return Guess(rough.start, rough.linear)
+    best = _best(fine, trials, misfits)
+    trial = conventional(fine, trials[best], reorder=explore and not (former and best == 0))
+    return Guess(_admissible(fine, trial, cost, points), rough.linear)
+
+
+def _separated(
+    curves: Curves,
+    points: Points,
+    parameters: Sequence[Parameter],
+    scales: Scales,
+    generator: "np.random.Generator",
+) -> Separable:
+    start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
+    problem = Separable(curves, points, start, low, high, [], [])
+    free = [i for i, p in enumerate(parameters) if p.status == "free"]
+    probes = np.tile(start, (PROBES, 1))
+    for i in free:
+        probes[1:, i] = scales.draw(PROBES - 1, low[i], high[i])
+    return replace(problem, linear=linear_parameters(problem, free, probes, generator))
+
+
+def _margin(problem: Separable, misfits: Array | float) -> Array | float:
+    points = problem.points
+    return SAME_MINIMUM * misfits / len(points) + EXACT * np.sum((points.y * points.weights) ** 2)
+
+
+def _explore(
+    problem: Separable, scales: Scales, kept: Array, generator: "np.random.Generator"
+) -> Array:
+    """The lowest minima. It ends after as many rounds in vain as there are parameters to find."""
+    lowest, in_vain = np.inf, 0
+    for _ in range(MOST_ROUNDS):
+        columns = [scales.draw(TRIALS, problem.low[i], problem.high[i]) for i in problem.nonlinear]
+        trials = np.column_stack(columns)
+        if np.isfinite(lowest):
+            trials = problem.clipped(_crossed(trials, kept, generator))
+        starts = _promising(problem, trials, generator)
+        ends, misfits = descend(problem, np.vstack([kept, starts]), CYCLES)
+        order = _distinct(problem, ends, misfits)[:KEPT]
+        kept, misfit = ends[order], misfits[order[0]]
+        in_vain = 0 if misfit + _margin(problem, misfit) < lowest else in_vain + 1
+        lowest = min(lowest, misfit)
+        if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
+            break
+    return kept
+
+
+def _crossed(drawn: Array, kept: Array, generator: "np.random.Generator") -> Array:
+    """Half of each row from a known minimum, and some values near another of its values."""
+    parents = kept[generator.integers(len(kept), size=len(drawn))]
+    related = generator.permuted(parents, axis=1) * generator.lognormal(size=drawn.shape)
+    chance = generator.random(drawn.shape)
+    crossed = np.where(chance < 0.45, parents, np.where(chance < 0.55, related, drawn))
+    unchanged = (crossed == parents).all(axis=1, keepdims=True)
+    return np.where(unchanged, drawn, crossed)
+
+
+def _promising(problem: Separable, trials: Array, generator: "np.random.Generator") -> Array:
+    """The best trials, and as many of the fairly good: the best often share one false minimum."""
+    misfits = problem.misfits(trials)
+    best = np.argsort(misfits)[: len(trials) // 8]
+    ranked = best[_distinct(problem, trials[best], misfits[best])]
+    others = generator.permutation(ranked[DESCENTS // 2 :])[: DESCENTS // 2]
+    return trials[[*ranked[: DESCENTS // 2], *others]]
+
+
+def _distinct(problem: Separable, trials: Array, misfits: Array) -> list[int]:
+    """By rising χ², without repetitions. Aliases are left out unless there is nothing else."""
+    swings = oscillation(problem, trials)
+    usable = (swings < ALIASED) & np.isfinite(misfits)
+    order = [k for k in np.argsort(misfits).tolist() if usable[k] or not usable.any()]
+    margins, chosen = np.asarray(_margin(problem, misfits)), order[:1]
+    for k in order[1:]:
+        if misfits[k] > misfits[chosen[-1]] + margins[k]:
+            chosen.append(k)
+        elif swings[k] < swings[chosen[-1]] - 0.01:
+            chosen[-1] = k
+    return chosen
+
+
+def _best(problem: Separable, trials: Array, misfits: Array) -> int:
+    """Of the trials at the lowest minimum, the first that is no alias."""
+    usable = (oscillation(problem, trials) < ALIASED) & np.isfinite(misfits)
+    misfits = np.where(usable | ~usable.any(), misfits, np.inf)
+    return int(np.argmax(misfits <= misfits.min() + _margin(problem, misfits.min())))
+
+
+def _admissible(problem: Separable, trial: Array, cost: Cost, everywhere: Points) -> Array:
+    """All values. For counts the curve must be positive, so the data are raised until it is."""
+    first = values = problem.project(trial[None]).values[0]
+    if cost.is_quadratic:
+        return values
+    order = np.argsort(everywhere.index)
+    for lift in everywhere.y.mean() * 2.0 ** np.arange(-10, 4):
+        with suppress(DomainError):
+            cost.measure(problem.model(values, everywhere)[order])
+            return values
+        raised = problem.on(replace(problem.points, y=problem.points.y + lift))
+        values = raised.project(descend(raised, trial[None], CYCLES)[0]).values[0]
+    return first

@@ -1,0 +1,109 @@
+"""Separable least squares (Golub and Pereyra 1973) for many trial values at once.
+
+A trial is one row of values of the non-linear parameters. The linear ones are solved for.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from refine.base.arrays import Array
+from refine.fitting.guessing.points import Points
+
+Curves = Callable[[Sequence[Array], Points], Array]
+"""The model for one array of values per parameter. They broadcast against each other, and their
+last axis has length 1 and becomes that of the points. It gives NaN where it is undefined."""
+
+HUGE = 2.0**200
+"""A column is read off at this coefficient, where no other term can cancel its digits."""
+DEPENDENT = 1e-9
+"""A column with less than this share outside the span of the others is left out."""
+VALUES_AT_ONCE = 100_000
+"""So many numbers stay in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """For each trial, the best that the linear parameters can do."""
+
+    values: Array
+    """Of all parameters."""
+    residuals: Array
+    basis: Array
+    """Orthonormal rows that span the weighted columns of the linear parameters."""
+    misfits: Array
+    """χ², or infinity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Separable:
+    curves: Curves
+    points: Points
+    start: Array
+    """Of all parameters. Those that are neither linear nor non-linear keep these values."""
+    low: Array
+    high: Array
+    linear: list[int]
+    nonlinear: list[int]
+
+    def on(self, points: Points) -> "Separable":
+        return replace(self, points=points)
+
+    def clipped(self, trials: Array) -> Array:
+        return np.clip(trials, self.low[self.nonlinear], self.high[self.nonlinear])
+
+    def model(self, values: Array, points: Points | None = None) -> Array:
+        """The curves for values[..., parameter]."""
+        points = self.points if points is None else points
+        curves = self.curves(list(np.moveaxis(values, -1, 0)[..., None]), points)
+        return np.broadcast_to(curves, (*values.shape[:-1], len(points)))
+
+    def columns(self, values: Array) -> tuple[Array, Array]:
+        """The curves with the linear parameters at 0, and their columns[parameter, trial]."""
+        arrays = list(values.T[:, :, None])
+        units = HUGE * np.eye(len(self.linear) + 1)[1:, :, None, None]
+        for i, unit in zip(self.linear, units, strict=True):
+            arrays[i] = unit
+        shape = len(self.linear) + 1, len(values), len(self.points)
+        curves = np.broadcast_to(self.curves(arrays, self.points), shape)
+        return curves[0], (curves[1:] - curves[0]) / HUGE
+
+    def misfits(self, trials: Array) -> Array:
+        size = len(trials) * len(self.points) * (len(self.linear) + 1)
+        blocks = np.array_split(trials, min(size // VALUES_AT_ONCE + 1, len(trials)))
+        return np.concatenate([self.project(block).misfits for block in blocks])
+
+    def project(self, trials: Array) -> Projected:
+        values = np.tile(self.start, (len(trials), 1))
+        values[:, self.nonlinear] = trials
+        offset, columns = self.columns(values)
+        columns, target = columns * self.points.weights, (self.points.y - offset)
+        target = target * self.points.weights
+        solved, basis = _least_squares(columns, target)
+        values[:, self.linear] = np.clip(solved, self.low[self.linear], self.high[self.linear])
+        residuals = target - np.einsum("tl,ltp->tp", values[:, self.linear], columns)
+        misfits = _dots(residuals, residuals)
+        return Projected(values, residuals, basis, np.where(np.isfinite(misfits), misfits, np.inf))
+
+
+def _dots(a: Array, b: Array) -> Array:
+    return np.einsum("...p,...p->...", a, b)
+
+
+def _least_squares(columns: Array, target: Array) -> tuple[Array, Array]:
+    """By modified Gram-Schmidt: the coefficients[trial, column], and the orthonormal basis."""
+    count, trials = columns.shape[:2]
+    basis = np.concatenate([columns, target[None]])
+    sizes = np.sqrt(_dots(columns, columns))
+    r = np.zeros((count, count + 1, trials))
+    for j in range(count):
+        norm = np.sqrt(_dots(basis[j], basis[j]))
+        r[j, j] = np.where(norm > DEPENDENT * sizes[j], norm, np.inf)
+        basis[j] /= r[j, j, :, None]
+        r[j, j + 1 :] = _dots(basis[j + 1 :], basis[j])
+        basis[j + 1 :] -= r[j, j + 1 :, :, None] * basis[j]
+    solved = np.zeros((count, trials))
+    for j in reversed(range(count)):
+        solved[j] = (r[j, count] - (r[j, j + 1 : count] * solved[j + 1 :]).sum(axis=0)) / r[j, j]
+    return solved.T, basis[:count].swapaxes(0, 1)

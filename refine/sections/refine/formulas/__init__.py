@@ -1,0 +1,1 @@
+"""`fit`: a formula, peaks or decays, with no slave macro and no starting values."""

@@ -1,0 +1,100 @@
+"""The commands `fit`, `fit peaks` and `fit decays`."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from refine.language.declarations import command
+from refine.language.kinds import Raw, Reader, kind_of
+from refine.language.parser import Span
+from refine.language.state import State
+from refine.sections.refine.formulas import sums
+from refine.sections.refine.formulas.fitting import FormulaFit
+
+
+def _degree(span: Span) -> Reader:
+    """-1 for the word `none`."""
+    return (lambda state: -1) if span.text == "none" else kind_of(int).prepare(span)
+
+
+Degree = Annotated[int, replace(kind_of(int), prepare=_degree, words=("none",), shape="DEGREE")]
+
+
+@command(
+    "refine",
+    "fit",
+    since=3,
+    syntax="fit FORMULA [, NAME:START, ...] [, guess:yes|no] [, starts:N] [, plot:FILE]",
+    example="data xy, example.xy\nfit a*exp(-x/tau) + c\nfit a*exp(-k*x), k:0.3",
+)
+def fit(state: State, formula: Raw, /, **words: Raw) -> None:
+    """Fit the data with a formula in x. It needs no starting values.
+
+    On a grid, y is the second axis. In the formula, 1/2 is 0.5 and a power is ** or ^. Unknown
+    names become parameters. Parameters that exist keep their settings, and ordinary variables
+    are constants. Parameters that the formula does not name are left out of the fit.
+
+    Linear parameters are solved for. The others start at NAME:START, or at a value that you gave
+    them, or else where a quick search finds the lowest minimum.
+
+    guess:   no starts from the present values, with no search.
+    starts:, plot:  are those of `run`.
+
+    Everything that can follow `run` can follow `fit`.
+    """
+    fitting = FormulaFit(state, formula, words)
+    fitting.define()
+    fitting.run()
+
+
+@command(
+    "refine",
+    "fit peaks",
+    since=3,
+    syntax="fit peaks, N [, shape:gauss|lorentz|voigt|psvgt] [, background:DEGREE] "
+    "[, NAME:START, ...]",
+    example="kuplot\nfunc gauss(r[0], 9, 4, 1.5) + gauss(r[0], 4, 6, 1) + gran(0.05), 0, 10, 0.1\n"
+    "exit\ndata kuplot, n[1]\nfit peaks, 2",
+)
+def fit_peaks(
+    state: State,
+    n: int,
+    /,
+    *,
+    shape: Literal["gauss", "lorentz", "voigt", "psvgt"] = "gauss",
+    background: Degree = 1,
+    **words: Raw,
+) -> None:
+    """Find N peaks or dips, shoulders included, and fit them on a background.
+
+    The parameters are P_area1, P_position1, P_fwhm1, P_area2 and so on, in order of position.
+
+    shape:       `psvgt` adds the Lorentzian shares P_eta1, ... `voigt` adds P_ratio1, ..., the
+                 Lorentzian width over the whole one, and derives the widths of both parts.
+    background:  the degree of a polynomial P_back0, P_back1, ... about the middle of the data,
+                 or `none`. The default is 1, a line.
+
+    Starts and further options are as for a formula (`help fit`).
+    """
+    sums.fit_peaks(state, n, shape, background, words)
+
+
+@command(
+    "refine",
+    "fit decays",
+    since=3,
+    syntax="fit decays, N [, background:DEGREE] [, NAME:START, ...]",
+    example="data xy, example.xy\nfit decays, 1",
+)
+def fit_decays(state: State, n: int, /, *, background: Degree = 0, **words: Raw) -> None:
+    """Fit a sum of N exponential decays on a background.
+
+    The parameters are P_amplitude1, P_tau1, P_amplitude2 and so on, shortest lifetime first.
+    The amplitudes are those at x = 0, or at the first point if the data begin more than their own
+    length from 0.
+
+    background:  the degree of a polynomial P_back0, P_back1, ..., or `none`. The default is 0,
+                 a constant.
+
+    Starts and further options are as for a formula (`help fit`).
+    """
+    sums.fit_decays(state, n, background, words)
