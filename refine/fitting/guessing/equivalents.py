@@ -32,6 +32,13 @@ def oscillation(problem: Separable, trials: Array) -> Array:
     return np.nan_to_num(ratios, nan=1.0).max(axis=0)
 
 
+def rounding(problem: Separable, trials: Array) -> Array:
+    """How much the values' last digits change each curve, as a share of the data."""
+    before, after = (problem.project(t).residuals for t in (trials, np.nextafter(trials, np.inf)))
+    data = np.linalg.norm(problem.points.y * problem.points.weights) or 1.0
+    return np.nan_to_num(np.linalg.norm(after - before, axis=1) / data)
+
+
 def conventional(problem: Separable, trial: Array, reorder: bool) -> Array:
     """The same curve with positive widths, then positive amplitudes, and a phase within ±π.
 
@@ -58,6 +65,7 @@ def _same_curve(problem: Separable, trial: Array, others: Array) -> Mask:
     residuals = problem.project(np.vstack([trial, others])).residuals
     data = np.linalg.norm(problem.points.y * problem.points.weights)
     allowed = SAME_RESIDUALS * np.linalg.norm(residuals[0]) + SAME_DIGITS * data
+    allowed += 10 * rounding(problem, trial[None])[0] * data
     return np.linalg.norm(residuals[1:] - residuals[0], axis=1) <= allowed
 
 

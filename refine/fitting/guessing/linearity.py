@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.fitting.guessing.separable import Separable
+from refine.fitting.guessing.separable import HUGE, Separable
 
 ROUNDING = 1e-11
 """The share of its terms by which a linear model may miss its prediction."""
@@ -18,7 +18,7 @@ def linear_parameters(
     """The largest set that is found, judged at each row of `probes`, which hold all parameters.
 
     In a*(1 - b*exp(-x/t)) it is a or b, but not both. Then a factor of the whole curve is
-    preferred, since its size is the hardest to guess.
+    preferred, since its size is the hardest to guess. Parameters with a range come last.
     """
 
     def holds(chosen: list[int]) -> bool:
@@ -28,16 +28,17 @@ def linear_parameters(
         offset, _ = replace(problem, linear=chosen).columns(probes)
         return len(chosen), not np.nan_to_num(offset).any()
 
+    def extended(chosen: list[int], others: list[int]) -> list[int]:
+        for i in others:
+            chosen = [*chosen, i] if holds([*chosen, i]) else chosen
+        return sorted(chosen)
+
     alone = [i for i in free if holds([i])]
-    if len(alone) < 2 or holds(alone):
-        return alone
-    sets = []
-    for k, first in enumerate(alone):
-        chosen = [first]
-        for i in alone[k + 1 :] + alone[:k]:
-            chosen += [i] * holds([*chosen, i])
-        sets.append(sorted(chosen))
-    return max(sets, key=merit)
+    ranged = [i for i in alone if np.isfinite(problem.high[i] - problem.low[i])]
+    best = [i for i in alone if i not in ranged]
+    if len(best) > 1 and not holds(best):
+        best = max((extended([i], best[k + 1 :] + best[:k]) for k, i in enumerate(best)), key=merit)
+    return extended(best, ranged)
 
 
 def _is_linear(problem: Separable, probes: Array, generator: "np.random.Generator") -> bool:
@@ -49,7 +50,7 @@ def _is_linear(problem: Separable, probes: Array, generator: "np.random.Generato
     offset, columns, sizes = offset[telling], columns[:, telling], sizes[:, telling]
     # Both coefficients that make every term count, and those of the probes, which may be tiny.
     height = np.maximum(abs(offset).max(axis=1), abs(problem.points.y).max() or 1.0)
-    matched = generator.normal(size=sizes.shape) * np.where(sizes > 1e-100, height / sizes, 1.0)
+    matched = generator.normal(size=sizes.shape) * np.minimum(height / sizes, HUGE)
     values = probes[telling]
     for coefficients in (values[:, problem.linear].T, matched):
         values[:, problem.linear] = coefficients.T

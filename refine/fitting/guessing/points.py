@@ -41,7 +41,7 @@ class Points:
         sample = cost.sample
         axes = [_coordinates(each.data) for each in sample.observations]
         coordinates = np.array([sample.gather(axis) for axis in zip(*axes, strict=False)])
-        index = sample.pick(np.arange(sum(len(each[0]) for each in axes)))
+        index = np.arange(len(sample.y)) if sample.used is None else np.flatnonzero(sample.used)
         y, weights = sample.y, _weights(cost)
         if isinstance(cost, CashWithBackground):
             y = y - cost.background / cost.scale
@@ -62,8 +62,11 @@ class Points:
         share /= share.sum()
         draws = (np.arange(count) + generator.random(count)) / count
         drawn = np.minimum(np.searchsorted(np.cumsum(share), draws), len(self) - 1)
-        chosen, times = np.unique(drawn, return_counts=True)
-        return self._select(chosen, np.sqrt(times / (count * share[chosen])))
+        stands_for = np.bincount(drawn, minlength=len(self)) / (count * share)
+        # At the ends a model is likeliest to be undefined.
+        stands_for[[0, -1]] = np.maximum(stands_for[[0, -1]], 1.0)
+        chosen = np.flatnonzero(stands_for)
+        return self._select(chosen, np.sqrt(stands_for[chosen]))
 
     def deviations(self) -> Array:
         """The weighted distances from a coarse running median."""

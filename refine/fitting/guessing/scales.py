@@ -117,7 +117,7 @@ def _strongest_frequencies(x: Array, points: Points, spacing: float) -> Array:
     signal = signal - centred * np.sum(weights * centred * signal) / np.sum(weights * centred**2)
     binned = np.bincount(np.rint(share * bins).astype(int), weights * signal)
     length = 2 ** math.ceil(math.log2(OVERSAMPLING * bins))
-    frequencies = np.fft.rfftfreq(length, span / bins)
+    frequencies = np.arange(length // 2 + 1.0) * (bins / span / length)
     power = abs(np.fft.rfft(binned, length))[frequencies <= 0.5 / spacing]
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     strongest = peaks[np.argsort(-power[peaks])[:FREQUENCIES]]

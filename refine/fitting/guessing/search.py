@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.base.errors import DomainError
 from refine.fitting.guessing.descent import descend
-from refine.fitting.guessing.equivalents import conventional, oscillation
+from refine.fitting.guessing.equivalents import conventional, oscillation, rounding
 from refine.fitting.guessing.linearity import linear_parameters
 from refine.fitting.guessing.points import Points
 from refine.fitting.guessing.scales import Scales
@@ -22,16 +22,18 @@ from refine.fitting.guessing.separable import Curves, Separable
 from refine.fitting.job import Parameter
 from refine.fitting.problem.costs import Cost
 
-FEW_POINTS, MANY_POINTS = 100, 2000
-"""The rounds see so many points, and the last descent so many."""
+FEW_POINTS, POINTS_PER_PARAMETER, MANY_POINTS = 100, 16, 2000
+"""The rounds see the greater of the first two numbers of points, and the last descent the third."""
 TRIALS, DESCENTS, KEPT = 1500, 16, 6
 """In each round: how many are drawn, how many of them descend, and how many minima are kept."""
 CYCLES, LAST_CYCLES = 15, 60
 MOST_ROUNDS = 12
-PROBES = 60
+PROBES = 80
 """The sets of values at which linearity is tested. At many of them the model is undefined."""
 ALIASED = 2.0
 """A curve whose `oscillation` is greater swings to and fro between the points."""
+COARSE = 1e-5
+"""With more `rounding`, a value has no digits left to refine, like a phase of 1e15."""
 SAME_MINIMUM = 0.05
 """Minima count as one if their χ² differ by less than this share of one point's."""
 EXACT = 1e-20
@@ -61,19 +63,46 @@ def guess(
     generator = np.random.default_rng(0)
     points = Points.of(cost)
     scales = Scales(points, generator)
-    rough = _separated(curves, points.thinned(FEW_POINTS, generator), parameters, scales, generator)
+    few = points.thinned(max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters)), generator)
+    rough = _separated(curves, few, parameters, scales, generator)
     rough = replace(rough, nonlinear=[i for i in missing if i not in rough.linear])
     fine = rough.on(points.thinned(MANY_POINTS, generator))
     trials = rough.start[None, rough.nonlinear]
-    if rough.nonlinear and explore:
+    if explore := explore and bool(rough.nonlinear):
         found = _explore(rough, scales, trials, generator)
         trials = np.vstack([trials, found]) if former else found
     trials, misfits = descend(fine, trials, LAST_CYCLES)
     if not np.isfinite(misfits).any():
-        return Guess(rough.start, rough.linear)
+        raise _undefined(fine, cost, _probes(parameters, scales))
     best = _best(fine, trials, misfits)
-    trial = conventional(fine, trials[best], reorder=explore and not (former and best == 0))
+    trial = trials[best]
+    if explore:
+        trial = conventional(rough, trial, reorder=not (former and best == 0))
     return Guess(_admissible(fine, trial, cost, points), rough.linear)
+
+
+def _probes(parameters: Sequence[Parameter], scales: Scales) -> Array:
+    """The present values, and random ones."""
+    probes = np.tile([p.value for p in parameters], (PROBES, 1))
+    for i, p in enumerate(parameters):
+        if p.status == "free":
+            probes[1:, i] = scales.draw(PROBES - 1, p.low, p.high)
+    return probes
+
+
+def _undefined(problem: Separable, cost: Cost, probes: Array) -> DomainError:
+    never = problem.points.index[~np.isfinite(problem.model(probes)).any(axis=0)]
+    if not len(never):
+        return DomainError(
+            "no starting values were found for which the model is finite at all points. "
+            "Check the starts that you gave, or give others."
+        )
+    used = cost.sample.used
+    where = np.isin(np.arange(len(cost.sample.y)) if used is None else np.flatnonzero(used), never)
+    return DomainError(
+        f"the model is undefined or infinite at {cost.sample.locate(where)}, for all values that "
+        "were tried. Change the model, or leave such points out with 'exclude'."
+    )
 
 
 def _separated(
@@ -86,9 +115,7 @@ def _separated(
     start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
     problem = Separable(curves, points, start, low, high, [], [])
     free = [i for i, p in enumerate(parameters) if p.status == "free"]
-    probes = np.tile(start, (PROBES, 1))
-    for i in free:
-        probes[1:, i] = scales.draw(PROBES - 1, low[i], high[i])
+    probes = _probes(parameters, scales)
     return replace(problem, linear=linear_parameters(problem, free, probes, generator))
 
 
@@ -137,11 +164,17 @@ def _promising(problem: Separable, trials: Array, generator: "np.random.Generato
     return trials[[*ranked[: DESCENTS // 2], *others]]
 
 
+def _usable(problem: Separable, trials: Array, misfits: Array, swings: Array) -> Mask:
+    """All trials, if none is better than an alias or a matter of rounding."""
+    usable = np.isfinite(misfits) & (swings < ALIASED) & (rounding(problem, trials) < COARSE)
+    return usable | ~usable.any()
+
+
 def _distinct(problem: Separable, trials: Array, misfits: Array) -> list[int]:
-    """By rising χ², without repetitions. Aliases are left out unless there is nothing else."""
+    """By rising χ², without repetitions. Of equal ones the smoothest is taken."""
     swings = oscillation(problem, trials)
-    usable = (swings < ALIASED) & np.isfinite(misfits)
-    order = [k for k in np.argsort(misfits).tolist() if usable[k] or not usable.any()]
+    usable = _usable(problem, trials, misfits, swings)
+    order = [k for k in np.argsort(misfits).tolist() if usable[k]]
     margins, chosen = np.asarray(_margin(problem, misfits)), order[:1]
     for k in order[1:]:
         if misfits[k] > misfits[chosen[-1]] + margins[k]:
@@ -152,9 +185,9 @@ def _distinct(problem: Separable, trials: Array, misfits: Array) -> list[int]:
 
 
 def _best(problem: Separable, trials: Array, misfits: Array) -> int:
-    """Of the trials at the lowest minimum, the first that is no alias."""
-    usable = (oscillation(problem, trials) < ALIASED) & np.isfinite(misfits)
-    misfits = np.where(usable | ~usable.any(), misfits, np.inf)
+    """Of the trials at the lowest minimum, the first that is usable."""
+    usable = _usable(problem, trials, misfits, oscillation(problem, trials))
+    misfits = np.where(usable, misfits, np.inf)
     return int(np.argmax(misfits <= misfits.min() + _margin(problem, misfits.min())))
 
 

@@ -132,7 +132,7 @@ def _fit_sum(
     ranges = {_numbered(name, k): (0.0, 1.0) for name in _SHARES for k in range(count)}
     fit = FormulaFit(state, Span(formula), words, ranges, typed=False)
     names = [[_numbered(name, k) for name in (*kind.shaping, kind.amplitude)] for k in range(count)]
-    may_renumber, suggested = fit.is_plain, {}
+    may_renumber, suggested = fit.is_plain, dict[str, float]()
     if fit.guesses:
         for own, row in zip(names, kind.find(fit.cost, count, degree).tolist(), strict=True):
             suggested |= dict(zip(own, row, strict=False))

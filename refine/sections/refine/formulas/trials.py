@@ -75,7 +75,7 @@ class TrialCurves:
     def _constrained(self, values: Sequence[Value]) -> dict[str, Value]:
         named = dict(zip(self._names, values, strict=True))
         for i, row, side in zip(self._members, self._rows, self._sides, strict=True):
-            others = (row[j] * values[j] for j in np.flatnonzero(row) if j != i)
+            others = (row[j] * values[j] for j in np.flatnonzero(row).tolist() if j != i)
             named[self._names[i]] = side - sum(others)
         return named
 
