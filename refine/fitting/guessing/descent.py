@@ -50,12 +50,9 @@ def _jacobian(problem: Separable, here: Projected, steps: Array) -> tuple[Array,
     """
     which, weights = problem.nonlinear, problem.points.weights
     values = here.values[:, which]
-    moved = np.repeat(here.values[:, None], len(which) + 1, axis=1)
     shifted = np.where(values + steps > problem.high[which], values - steps, values + steps)
-    moved[:, np.arange(len(which)) + 1, which] = shifted
-    curves = problem.model(moved) * weights
-    changes = curves[:, 1:] - curves[:, :1]
-    shares = np.linalg.norm(changes, axis=2) / np.linalg.norm(curves[:, :1], axis=2)
+    curves, changes = (each * weights for each in problem.changes(here.values, shifted))
+    shares = np.linalg.norm(changes, axis=2) / np.linalg.norm(curves, axis=1, keepdims=True)
     factors = np.clip(np.nan_to_num(DIFFERENCE / shares, nan=1.0), 1e-3, 1e2)
     slopes = changes / (shifted - values)[:, :, None]
     slopes -= slopes @ here.basis.swapaxes(1, 2) @ here.basis

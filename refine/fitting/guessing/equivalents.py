@@ -80,17 +80,17 @@ def _periods(problem: Separable, trial: Array) -> Array:
             _same_curve(problem, trial, trial + share * tried[:, None] * unit)
             for share in (1.0, BETWEEN[2])
         )
-        periods[j] = min(tried[whole & ~part], default=0.0)
+        periods[j] = next(iter(tried[whole & ~part]), 0.0)
     return periods
 
 
 def _forms(trial: Array, periods: Array, reorder: bool) -> Array:
-    """With signs changed, half a period added to a phase, or pairs of values exchanged."""
+    """With signs changed, quarter periods added to a phase, or pairs of values exchanged."""
     count, most = len(trial), 3 if len(trial) <= MOST_PERMUTED else 1
     flipped = [which for size in range(most + 1) for which in combinations(range(count), size)]
     signs = np.array([[-1 if j in which else 1 for j in range(count)] for which in flipped])
-    halves = [np.zeros(count), *np.diag(periods / 2)[periods > 0]]
-    forms = np.vstack([signs * trial + half for half in halves])
+    shifts = [k / 4 * period for period in np.diag(periods)[periods > 0] for k in (1, 2, 3)]
+    forms = np.vstack([signs * trial + shift for shift in (0.0, *shifts)])
     phases = periods > 0
     forms[:, phases] -= periods[phases] * np.rint(forms[:, phases] / periods[phases])
     pairs = list(combinations(range(count), 2)) if reorder else []

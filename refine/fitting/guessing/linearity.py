@@ -10,6 +10,11 @@ from refine.fitting.guessing.separable import HUGE, Separable
 
 ROUNDING = 1e-11
 """The share of its terms by which a linear model may miss its prediction."""
+SPOILT = 0.3
+"""The share of probes that one parameter alone may miss. In b + (t - b)*f, a huge b spoils t's.
+
+The set as a whole must miss none.
+"""
 
 
 def linear_parameters(
@@ -21,8 +26,8 @@ def linear_parameters(
     preferred, since its size is the hardest to guess. Parameters with a range come last.
     """
 
-    def holds(chosen: list[int]) -> bool:
-        return _is_linear(replace(problem, linear=chosen), probes, generator)
+    def misses(chosen: list[int]) -> float:
+        return _misses(replace(problem, linear=chosen), probes, generator)
 
     def merit(chosen: list[int]) -> tuple[int, bool]:
         offset, _ = replace(problem, linear=chosen).columns(probes)
@@ -30,34 +35,36 @@ def linear_parameters(
 
     def extended(chosen: list[int], others: list[int]) -> list[int]:
         for i in others:
-            chosen = [*chosen, i] if holds([*chosen, i]) else chosen
+            chosen = [*chosen, i] if misses([*chosen, i]) == 0 else chosen
         return sorted(chosen)
 
-    alone = [i for i in free if holds([i])]
+    alone = [i for i in free if misses([i]) < SPOILT]
     ranged = [i for i in alone if np.isfinite(problem.high[i] - problem.low[i])]
     best = [i for i in alone if i not in ranged]
-    if len(best) > 1 and not holds(best):
-        best = max((extended([i], best[k + 1 :] + best[:k]) for k, i in enumerate(best)), key=merit)
+    if best and misses(best):
+        best = max((extended([], best[k:] + best[:k]) for k in range(len(best))), key=merit)
     return extended(best, ranged)
 
 
-def _is_linear(problem: Separable, probes: Array, generator: "np.random.Generator") -> bool:
+def _misses(problem: Separable, probes: Array, generator: "np.random.Generator") -> float:
+    """The share of the probes at which the model is not linear; 1 if they cannot tell."""
     offset, columns = problem.columns(probes)
     sizes = abs(columns).max(axis=2)
     telling = np.isfinite(offset).all(axis=1) & np.isfinite(sizes).all(axis=0)
     if not (sizes[:, telling] > 0).any(axis=1).all():
-        return False
+        return 1.0
     offset, columns, sizes = offset[telling], columns[:, telling], sizes[:, telling]
     # Both coefficients that make every term count, and those of the probes, which may be tiny.
     height = np.maximum(abs(offset).max(axis=1), abs(problem.points.y).max() or 1.0)
     matched = generator.normal(size=sizes.shape) * np.minimum(height / sizes, HUGE)
-    values = probes[telling]
+    values, met = probes[telling], np.full(len(offset), True)
+    # A column far below its usual size may be the small difference of two terms.
+    usual = np.array([np.median(each[each > 0]) for each in sizes])
     for coefficients in (values[:, problem.linear].T, matched):
         values[:, problem.linear] = coefficients.T
         terms = coefficients[:, :, None] * columns
         error = abs(problem.model(values) - offset - terms.sum(axis=0)).max(axis=1)
-        size = (abs(offset) + abs(terms).sum(axis=0)).max(axis=1)
+        size = (abs(offset) + abs(terms).sum(axis=0)).max(axis=1) + usual @ abs(coefficients)
         # Very small and very large terms have lost their digits to underflow or overflow.
-        if not ((error <= ROUNDING * size) | (size < 1e-200) | (size > 1e200)).all():
-            return False
-    return True
+        met &= (error <= ROUNDING * size) | (size < 1e-200) | (size > 1e200)
+    return float(np.sum(~met) / np.sum(sizes.any(axis=0)))

@@ -49,11 +49,12 @@ class Points:
         order = np.argsort(coordinates[0], kind="stable")
         return Points(coordinates, gaps, y, weights, index)._select(order)
 
-    def thinned(self, count: int, generator: "np.random.Generator") -> "Points":
+    def thinned(self, count: int, generator: "np.random.Generator", fair: bool = True) -> "Points":
         """About `count` points whose χ² estimates that of all (Horvitz and Thompson 1952).
 
         Up to half are drawn from the points that stand out, so that a narrow peak is not lost.
-        The draws are irregular, since even ones would alias a high frequency.
+        The draws are irregular, since even ones would alias a high frequency. Unless `fair`,
+        a point that stands for many counts for less, lest its noise outweigh such a peak.
         """
         if len(self) <= count:
             return self
@@ -66,7 +67,7 @@ class Points:
         # At the ends a model is likeliest to be undefined.
         stands_for[[0, -1]] = np.maximum(stands_for[[0, -1]], 1.0)
         chosen = np.flatnonzero(stands_for)
-        return self._select(chosen, np.sqrt(stands_for[chosen]))
+        return self._select(chosen, stands_for[chosen] ** (0.5 if fair else 0.25))
 
     def deviations(self) -> Array:
         """The weighted distances from a coarse running median."""

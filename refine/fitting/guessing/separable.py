@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import EPSILON, Array
 from refine.fitting.guessing.points import Points
 
 Curves = Callable[[Sequence[Array], Points], Array]
@@ -69,6 +69,13 @@ class Separable:
         curves = np.broadcast_to(self.curves(arrays, self.points), shape)
         return curves[0], (curves[1:] - curves[0]) / HUGE
 
+    def changes(self, values: Array, shifted: Array) -> tuple[Array, Array]:
+        """The curves, and their changes[trial, k] if non-linear parameter k alone is shifted."""
+        moved = np.repeat(values[:, None], len(self.nonlinear) + 1, axis=1)
+        moved[:, np.arange(len(self.nonlinear)) + 1, self.nonlinear] = shifted
+        curves = self.model(moved)
+        return curves[:, 0], curves[:, 1:] - curves[:, :1]
+
     def misfits(self, trials: Array) -> Array:
         size = len(trials) * len(self.points) * (len(self.linear) + 1)
         blocks = np.array_split(trials, min(size // VALUES_AT_ONCE + 1, len(trials)))
@@ -83,7 +90,9 @@ class Separable:
         solved, basis = _least_squares(columns, target)
         values[:, self.linear] = np.clip(solved, self.low[self.linear], self.high[self.linear])
         residuals = target - np.einsum("tl,ltp->tp", values[:, self.linear], columns)
-        misfits = _dots(residuals, residuals)
+        # Beside a huge term the data are rounded away, and the residuals falsely vanish.
+        lost = EPSILON * offset * self.points.weights
+        misfits = _dots(residuals, residuals) + _dots(lost, lost)
         return Projected(values, residuals, basis, np.where(np.isfinite(misfits), misfits, np.inf))
 
 

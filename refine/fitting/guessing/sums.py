@@ -7,7 +7,6 @@ taken out and put back at the best place.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from refine.fitting.problem.costs import Cost
 POINTS, POINTS_PER_TERM = 300, 60
 ADDITIONS, SPLITS, KEPT = 4, 4, 2
 """For each sum: the new terms and the splits that are refitted, and the sums that are kept."""
-CYCLES = 25
+GLANCE, FIRST_CYCLES, CYCLES, CONTINUED = 1, 5, 25, 6
+"""The cycles by which splits are chosen, those for all sums, and those for the best few."""
 PLACES, WIDTHS, LIFETIMES = 120, 10, 40
 """The grids on which a new term is tried."""
 MIXED_SIGNS = 16.0
@@ -85,16 +85,57 @@ def decays(cost: Cost, count: int, degree: int) -> Array:
 
 def _points(cost: Cost, count: int) -> tuple[Points, "np.random.Generator"]:
     generator = np.random.default_rng(0)
-    return Points.of(cost).thinned(POINTS + POINTS_PER_TERM * count, generator), generator
+    points = Points.of(cost).thinned(POINTS + POINTS_PER_TERM * count, generator, fair=False)
+    return points, generator
+
+
+@dataclass(frozen=True, eq=False)
+class _Curves:
+    """The values are `size` for each term, then the amplitudes, then the polynomial's."""
+
+    shape: Callable[..., Array]
+    count: int
+    size: int
+    powers: Array
+
+    def __call__(self, values: Sequence[Array], points: Points) -> Array:
+        pairs = zip(values[self.count * self.size :], self.columns(values, points), strict=True)
+        return sum((factor * column for factor, column in pairs), np.zeros(len(points)))
+
+    def columns(self, values: Sequence[Array], points: Points) -> list[Array]:
+        rows = (values[k * self.size : (k + 1) * self.size] for k in range(self.count))
+        return [*(self.shape(points.coordinates[0], *row) for row in rows), *self.powers]
+
+
+class _TermByTerm(Separable):
+    """The same results sooner, since a parameter changes only its own term."""
+
+    curves: _Curves
+
+    def columns(self, values: Array) -> tuple[Array, Array]:
+        offset = np.zeros((len(values), len(self.points)))
+        columns = self.curves.columns(list(values.T[:, :, None]), self.points)
+        return offset, np.array(np.broadcast_arrays(offset, *columns))[1:]
+
+    def changes(self, values: Array, shifted: Array) -> tuple[Array, Array]:
+        count, size = self.curves.count, self.curves.size
+        factors, columns = values[:, self.linear].T[:, :, None], self.columns(values)[1]
+        changes = np.empty((len(values), count * size, len(self.points)))
+        for k in range(size):
+            moved = values.copy()
+            moved[:, k : count * size : size] = shifted[:, k::size]
+            differences = factors * (self.columns(moved)[1] - columns)
+            changes[:, k::size] = differences[:count].swapaxes(0, 1)
+        return (factors * columns).sum(axis=0), changes
 
 
 class _Sum:
     """A sum is an array with one row for each term. A degree of -1 means no polynomial."""
 
     def __init__(self, term: Term, points: Points, degree: int) -> None:
-        self.term, self.points, self.degree = term, points, degree
+        self.term, self.points = term, points
         x = points.coordinates[0]
-        self.middle, self.half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2
+        self.powers = ((2 * x - x[0] - x[-1]) / np.ptp(x)) ** np.arange(degree + 1)[:, None]
         self.columns = term.shape(x, *term.grid.T[:, :, None]) * points.weights
 
     def best(self, count: int) -> Array:
@@ -111,22 +152,13 @@ class _Sum:
         return sums[0][np.argsort(sums[0][:, 0])]
 
     def _problem(self, count: int) -> Separable:
-        free = np.full(count + self.degree + 1, np.inf)
+        free = np.full(count + len(self.powers), np.inf)
         low = np.append(np.tile(self.term.low, count), -free)
         high = np.append(np.tile(self.term.high, count), free)
-        every = list(range(len(low)))
-        shapes = count * len(self.term.low)
-        curves = partial(self._curves, count)
+        every, shapes = list(range(len(low))), count * len(self.term.low)
+        curves = _Curves(self.term.shape, count, len(self.term.low), self.powers)
         start = np.zeros(len(low))
-        return Separable(curves, self.points, start, low, high, every[shapes:], every[:shapes])
-
-    def _curves(self, count: int, values: Sequence[Array], points: Points) -> Array:
-        x, size = points.coordinates[0], len(self.term.low)
-        rows = (values[k * size : (k + 1) * size] for k in range(count))
-        powers = (((x - self.middle) / self.half) ** k for k in range(self.degree + 1))
-        columns = [*(self.term.shape(x, *row) for row in rows), *powers]
-        pairs = zip(values[count * size :], columns, strict=True)
-        return sum((factor * column for factor, column in pairs), np.zeros(len(x)))
+        return _TermByTerm(curves, self.points, start, low, high, every[shapes:], every[:shapes])
 
     def _grown(self, rows: Array) -> list[Array]:
         """The most promising sums with one more term."""
@@ -136,7 +168,7 @@ class _Sum:
             for k, row in enumerate(rows)
             for pair in self.term.split(row)
         ]
-        return grown + (self._refitted(splits, SPLITS, cycles=2)[0] if splits else [])
+        return grown + (self._refitted(splits, SPLITS, cycles=GLANCE)[0] if splits else [])
 
     def _additions(self, rows: Array) -> list[Array]:
         """Terms of the grid that lower χ² most while the others stay, unlike each other."""
@@ -156,6 +188,8 @@ class _Sum:
         self, sums: list[Array], kept: int = KEPT, cycles: int = CYCLES
     ) -> tuple[list[Array], float]:
         """The best distinct ones, and the χ² of the first with its penalty."""
+        if cycles > FIRST_CYCLES and len(sums) > CONTINUED:
+            sums, _ = self._refitted(sums, CONTINUED, FIRST_CYCLES)
         count, share = len(sums[0]), 1 / len(self.points)
         problem = self._problem(count)
         trials = problem.clipped(np.array(sums).reshape(len(sums), -1))
