@@ -13,6 +13,8 @@ SAME_RESIDUALS, SAME_DIGITS = 1e-5, 1e-12
 """Two curves are one if they differ by these shares of the residuals and of the data."""
 BETWEEN = (0.0, 0.17, 0.38, 0.62, 0.79, 1.0)
 """Where a curve is looked at between two points. Uneven, so that no alias hides here too."""
+CLEARLY = 0.05
+"""The sign of a term counts if it reaches this share of the data's height."""
 MOST_PERMUTED = 8
 """With more non-linear parameters, only one sign or pair is changed at a time."""
 
@@ -48,17 +50,23 @@ def conventional(problem: Separable, trial: Array, reorder: bool) -> Array:
         periods = _periods(problem, trial)
         forms = _forms(trial, periods, reorder)
         allowed = (problem.clipped(forms) == forms).all(axis=1)
-        forms = forms[allowed & _same_curve(problem, trial, forms)]
-        amplitudes = problem.project(np.vstack([trial, forms])).values[:, problem.linear]
+        forms = np.vstack([trial, forms[allowed & _same_curve(problem, trial, forms)]])
         merits = [
-            (np.sum(form[periods == 0] < 0), np.sum(a < 0), np.sum(abs(form[periods > 0])), *form)
-            for form, a in zip([trial, *forms], amplitudes, strict=True)
+            (np.sum(form[periods == 0] < 0), negative, np.sum(abs(form[periods > 0])), *form)
+            for form, negative in zip(forms, _negative_terms(problem, forms), strict=True)
         ]
         best = merits.index(min(merits))
         if best == 0:
             break
-        trial = forms[best - 1]
+        trial = forms[best]
     return trial
+
+
+def _negative_terms(problem: Separable, trials: Array) -> Array:
+    """How many linear parameters are clearly negative in each trial."""
+    values = problem.project(trials).values
+    terms = values[:, problem.linear].T * abs(problem.columns(values)[1]).max(axis=2)
+    return np.sum(terms < -CLEARLY * np.ptp(problem.points.y), axis=0)
 
 
 def _same_curve(problem: Separable, trial: Array, others: Array) -> Mask:

@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from refine.base.datasets import Grid
-from refine.base.errors import RefineError, suggestion
-from refine.fitting.guessing.search import guess
+from refine.base.errors import DomainError, RefineError, suggestion
 from refine.fitting.job import Observations, Parameter
 from refine.fitting.problem.costs import make_cost
 from refine.language.kinds import MacroFile, read_as
@@ -164,6 +163,8 @@ class FormulaFit:
         self, suggested: Mapping[str, float] | None
     ) -> tuple[list[Parameter], dict[str, str]]:
         """The parameters, and where the values come from that are not their present ones."""
+        from refine.fitting.guessing.search import guess
+
         selection, scalars = self.selection, self.state.variables.scalars
         parameters = list(selection.parameters.values())
         missing = [i for i, p in enumerate(parameters) if selection.lacks_start(p.name)]
@@ -177,7 +178,12 @@ class FormulaFit:
         missing = [i for i in missing if not curves.parameters[i].fixed]
         former = bool(suggested) or all(parameters[i].name in scalars for i in missing)
         explore = not (suggested and self.is_plain)
-        found = guess(curves, self.cost, curves.parameters, missing, former, explore)
+        try:
+            found = guess(curves, self.cost, curves.parameters, missing, former, explore)
+        except DomainError as error:
+            for name in selection.constants:
+                error.message += f" {name} is a constant here, {self._shown(name)}."
+            raise
         values = curves.complete(found.values)
         constrained = set[str]().union(*(each.relation.names for each in selection.constraints))
         origins = dict.fromkeys((parameters[i].name for i in missing), "found by a search")
@@ -200,8 +206,11 @@ class FormulaFit:
             new = "new parameter, " * self.selection.is_new(p.name)
             lines.append(f"   {p.name:<16} : {'' if p.tie else f'{p.value:.6g}':<14} {new}{origin}")
         for name in self.selection.constants:
-            value = state.variables.get(name)
-            shown = f"{value:.6g}" if isinstance(value, float) else spell(value)
+            shown = self._shown(name)
             lines.append(f"   {name:<16} : {shown:<14} a constant; to fit it, add {name}:START")
         lines += [f" {remark}" for remark in self.translation.remarks]
         state.note("\n".join(lines))
+
+    def _shown(self, constant: str) -> str:
+        value = self.state.variables.get(constant)
+        return f"{value:.6g}" if isinstance(value, float) else spell(value)

@@ -10,7 +10,6 @@ from refine.base import peaks
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
-from refine.fitting.guessing import sums
 from refine.fitting.problem.costs import Cost
 from refine.language.expressions import Expression
 from refine.language.parser import Span
@@ -37,6 +36,8 @@ class Kind:
 
 def _peak(formula: str, shape: Callable[..., Array], *share: str, **derived: str) -> Kind:
     def find(cost: Cost, count: int, degree: int) -> Array:
+        from refine.fitting.guessing import sums
+
         return sums.peaks(cost, count, degree, shape, mixed=bool(share))
 
     named = {f"{name}#": text for name, text in derived.items()}
@@ -77,6 +78,8 @@ def fit_peaks(state: State, count: int, shape: str, degree: int, words: Mapping[
 
 
 def fit_decays(state: State, count: int, degree: int, words: Mapping[str, Span]) -> None:
+    from refine.fitting.guessing import sums
+
     x = _abscissae(state, "decays", count, MOST_DECAYS)
     # Far from the data, the amplitudes at x = 0 would be meaningless, or overflow.
     origin = float(x[0]) if abs(x[0]) > np.ptp(x) else 0.0

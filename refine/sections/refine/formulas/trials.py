@@ -1,14 +1,16 @@
 """A formula computed for many trial values at once, as the search for starts needs it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import DomainError, RefineError
-from refine.fitting.guessing.points import Points
 from refine.fitting.job import Constraint, Observations, Parameter
 from refine.fitting.problem.relations import eliminate, tie_order
 from refine.language.expressions import Expression
@@ -19,6 +21,9 @@ from refine.language.state import State
 from refine.language.values import Value, as_real
 from refine.sections.kuplot.arithmetic import coordinates
 from refine.sections.refine.formulas.translation import AXES, Translation
+
+if TYPE_CHECKING:
+    from refine.fitting.guessing.points import Points
 
 
 class TrialCurves:
