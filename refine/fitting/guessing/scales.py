@@ -22,14 +22,14 @@ MOST_BINS = 2**17
 
 
 class Scales:
-    def __init__(self, points: Points, generator: "np.random.Generator") -> None:
-        self._random = generator
-        self._y = points.y
+    def __init__(self, points: Points, generator: "np.random.Generator", extremes: bool) -> None:
+        """The `extremes` are powers of lengths, their products with y, and numbers of any size."""
+        self._random, self._extremes = generator, extremes
         self._height = float(np.ptp(points.y) or abs(points.y[0]) or 1.0)
         self._kinds: list[tuple[float, Draw]] = [
             (4, partial(self._signed, 0.1, 10.0)),
             (1, partial(self._signed, 1.0, 300.0)),
-            (1, partial(self._signed, 10.0**-DECADES, 10.0**DECADES)),
+            (extremes, partial(self._signed, 10.0**-DECADES, 10.0**DECADES)),
             (1, lambda count: generator.choice(points.y, count)),
             (1, partial(self._with_y, 1.0)),
         ]
@@ -89,8 +89,8 @@ class Scales:
             (1, beyond),
             (4, partial(length, (1,))),
             (3, partial(length, (-1,))),
-            (2, partial(length, (2, 2, -2, -2, 0.5, -0.5, 3, -3))),
-            (1, lambda count: self._with_y(abs(length((1, -1), count)), count)),
+            (2 * self._extremes, partial(length, (2, 2, -2, -2, 0.5, -0.5, 3, -3))),
+            (self._extremes, lambda count: self._with_y(abs(length((1, -1), count)), count)),
             (3, oscillation),
             (1, logarithm),
         ]

@@ -26,6 +26,7 @@ FEW_POINTS, POINTS_PER_PARAMETER, MANY_POINTS = 100, 16, 2000
 """The rounds see the greater of the first two numbers of points, and the last descent the third."""
 TRIALS, DESCENTS, KEPT = 1500, 16, 6
 """In each round: how many are drawn, how many of them descend, and how many minima are kept."""
+COSTLY_TRIALS = 300
 CYCLES, LAST_CYCLES = 15, 60
 MOST_ROUNDS = 12
 PROBES = 80
@@ -54,15 +55,17 @@ def guess(
     missing: Sequence[int],
     former: bool = False,
     explore: bool = True,
+    costly: bool = False,
 ) -> Guess:
     """Values for the `missing` parameters and the linear ones. All others keep theirs.
 
     With `former`, the missing ones have values that win unless a lower minimum is found. Without
-    `explore`, none is looked for. The same input always gives the same values.
+    `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
+    The same input always gives the same values.
     """
     generator = np.random.default_rng(0)
     points = Points.of(cost)
-    scales = Scales(points, generator)
+    scales = Scales(points, generator, extremes=not costly)
     count = max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters))
     few = points.thinned(count, generator, fair=False)
     rough = _separated(curves, few, parameters, scales, generator)
@@ -70,7 +73,7 @@ def guess(
     fine = rough.on(points.thinned(MANY_POINTS, generator))
     trials = rough.start[None, rough.nonlinear]
     if explore := explore and bool(rough.nonlinear):
-        found = _explore(rough, scales, trials, generator)
+        found = _explore(rough, scales, trials, COSTLY_TRIALS if costly else TRIALS, generator)
         trials = np.vstack([trials, found]) if former else found
     trials, misfits = descend(fine, trials, LAST_CYCLES)
     if not np.isfinite(misfits).any():
@@ -126,12 +129,12 @@ def _margin(problem: Separable, misfits: Array | float) -> Array | float:
 
 
 def _explore(
-    problem: Separable, scales: Scales, kept: Array, generator: "np.random.Generator"
+    problem: Separable, scales: Scales, kept: Array, count: int, generator: "np.random.Generator"
 ) -> Array:
     """The lowest minima. It ends after as many rounds in vain as there are parameters to find."""
     lowest, in_vain = np.inf, 0
     for _ in range(MOST_ROUNDS):
-        columns = [scales.draw(TRIALS, problem.low[i], problem.high[i]) for i in problem.nonlinear]
+        columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
         trials = np.column_stack(columns)
         if np.isfinite(lowest):
             trials = problem.clipped(_crossed(trials, kept, generator))

@@ -179,7 +179,9 @@ class FormulaFit:
         former = bool(suggested) or all(parameters[i].name in scalars for i in missing)
         explore = not (suggested and self.is_plain)
         try:
-            found = guess(curves, self.cost, curves.parameters, missing, former, explore)
+            found = guess(
+                curves, self.cost, curves.parameters, missing, former, explore, curves.is_costly
+            )
         except DomainError as error:
             for name in selection.constants:
                 error.message += f" {name} is a constant here, {self._shown(name)}."

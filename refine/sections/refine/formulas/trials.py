@@ -25,6 +25,9 @@ from refine.sections.refine.formulas.translation import AXES, Translation
 if TYPE_CHECKING:
     from refine.fitting.guessing.points import Points
 
+_CHEAP = ("Mathematics", "Special", "Rounding", "Peaks")
+"""Groups of functions. Those of other groups may integrate, at a cost that grows with a size."""
+
 
 class TrialCurves:
     """Ties and constraints hold in every trial."""
@@ -45,6 +48,8 @@ class TrialCurves:
             replace(p, fixed=True) if i in self._members else p for i, p in enumerate(parameters)
         ]
         """Only those are free that the search may set."""
+        functions = (state.registry.functions[name] for name in translation.columns("function"))
+        self.is_costly = any(each.group not in _CHEAP for each in functions)
         # The trials have points of their own, so x and the other elements of arrays get names.
         elements, taken = translation.columns("element"), translation.columns("name")
         spare = (name for k in count() if (name := f"_{k}") not in taken)
@@ -68,10 +73,17 @@ class TrialCurves:
             return self._curves(values, points)
         except (RefineError, ValueError, TypeError):
             # Some functions take only single values, or refuse all trials for the sake of one.
-            arrays = np.broadcast_arrays(*values)
-            rows = np.column_stack([each.ravel() for each in arrays]).tolist()
-            curves = np.array([self._curve(row, points) for row in rows])
-            return curves.reshape(*arrays[0].shape[:-1], len(points))
+            shape = np.broadcast_shapes(*(each.shape for each in values))
+        if max(shape) == 1:
+            curve = self._curve([each.item() for each in values], points)
+            return curve.reshape(*shape[:-1], -1)
+        axis = max(k for k, length in enumerate(shape) if length > 1) - len(shape)
+        parts = [
+            self([_slice(each, axis, k) for each in values], points) for k in range(shape[axis])
+        ]
+        part = [*shape[:-1], len(points)]
+        part[axis] = 1
+        return np.concatenate([np.broadcast_to(each, part) for each in parts], axis)
 
     def complete(self, values: Array) -> dict[str, float]:
         """By name, with the values that the constraints set."""
@@ -102,6 +114,11 @@ class TrialCurves:
             return np.broadcast_to(self._curves(values, points), len(points))
         except DomainError:
             return np.full(len(points), np.nan)
+
+
+def _slice(values: Array, axis: int, k: int) -> Array:
+    varies = values.ndim >= -axis and values.shape[axis] > 1
+    return values.take([k], axis) if varies else values
 
 
 def _everywhere(state: State, element: Span, observations: Sequence[Observations]) -> Array:
