@@ -67,4 +67,7 @@ def _misses(problem: Separable, probes: Array, generator: "np.random.Generator")
         size = (abs(offset) + abs(terms).sum(axis=0)).max(axis=1) + usual @ abs(coefficients)
         # Very small and very large terms have lost their digits to underflow or overflow.
         met &= (error <= ROUNDING * size) | (size < 1e-200) | (size > 1e200)
-    return float(np.sum(~met) / np.sum(sizes.any(axis=0)))
+        share = float(np.sum(~met) / np.sum(sizes.any(axis=0)))
+        if share >= SPOILT:
+            break  # the matched values are absurd then, and a model may labour over them
+    return share

@@ -26,11 +26,12 @@ FEW_POINTS, POINTS_PER_PARAMETER, MANY_POINTS = 100, 16, 2000
 """The rounds see the greater of the first two numbers of points, and the last descent the third."""
 TRIALS, DESCENTS, KEPT = 1500, 16, 6
 """In each round: how many are drawn, how many of them descend, and how many minima are kept."""
-COSTLY_TRIALS = 300
 CYCLES, LAST_CYCLES = 15, 60
 MOST_ROUNDS = 12
 PROBES = 80
 """The sets of values at which linearity is tested. At many of them the model is undefined."""
+COSTLY_TRIALS, COSTLY_PROBES = 300, 16
+"""For a model that may take milliseconds for each curve."""
 ALIASED = 2.0
 """A curve whose `oscillation` is greater swings to and fro between the points."""
 COARSE = 1e-5
@@ -68,7 +69,9 @@ def guess(
     scales = Scales(points, generator, extremes=not costly)
     count = max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters))
     few = points.thinned(count, generator, fair=False)
-    rough = _separated(curves, few, parameters, scales, generator)
+    probes = _probes(parameters, scales, missing if costly else range(len(parameters)))
+    probes = probes[: COSTLY_PROBES if costly else PROBES]
+    rough = _separated(curves, few, parameters, probes, generator)
     rough = replace(rough, nonlinear=[i for i in missing if i not in rough.linear])
     fine = rough.on(points.thinned(MANY_POINTS, generator))
     trials = rough.start[None, rough.nonlinear]
@@ -77,7 +80,7 @@ def guess(
         trials = np.vstack([trials, found]) if former else found
     trials, misfits = descend(fine, trials, LAST_CYCLES)
     if not np.isfinite(misfits).any():
-        raise _undefined(fine, cost, _probes(parameters, scales))
+        raise _undefined(fine, cost, probes)
     best = _best(fine, trials, misfits)
     trial = trials[best]
     if explore:
@@ -85,11 +88,11 @@ def guess(
     return Guess(_admissible(fine, trial, cost, points), rough.linear)
 
 
-def _probes(parameters: Sequence[Parameter], scales: Scales) -> Array:
-    """The present values, and random ones."""
+def _probes(parameters: Sequence[Parameter], scales: Scales, varied: Sequence[int]) -> Array:
+    """The present values, and random ones for the `varied` parameters."""
     probes = np.tile([p.value for p in parameters], (PROBES, 1))
     for i, p in enumerate(parameters):
-        if p.status == "free":
+        if p.status == "free" and i in varied:
             probes[1:, i] = scales.draw(PROBES - 1, p.low, p.high)
     return probes
 
@@ -113,13 +116,12 @@ def _separated(
     curves: Curves,
     points: Points,
     parameters: Sequence[Parameter],
-    scales: Scales,
+    probes: Array,
     generator: "np.random.Generator",
 ) -> Separable:
     start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
     problem = Separable(curves, points, start, low, high, [], [])
     free = [i for i, p in enumerate(parameters) if p.status == "free"]
-    probes = _probes(parameters, scales)
     return replace(problem, linear=linear_parameters(problem, free, probes, generator))
 
 
