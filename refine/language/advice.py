@@ -18,7 +18,7 @@ _FREE = " To free a parameter, define it again, with its range if it has one: ne
 _HABITS = {
     **dict.fromkeys(("free", "thaw", "unfix", "release"), _FREE),
     "freeze": " To hold a parameter, type: fix NAME",
-    "fit": " To start a fit, type in refine: run SLAVE_MACRO",
+    "fit": " To start a fit, type in refine: fit FORMULA, or: run SLAVE_MACRO",
 }
 _SHELL = ("ls", "dir", "pwd", "cat", "less", "more", "head", "tail", "cp", "mv", "mkdir", "clear")
 _ROW = re.compile(r"""\s*["']?[-+]?\.?\d""")

@@ -43,7 +43,7 @@ Prior = Annotated[
 ]
 
 
-def _default_start(usual: float, low: float, high: float) -> float:
+def default_start(usual: float, low: float, high: float) -> float:
     if low <= usual <= high or low >= high:
         return usual
     return (low + high) / 2 if math.isfinite(high - low) else min(max(usual, low), high)
@@ -117,7 +117,7 @@ def newparam(
     if value is None and isinstance(known, int | float):
         value = float(known)
     if value is None:
-        value = _default_start(prior[0] if prior else 1.0 if linear else 0.0, *bounds)
+        value = default_start(prior[0] if prior else 1.0 if linear else 0.0, *bounds)
     follows = relation(state, tie) if tie else None
     if follows and name not in follows.names and follows.names <= state.variables.scalars.keys():
         try:

@@ -1,10 +1,12 @@
 """The cost that a job asks for: χ², C or W, within the layers that its settings and data need."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
-from refine.fitting.job import Job, Settings
+from refine.fitting.job import Job, Observations, Settings
 from refine.fitting.problem.costs.base import Cost
 from refine.fitting.problem.costs.correlated import Correlated
 from refine.fitting.problem.costs.counts import Cash, CashWithBackground
@@ -17,7 +19,7 @@ from refine.fitting.problem.sample import Sample
 
 def make_cost(job: Job) -> Cost:
     settings = job.settings
-    cost = _core(Sample(job.observations), settings)
+    cost = core_cost(job.observations, settings)
     if settings.x_errors:
         _check_x_errors(job, cost)
         cost = EffectiveVariance(cost)
@@ -40,8 +42,8 @@ def _restrained(cost: Cost, job: Job) -> Cost:
     return Restrained(cost, restraints, job.parameters, job.calibration) if restraints else cost
 
 
-def _core(sample: Sample, settings: Settings) -> Cost:
-    observations = sample.observations
+def core_cost(observations: Sequence[Observations], settings: Settings) -> Cost:
+    sample = Sample(observations)
     if settings.statistic != "chi2":
         return Cash(sample) if settings.statistic == "cstat" else CashWithBackground(sample)
     if settings.weights in ("poisson", "model"):

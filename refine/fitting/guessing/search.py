@@ -1,0 +1,212 @@
+"""A quick search for the starting values of any model.
+
+Each round draws thousands of trials on the data's scales, solves for the linear parameters, and
+lets the best few descend. Later rounds also redraw a part of the best values so far, so that the
+terms of a model can be found one after another.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from refine.base.arrays import Array, Mask
+from refine.base.errors import DomainError
+from refine.fitting.guessing.descent import descend
+from refine.fitting.guessing.equivalents import conventional, oscillation, rounding
+from refine.fitting.guessing.linearity import linear_parameters
+from refine.fitting.guessing.points import Points
+from refine.fitting.guessing.scales import Scales
+from refine.fitting.guessing.separable import Curves, Separable
+from refine.fitting.job import Parameter
+from refine.fitting.problem.costs.base import Cost
+
+FEW_POINTS, POINTS_PER_PARAMETER, MANY_POINTS = 100, 16, 2000
+"""The rounds see the greater of the first two numbers of points, and the last descent the third."""
+TRIALS, DESCENTS, KEPT = 1500, 16, 6
+"""In each round: how many are drawn, how many of them descend, and how many minima are kept."""
+CYCLES, LAST_CYCLES = 15, 60
+MOST_ROUNDS = 12
+PROBES = 80
+"""The sets of values at which linearity is tested. At many of them the model is undefined."""
+COSTLY_TRIALS, COSTLY_PROBES = 300, 16
+"""For a model that may take milliseconds for each curve."""
+ALIASED = 2.0
+"""A curve whose `oscillation` is greater swings to and fro between the points."""
+COARSE = 1e-5
+"""With more `rounding`, a value has no digits left to refine, like a phase of 1e15."""
+SAME_MINIMUM = 0.05
+"""Minima count as one if their χ² differ by less than this share of one point's."""
+EXACT = 1e-20
+"""Below this share of the data's own sum of squares, χ² is rounding error."""
+
+
+@dataclass(frozen=True)
+class Guess:
+    values: Array
+    linear: list[int]
+
+
+@np.errstate(all="ignore")
+def guess(
+    curves: Curves,
+    cost: Cost,
+    parameters: Sequence[Parameter],
+    missing: Sequence[int],
+    former: bool = False,
+    explore: bool = True,
+    costly: bool = False,
+) -> Guess:
+    """Values for the `missing` parameters and the linear ones. All others keep theirs.
+
+    With `former`, the missing ones have values that win unless a lower minimum is found. Without
+    `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
+    The same input always gives the same values.
+    """
+    generator = np.random.default_rng(0)
+    points = Points.of(cost)
+    scales = Scales(points, generator, extremes=not costly)
+    count = max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters))
+    few = points.thinned(count, generator, fair=False)
+    probes = _probes(parameters, scales, missing if costly else range(len(parameters)))
+    probes = probes[: COSTLY_PROBES if costly else PROBES]
+    rough = _separated(curves, few, parameters, probes, generator)
+    rough = replace(rough, nonlinear=[i for i in missing if i not in rough.linear])
+    fine = rough.on(points.thinned(MANY_POINTS, generator))
+    trials = rough.start[None, rough.nonlinear]
+    if explore := explore and bool(rough.nonlinear):
+        found = _explore(rough, scales, trials, COSTLY_TRIALS if costly else TRIALS, generator)
+        trials = np.vstack([trials, found]) if former else found
+    trials, misfits = descend(fine, trials, LAST_CYCLES)
+    if not np.isfinite(misfits).any():
+        raise _undefined(fine, cost, probes)
+    best = _best(fine, trials, misfits)
+    trial = trials[best]
+    if explore:
+        trial = conventional(rough, trial, reorder=not (former and best == 0))
+    return Guess(_admissible(fine, trial, cost, points), rough.linear)
+
+
+def _probes(parameters: Sequence[Parameter], scales: Scales, varied: Sequence[int]) -> Array:
+    """The present values, and random ones for the `varied` parameters."""
+    probes = np.tile([p.value for p in parameters], (PROBES, 1))
+    for i, p in enumerate(parameters):
+        if p.status == "free" and i in varied:
+            probes[1:, i] = scales.draw(PROBES - 1, p.low, p.high)
+    return probes
+
+
+def _undefined(problem: Separable, cost: Cost, probes: Array) -> DomainError:
+    never = problem.points.index[~np.isfinite(problem.model(probes)).any(axis=0)]
+    if not len(never):
+        return DomainError(
+            "no starting values were found for which the model is finite at all points. "
+            "Check the starts that you gave, or give others."
+        )
+    used = cost.sample.used
+    where = np.isin(np.arange(len(cost.sample.y)) if used is None else np.flatnonzero(used), never)
+    return DomainError(
+        f"the model is undefined or infinite at {cost.sample.locate(where)}, for all values that "
+        "were tried. Change the model, or leave such points out with 'exclude'."
+    )
+
+
+def _separated(
+    curves: Curves,
+    points: Points,
+    parameters: Sequence[Parameter],
+    probes: Array,
+    generator: "np.random.Generator",
+) -> Separable:
+    start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
+    problem = Separable(curves, points, start, low, high, [], [])
+    free = [i for i, p in enumerate(parameters) if p.status == "free"]
+    return replace(problem, linear=linear_parameters(problem, free, probes, generator))
+
+
+def _margin(problem: Separable, misfits: Array | float) -> Array | float:
+    points = problem.points
+    return SAME_MINIMUM * misfits / len(points) + EXACT * np.sum((points.y * points.weights) ** 2)
+
+
+def _explore(
+    problem: Separable, scales: Scales, kept: Array, count: int, generator: "np.random.Generator"
+) -> Array:
+    """The lowest minima. It ends after as many rounds in vain as there are parameters to find."""
+    lowest, in_vain = np.inf, 0
+    for _ in range(MOST_ROUNDS):
+        columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
+        trials = np.column_stack(columns)
+        if np.isfinite(lowest):
+            trials = problem.clipped(_crossed(trials, kept, generator))
+        starts = _promising(problem, trials, generator)
+        ends, misfits = descend(problem, np.vstack([kept, starts]), CYCLES)
+        order = _distinct(problem, ends, misfits)[:KEPT]
+        kept, misfit = ends[order], misfits[order[0]]
+        in_vain = 0 if misfit + _margin(problem, misfit) < lowest else in_vain + 1
+        lowest = min(lowest, misfit)
+        if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
+            break
+    return kept
+
+
+def _crossed(drawn: Array, kept: Array, generator: "np.random.Generator") -> Array:
+    """Half of each row from a known minimum, and some values near another of its values."""
+    parents = kept[generator.integers(len(kept), size=len(drawn))]
+    related = generator.permuted(parents, axis=1) * generator.lognormal(size=drawn.shape)
+    chance = generator.random(drawn.shape)
+    crossed = np.where(chance < 0.45, parents, np.where(chance < 0.55, related, drawn))
+    unchanged = (crossed == parents).all(axis=1, keepdims=True)
+    return np.where(unchanged, drawn, crossed)
+
+
+def _promising(problem: Separable, trials: Array, generator: "np.random.Generator") -> Array:
+    """The best trials, and as many of the fairly good: the best often share one false minimum."""
+    misfits = problem.misfits(trials)
+    best = np.argsort(misfits)[: len(trials) // 8]
+    ranked = best[_distinct(problem, trials[best], misfits[best])]
+    others = generator.permutation(ranked[DESCENTS // 2 :])[: DESCENTS // 2]
+    return trials[[*ranked[: DESCENTS // 2], *others]]
+
+
+def _usable(problem: Separable, trials: Array, misfits: Array, swings: Array) -> Mask:
+    """All trials, if none is better than an alias or a matter of rounding."""
+    usable = np.isfinite(misfits) & (swings < ALIASED) & (rounding(problem, trials) < COARSE)
+    return usable | ~usable.any()
+
+
+def _distinct(problem: Separable, trials: Array, misfits: Array) -> list[int]:
+    """By rising χ², without repetitions. Of equal ones the smoothest is taken."""
+    swings = oscillation(problem, trials)
+    usable = _usable(problem, trials, misfits, swings)
+    order = [k for k in np.argsort(misfits).tolist() if usable[k]]
+    margins, chosen = np.asarray(_margin(problem, misfits)), order[:1]
+    for k in order[1:]:
+        if misfits[k] > misfits[chosen[-1]] + margins[k]:
+            chosen.append(k)
+        elif swings[k] < swings[chosen[-1]] - 0.01:
+            chosen[-1] = k
+    return chosen
+
+
+def _best(problem: Separable, trials: Array, misfits: Array) -> int:
+    """Of the trials at the lowest minimum, the first that is usable."""
+    usable = _usable(problem, trials, misfits, oscillation(problem, trials))
+    misfits = np.where(usable, misfits, np.inf)
+    return int(np.argmax(misfits <= misfits.min() + _margin(problem, misfits.min())))
+
+
+def _admissible(problem: Separable, trial: Array, cost: Cost, everywhere: Points) -> Array:
+    """All values. For counts the curve must be positive, so the data are raised until it is."""
+    first = values = problem.project(trial[None]).values[0]
+    if cost.is_quadratic:
+        return values
+    order = np.argsort(everywhere.index)
+    for lift in everywhere.y.mean() * 2.0 ** np.arange(-10, 4):
+        with suppress(DomainError):
+            cost.measure(problem.model(values, everywhere)[order])
+            return values
+        raised = problem.on(replace(problem.points, y=problem.points.y + lift))
+        values = raised.project(descend(raised, trial[None], CYCLES)[0]).values[0]
+    return first
