@@ -37,8 +37,8 @@ def sample(state: State, steps: int | None = None) -> None:
 
     Each parameter and derived quantity gets the 16 %, 50 % and 84 % points of its posterior, and
     `plot sample` draws it. Priors are flat within the ranges, times any `prior:`. The chain starts
-    from the covariance and follows `seed`. It stops once it is long enough, which takes about
-    100,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
+    from the covariance and follows `seed`. It stops once it is long enough, which takes at least
+    40,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
     """
     from refine.fitting.sampling import DEFAULT_STEPS, Chain, with_posterior
 

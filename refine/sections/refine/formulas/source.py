@@ -1,6 +1,6 @@
 """A typed formula as a fit's model: a slave macro that is held in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -92,7 +92,7 @@ class _FormulaSlave(SlaveMacro):
         except RefineError as error:
             raise self._source.in_typed_words(error) from None
 
-    def terms(self, p: Array) -> Mapping[int, Mapping[str, Array]]:
+    def terms(self, p: Array) -> dict[int, dict[str, Array]]:
         """Named as they were typed."""
         typed = split_sum(self._source.typed.replace("^", "**"))
         return {
