@@ -156,14 +156,13 @@ def _refit(job: Job, task: _Task, value: float) -> tuple[Job, float, bool] | Non
     if ending.failure:
         raise ending.failure
     statistic = ending.point.value
-    if held.restraints:
+    if not isinstance(task.quantity, int):
         pull = float(ending.point.misfit.residuals[-1])
         # Where it gave way, the profile goes on with the slope that the restraint balances.
         statistic += pull**2
-        if abs(pull) > UNREACHED * task.level * math.sqrt(task.variance):
-            is_beyond = statistic - 2 * pull**2 - task.minimum > task.level**2 * task.variance
-            if not is_beyond:
-                return None
+        is_beyond = statistic - 2 * pull**2 - task.minimum > task.level**2 * task.variance
+        if abs(pull) > UNREACHED * task.level * math.sqrt(task.variance) and not is_beyond:
+            return None
     return job.starting_at(ending.point.full), statistic, ending.stop is Stop.MINIMUM
 
 

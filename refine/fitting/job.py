@@ -240,11 +240,13 @@ class Job:
         return replace(self, parameters=[replace(p, value=value) for p, value in pairs])
 
     def holding(self, indices: Sequence[int]) -> "Job":
-        """With these parameters fixed at their starts."""
-        pairs = enumerate(self.parameters)
-        return replace(
-            self, parameters=[replace(p, fixed=p.fixed or i in indices) for i, p in pairs]
-        )
+        """With these parameters fixed at their starts. Their priors still count."""
+        parameters, restraints = list(self.parameters), list(self.restraints)
+        for i in indices:
+            if (p := parameters[i]).prior and not p.fixed:
+                restraints.append(Restraint(p.relation, *p.prior))
+            parameters[i] = replace(p, fixed=True)
+        return replace(self, parameters=parameters, restraints=restraints)
 
     def without_linear(self) -> "Job":
         """With every parameter moved by steps, none solved for."""

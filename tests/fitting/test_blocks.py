@@ -225,3 +225,13 @@ def test_large_products_and_norms():
     assert product(a, b) == pytest.approx(a @ b)
     for unit in (1, 1e-200, 1e200):
         assert row_norms(a * unit) / unit == pytest.approx(np.linalg.norm(a, axis=1))
+
+
+def test_unseeded_noise_does_not_renew_the_structure_for_ever():
+    random = np.random.default_rng(0)
+
+    def noisy(x, fast, slow, a, b, c):
+        return decays(x, fast, slow, a, b, c) + random.normal(0, 1e-7, len(x))
+
+    found, smooth = (refine.fit(model, X, YS[:8], 0.3, PARAMS) for model in (noisy, decays))
+    assert found.value == pytest.approx(smooth.value, abs=0.01)

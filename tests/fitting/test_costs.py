@@ -301,6 +301,16 @@ class TestPrior:
             (2, 0.1), rel=1e-4
         )
 
+    @pytest.mark.parametrize("sigma", [0.3, None])
+    def test_it_counts_in_the_profile_of_its_own_parameter(self, sigma):
+        params = {"a": {"prior": (5.6, 0.1)}, "b": 1}
+        options = {"derive": {"end": "a + 8*b"}, "interval": ["a", "b", "end"]}
+        result = refine.fit(line, PEARSON_X, PEARSON_Y, sigma, params, **options)
+        assert not result.warnings
+        for each in result.estimates.values():
+            ends = each.value - each.sigma, each.value + each.sigma
+            assert each.interval == pytest.approx(ends, abs=1e-3 * each.sigma)
+
     def test_a_contradiction_is_named(self, decay):
         result = refine.fit(curve, *decay, {"a": 9, "k": {"prior": (0.6, 0.01)}, "c": 1})
         assert any("contradict" in each for each in result.warnings)

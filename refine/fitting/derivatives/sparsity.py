@@ -57,7 +57,7 @@ class Sparsity:
 
     def misses_something(self, point: Point, sets: Collection[int]) -> bool:
         """Whether one of these data sets responds to coordinates that are said not to reach it."""
-        for k in sets:
+        for k in sets if self._renewals <= _MOST_RENEWALS else ():
             others = [j for j, mask in self._masks.items() if not mask >> k & 1]
             part, values = self.partition.parts[k], self._probe(point, others)
             rounding = SAME_CURVE * abs(point.model[part]).max()

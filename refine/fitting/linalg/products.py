@@ -16,9 +16,10 @@ def product(a: Array, b: Array) -> Array:
     is_dense = np.count_nonzero(is_entry, axis=0) > _SPARSE * len(a)
     total = a[:, is_dense] @ b[is_dense]
     is_entry[:, is_dense] = False
-    for i, row in enumerate(is_entry):
-        (columns,) = row.nonzero()
-        total[i] += a[i, columns] @ b[columns]
+    b_entries = np.ascontiguousarray(b != 0)
+    for k, a_entries in enumerate(np.ascontiguousarray(is_entry.T)):
+        (rows,), (columns,) = a_entries.nonzero(), b_entries[k].nonzero()
+        total[rows[:, None], columns] += a[rows, k, None] * b[k, columns]
     return total
 
 

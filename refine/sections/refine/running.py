@@ -34,7 +34,8 @@ from refine.sections.refine.sources import Launch, SlaveFile
 from refine.sections.refine.usual_ranges import with_usual_ranges
 from refine.sections.refine.verifying import about_start
 
-SAVE_EVERY_SECONDS = 0.25
+SAVE_EVERY_SECONDS, SECONDS_A_PARAMETER = 0.25, 0.005
+"""So the macros are kept current, and yet writing them takes a small share of the time."""
 
 
 @command(
@@ -193,7 +194,8 @@ class _Run:
             console.detail(cycle_row(cycle, self.agreement))
         if not cycle.improved:
             return
-        if time.monotonic() - self.saved_at > SAVE_EVERY_SECONDS:
+        pause = SAVE_EVERY_SECONDS + SECONDS_A_PARAMETER * len(self.names)
+        if time.monotonic() - self.saved_at > pause:
             best = self.job.starting_at(cycle.point.full).parameters
             self._save(best, self.agreement.datasets(cycle.point))
         if follower:

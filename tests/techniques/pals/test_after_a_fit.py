@@ -35,6 +35,15 @@ def test_interval_ends_where_scipys_profile_has_risen_by_1(bench):
     assert result.parameters["I_2"].interval == pytest.approx(mirrored, abs=0.01)
 
 
+def test_intervals_of_the_mean_lifetime_and_of_a_derived_quantity(bench):
+    bench.write(bench.noisy(**TRUTH), lifetimes=TWO)
+    result = bench.lab.run("pals c.pfc\nderive rate, 1/tau_1\ninterval tau_1, rate, mean_tau")
+    tau, rate, mean = (result.estimates[name] for name in ("tau_1", "rate", "mean_tau"))
+    assert rate.interval == pytest.approx(1 / np.array(tau.interval[::-1]), abs=2e-3 * rate.sigma)
+    assert np.ptp(mean.interval) / 2 == pytest.approx(mean.sigma, rel=0.02)
+    assert result.predict(100).y == pytest.approx(result.datasets[0].model[60])
+
+
 def test_interval_keeps_the_constraints(bench):
     bench.write(lifetimes="3|GGG|0.12 0.5 1.5|-1|2 0 -3", area="1|1|600")
     result = bench.lab.run("pals c.pfc\ninterval I_1, I_3")
