@@ -68,8 +68,8 @@ def system(state: State, shell_command: Line) -> None:
 def seed(state: State, *numbers: int, group: int = 1) -> None:
     """Restart the random numbers from a seed; without one, from the clock.
 
-    Every session starts from seed 0, so a macro gives the same numbers each time. With
-    `group:N`, each N numbers are one seed, four digits apiece.
+    Every session starts from seed 0, so a macro gives the same numbers each time. With `group:N`,
+    every N of the numbers are joined into one seed, and each gives four of its digits.
     """
     if not 1 <= group <= 4 or len(numbers) % group:
         raise RefineError("group: must be 1 to 4, and divide the count of numbers.")

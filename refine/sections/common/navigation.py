@@ -59,7 +59,7 @@ def exit_section(state: State) -> None:
 
 @command(COMMON, "finished", example="kuplot\nfunc 2*r[0], 0, 1, 0.1\nexit\nfinished")
 def finished(state: State) -> None:
-    """End a slave macro: the last KUPLOT set is now the model curve.
+    """End a slave macro, and hand the last data set in KUPLOT to the fit as the model's curve.
 
     With K data sets, the last K KUPLOT sets are their model curves, in order. Outside a fit,
     `finished` just ends the macro, so a slave macro can be tried by itself with `@`.

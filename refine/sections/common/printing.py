@@ -43,7 +43,9 @@ def set_prompt(
     output: Literal["on", "off"] | None = None,
     keep: Literal["save"] | None = None,
 ) -> None:
-    """Turn the echo of a macro's commands on (the default) or off; `redirect` turns it off too.
+    """Choose whether a macro's commands are printed as they run.
+
+    `on`, the default, prints them. `off` and `redirect` do not.
 
     A second `off` hides the commands' remarks on their work; `echo`, `evaluate`, `show`, a fit's
     report, warnings and errors still appear. With `save`, the settings that this command replaces

@@ -41,8 +41,9 @@ def _axis(low: float, high: float, step: float) -> Array:
 def formula_set(state: State, expression: Formula, *where: float) -> None:
     """Add a data set computed from a formula, in which r[0] is x and, on a grid, r[1] is y.
 
-    With SET it has that set's own points, evenly spaced or not. In the formula, y[k] is the value
-    of set k at the same point, and a comparison counts as 1 or 0.
+    After the formula, give the first x, the last x and the step. Or give the number SET of a data
+    set, such as F_DATA, to compute at that set's own points. In the formula, y[k] is the value of
+    set k at the same point, and a comparison counts as 1 or 0.
     """
     sets, name = state.store(DataSets), expression.text
     data: DataSet
@@ -107,8 +108,9 @@ def change_column(
 ) -> None:
     """Change one column of a data set: x, y, a grid's z, or an uncertainty.
 
-    `inv` is 1/v, `log` the natural logarithm, `sqr` the root, `squ` the square; `add` and `mul`
-    take VALUE. The other columns stay as they are: after scaling wy, scale dy yourself.
+    The columns x, y and z are called wx, wy and wz here. `inv` takes the reciprocal of each value,
+    `log` its natural logarithm, `sqr` its square root and `squ` its square. `add` adds VALUE, and
+    `mul` multiplies by it. The other columns stay as they are: after scaling wy, scale dy yourself.
     """
     if (value is None) == (operation in ("add", "multiply")):
         raise RefineError(f"'ccal {operation}' {'needs a' if value is None else 'takes no'} VALUE.")

@@ -23,11 +23,12 @@ _TIE = 2.0
     example=f"{FIT_EXAMPLE}fix P_b, value:0.25\nrun example.mac\ncompare",
 )
 def compare(state: State) -> None:
-    """Set all fits to the last fit's data side by side, to choose between models.
+    """Compare the models that you have fitted to the same data, to choose between them.
 
-    Fits are numbered as they were run. The lowest AIC marks the model that should predict best;
-    the BIC asks more of each further parameter. An F-test follows for each step to more
-    parameters. It holds only if the smaller model is a special case of the larger.
+    It lists all fits to the last fit's data, numbered in the order in which they ran. The lowest
+    AIC marks the model that should predict best; the BIC has a larger penalty for each further
+    parameter. An F-test follows for each step to more parameters. It holds only if the smaller
+    model is a special case of the larger.
 
     res[1] is the number of the converged fit with the lowest AIC. res[2] and res[3] are F and its
     probability for the last F-test, or -1.

@@ -43,11 +43,14 @@ def data(
     dataset: int = 1,
     weight: float = 1,
 ) -> None:
-    """Name the observations: a file (`help files`), or `data kuplot, SET`.
+    """Load the data to be fitted, from a file (`help files`) or with `data kuplot, SET`.
 
-    The fit keeps its own copy. KUPLOT gets one too, as set F_DATA, and F_XMIN, F_XMAX, F_XSTP,
-    F_YMIN, F_YMAX and F_YSTP describe it. `range:` drops the points whose x is outside it, from
-    both copies.
+    The format is recognised from the file's content, and a line tells which column became x, y and
+    their uncertainties. `range:` drops the points whose x is outside it.
+
+    For a slave macro, a copy of the data becomes a numbered set in the section KUPLOT. F_DATA is
+    its number. F_XMIN, F_XMAX and F_XSTP are its limits and its mean step in x, and on a grid
+    F_YMIN, F_YMAX and F_YSTP are those in y. Changing that copy does not change what is fitted.
 
     `dataset:K` adds further data to the same fit, with F_DATA_2, F_XMIN_2 and so on; the slave
     macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
@@ -117,10 +120,10 @@ def _extras(state: State, dataset: int) -> Iterator[Extras]:
     example="data xy, example.xy\nkuplot\nfunc 0.02*abs(y[1]) + 0.1, 1\nexit\nsigma kuplot, 2",
 )
 def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
-    """Take the uncertainties from the y (or z) values of a file, or of `sigma kuplot, SET`.
+    """Load the data's uncertainties from a separate file, or with `sigma kuplot, SET`.
 
-    They replace the data's own dy column, and must be given at the data's points. F_SIGMA is
-    their KUPLOT set.
+    They are the y values of that file, or the z values of a grid, and must be given at the data's
+    points. They replace the data's own dy column. F_SIGMA is the number of their copy in KUPLOT.
     """
     values: DataSet = announce(state, loaded)
     for extras in _extras(state, dataset):
@@ -172,7 +175,7 @@ def covariance(state: State, file: InputFile, *, dataset: int = 1, skip: int | N
 def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int = 1) -> None:
     """Give measured background counts at the data's points, for `set statistic, wstat`.
 
-    `scale:` is how many times as long as the source the background was exposed.
+    `scale:` is the background's exposure divided by that of the source.
     """
     counts = announce(state, loaded)
     for extras in _extras(state, dataset):
@@ -181,9 +184,10 @@ def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int =
 
 @command("refine", "exclude", example="data xy, example.xy\nexclude 2.5, 3.5")
 def exclude(state: State, low: float, high: float, *, dataset: int = 1) -> None:
-    """Leave the points with LOW <= x <= HIGH out of the statistic. It can be repeated.
+    """Leave the points with LOW <= x <= HIGH out of the fit.
 
-    They stay in KUPLOT's copy and in plots, and the model is still computed there.
+    Repeat the command to leave out several ranges. The points stay in plots and in KUPLOT's copy of
+    the data, and the model is still computed there.
     """
     if low > high:
         raise RefineError(f"LOW ({low:g}) is above HIGH ({high:g}).")

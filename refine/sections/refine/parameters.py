@@ -78,31 +78,34 @@ def newparam(
     init: str | None = None,
     type_: Literal["real", "integer"] = "real",
 ) -> None:
-    """Define a parameter, or define it anew. It is a variable that the slave macro can read.
+    """Define a parameter, with its starting value, its range and other settings.
 
-    value:   the start; by default, or with `current`, the variable's present value, or else 0,
-             or a value within a range that leaves 0 out.
-    status:  `refine` or `free` (the default); `fix` or `fixed` for a constant.
-    range:   bounds, of which one may be left empty. The slave macro never sees a value outside.
-             `[,]` also turns off the usual range that a section gives to some names.
-    shift:   the step for a numerical derivative: |value|*shift, or -shift if negative. Without
-             it the derivative is exact where the slave macro allows, and otherwise the step is
-             chosen to suit the curve.
+    A parameter is a variable, so a formula or a slave macro uses it by its name.
+
+    value:   the starting value. Without it, or with `current`, the variable keeps its present
+             value. A new one starts at 0, or inside its range if that does not hold 0.
+    status:  `refine` or `free` lets the fit vary it, as by default. `fix` or `fixed` holds it.
+    range:   its bounds. Leave an open end empty, as in [0,]. The model never gets a value outside.
+             `[,]` also lifts the range that some names imply, such as P_lat in a crystal.
+    shift:   the step for a numerical derivative, as a fraction of the value. A negative number
+             gives the size of the step itself. You rarely need this: without it the derivative is
+             exact where the model allows, and otherwise the step is chosen to suit the curve.
     move:    the same step as an absolute amount, for a value near 0.
     points:  the points of a numerical derivative: 2 (first order), 3 (second order, the default
              with shift:) or 5 (fourth order). What you type here and in shift: is used in every
              cycle, and is checked at the end.
-    tie:     an expression of other parameters that this one follows. It gets their propagated
-             uncertainty, and its range holds too.
-    linear:  yes, if the curve is linear in it. It is then solved for at each step and needs no
-             start. The claim is checked.
+    tie:     an expression of other parameters that this one follows. Its uncertainty follows from
+             theirs, and the fit keeps it within its own range.
+    linear:  `yes` declares that the curve is linear in it. It is then solved for at each step and
+             needs no starting value. A false claim is an error.
     damp:    the share of each step to apply, from above 0 to 1 (the default).
-    prior:   what is known of it from elsewhere, as a mean and a σ. That counts as one datum.
-             Without a value, the mean is the start.
-    init:, type:  are accepted so that DIFFEV's lines can be used. They change nothing here.
+    prior:   what is known of it from elsewhere, as a mean and a σ. That counts as one more data
+             point. Without a value, the mean is the start.
+    init:, type:  change nothing. They are accepted so that lines written for DISCUS SUITE's program
+                  DIFFEV can be used.
 
-    Options that are left out return to their defaults, except for the value. `variable delete`
-    removes a parameter.
+    If you define a parameter again, it keeps its value, but any other option that you leave out
+    returns to its default. `variable delete` removes a parameter.
     """
     if move is not None:
         if shift is not None:

@@ -103,10 +103,11 @@ FIT_EXAMPLE = "data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1
 
 @command("refine", "derive", example=f"{FIT_EXAMPLE}derive ratio, P_a/P_b")
 def derive(state: State, name: Name, expression: Formula) -> None:
-    """Compute a function of the parameters, with its σ through the full covariance.
+    """Compute a function of the parameters, and its uncertainty σ.
 
-    Typed after a fit, it joins that fit's results, and res[1] and res[2] hold value and σ (-1 if
-    there is none). It is also reported by every later fit, until `reset`. NAME becomes a variable.
+    The σ allows for the correlations between the parameters. If you type this after a fit, the
+    quantity joins that fit's results, and res[1] and res[2] hold its value and its σ, or -1 if it
+    has no σ. Every later fit reports it too, until `reset`. NAME becomes a variable.
     """
     definition, history = state.store(FitDefinition), state.store(History)
     if name in definition.parameters or state.variables.kinds.get(name, "real") != "real":

@@ -54,15 +54,17 @@ def run(
 ) -> None:
     """Fit the data with the curve that a slave macro computes (`help slave`).
 
-    A file that ends in .py must define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid;
-    it gets the parameters by name.
+    A slave macro is a file of commands that the fit calls for each trial curve. For a model of one
+    line, `fit` is simpler. In place of a macro you can name a Python file, ending in .py. It must
+    define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid; it gets the parameters by name.
 
     plot:    a macro that runs after each successful cycle and at the end. It starts inside
              KUPLOT, with the curve at the best values, and ends with `exit`.
     starts:  fit from this many starts: the given values, and random ones (see `seed`) within the
              parameters' ranges. The best is kept and the distinct minima are listed.
-    search:  yes looks for the lowest minimum within the parameters' ranges, by differential
-             evolution and random starts. It follows `seed`, and takes thousands of calls.
+    search:  `yes` looks for the lowest minimum within the parameters' ranges, by differential
+             evolution and random starts. It takes thousands of calls of the model, and the same
+             `seed` gives the same result.
     init:    changes nothing: every fit starts afresh from the parameters' present values.
 
     Afterwards the parameters hold their best values, par[NAME] and sig[NAME] give each with its

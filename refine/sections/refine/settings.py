@@ -45,17 +45,18 @@ def set_convergence(
     lambda_: float = math.inf,
     status: Literal["on", "off"] = "on",
 ) -> None:
-    """Add rules that may end a fit early: (dchi AND pshift AND conf) OR chisq OR lambda.
+    """Add rules that may end a fit before it has reached the minimum.
 
-    A fit always stops once it has reached the minimum; without this command that is the only way
-    to converge. If a rule ends it more than 0.1 σ from the minimum, the report warns.
+    You rarely need this, since a fit always stops at the minimum. With it, the fit also stops when
+    dchi, pshift and conf are all met, or when chisq or lambda is met. If a rule ends it more than
+    0.1 σ from the minimum, the report warns.
 
     dchi:    χ²/(N-P) fell by less than this in the last cycle (default 0.5).
     pshift:  no parameter moved by this many of its σ (default 0.005).
     conf:    the confidence level is above this (default 0.01).
     chisq:   χ²/(N-P) is below this. It applies only if typed; chi2: is the same.
-    lambda:  λ has grown above this. That counts as converged only near the minimum.
-    status:  off runs exactly the cycles of `set cycle`.
+    lambda:  the damping λ has grown above this. That counts as converged only near the minimum.
+    status:  `off` runs exactly the number of cycles that `set cycle` gives.
     """
     if min(dchi, pshift, conf, chisq or 0, lambda_) < 0 or conf > 1:
         raise RefineError("these limits cannot be negative, and conf: is at most 1.")
@@ -99,22 +100,23 @@ def set_errors(
 
 @command("refine", "set weights", example="set weights, poisson")
 def set_weights(state: State, source: Literal["data", "unit", "poisson", "model"]) -> None:
-    """Choose the weights of χ².
+    """Choose how the points are weighted in χ².
 
-    `data` (the default) is 1/σ², or 1 if there are no sigmas. `unit` is 1. `poisson` is
-    1/max(y,1). `model` fits with `poisson`, then again with 1/(that curve), which removes most of
-    its bias. For few counts use `set statistic, cstat`.
+    `data`, the default, weights each point by 1/σ², or by 1 if the data have no uncertainties.
+    `unit` weights all points by 1. `poisson` weights counts by 1/max(y,1), which pulls the curve
+    down. `model` removes most of that bias: it fits with `poisson` first, and then again with
+    weights of 1/(that curve). For few counts use `set statistic, cstat`.
     """
     _change(state, weights=source)
 
 
 @command("refine", "set statistic", example="set statistic, cstat")
 def set_statistic(state: State, statistic: Literal["chi2", "cstat", "wstat"]) -> None:
-    """Choose what is minimised.
+    """Choose what the fit minimises: χ², or a likelihood for counts.
 
-    `chi2` is the default. `cstat`, for counts n and a model m, is C = 2 Σ (m - n + n ln(n/m)):
-    empty bins count, and sigmas and weights are not used. `wstat` is C for a source and a
-    measured `background` together.
+    `chi2` is the default. Use `cstat` if bins have fewer than about ten counts. For counts n and a
+    model m, it is Cash's C = 2 Σ (m - n + n ln(n/m)). Empty bins count too, and sigmas and weights
+    are not used. `wstat` is the same for a source together with a measured `background`.
     """
     _change(state, statistic=statistic)
 
@@ -152,9 +154,10 @@ def set_loss(state: State, loss: Loss, *, scale: float = 1.0) -> None:
 def set_derivative(state: State, method: Literal["auto", "exact", "numeric"]) -> None:
     """Choose how derivatives are found.
 
-    `auto` (the default; `exact` is the same) carries them through variables, `func`, `ccal` and
-    `kcal`, and uses a stencil for a parameter that passes through anything else. `numeric` uses
-    stencils for all.
+    With `auto`, the default, a derivative is exact as long as its parameter passes only through
+    variables and commands such as `func`, `ccal` and `kcal`. The others are found numerically, by
+    calling the model with slightly changed values. `exact` means the same as `auto`. With
+    `numeric`, all derivatives are found numerically.
     """
     _change(state, exact_derivatives=method != "numeric")
 
@@ -173,10 +176,10 @@ def set_parallel(
 ) -> None:
     """Spread a fit's model calls over worker processes, as `--jobs` does.
 
-    `auto`, the default, starts workers only once calls prove slow enough to gain. Each worker has
-    its own view of the working directory: it reads your files, and its writes stay private.
-    `useomp:off` is `nthread:1`. In a Python session with an executor, `nthread:1` makes the fits
-    serial and any other choice returns to the executor.
+    `auto`, the default, starts workers only if the model is slow enough for them to save time. Each
+    worker has its own copy of the working directory, so it can read your files, and what it writes
+    stays private. `useomp:off` is `nthread:1`. In a Python session with an executor, `nthread:1`
+    makes the fits serial and any other choice returns to the executor.
     """
     word = nthread.text if nthread else "auto"
     jobs, all_cores = None, word in ("all", "physical", "logical") and useomp in ("use", "parallel")

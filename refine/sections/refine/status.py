@@ -41,9 +41,11 @@ Destination = Annotated[Path, replace(kind_of(OutputFile), prepare=_destination)
     example="data xy, example.xy\nnewparam P_a, value:1\nshow\nshow output:status.txt",
 )
 def show(state: State, *, covar: bool = False, output: Destination | None = None) -> None:
-    """Show the data, parameters and settings, and the last fit's report if they are still its.
+    """Show the data, the parameters and the settings.
 
-    covar:   yes adds the covariance matrix of the free parameters to the report.
+    The last fit's report follows, unless you have changed any of these since that fit.
+
+    covar:   `yes` adds the covariance matrix of the free parameters to the report.
     output:  a file to write instead of the screen; it also gets the fit's warnings.
     """
     definition, lines = state.store(FitDefinition), _definition(state)

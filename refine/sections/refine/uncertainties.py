@@ -10,13 +10,17 @@ from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solutio
 
 @command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
 def interval(state: State, *names: Name, sigma: float = 1.0) -> None:
-    """Find profile intervals for the last fit; by default for all its free parameters.
+    """Find confidence intervals that hold even where σ does not, as at a bound.
 
-    A name may also be that of a tied parameter or of a derived quantity. Each end is where the
-    statistic, with the other parameters refitted, has risen by sigma² (times χ²/(N-P) if the
-    uncertainties are scaled). `sigma:1.645` gives 90 %. It says when a bound cuts an interval off,
-    or when it finds a better minimum. The fit must have converged. The intervals join its results,
-    and res[1], res[2], ... hold their ends.
+    These are the profile intervals of the last fit. Name parameters, which may be tied, or derived
+    quantities. Without names, all free parameters are taken.
+
+    Each end is where the statistic has risen by sigma², with all other parameters fitted again. So
+    `sigma:1.645` gives a 90 % interval. If the uncertainties are scaled, that rise is multiplied by
+    χ²/(N-P).
+
+    The command says when a bound cuts an interval off, or when it finds a better minimum. The fit
+    must have converged. The intervals join its results, and res[1], res[2], ... hold their ends.
     """
     from refine.fitting.intervals import with_intervals
 

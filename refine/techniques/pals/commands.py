@@ -78,7 +78,7 @@ def lifetime_spectrum(
     """A positron lifetime spectrum, from a control file, a Maestro .Spe file or rows of counts.
 
     x is the channel number, from 1, and dy is sqrt(max(counts,1)). In a file of counts, lines of
-    text part the spectra, and a first row with fewer numbers than the next is passed over.
+    text separate the spectra, and a first row with fewer numbers than the next is passed over.
 
     spectrum:  which of the file's spectra; by default the first.
     skip:      rows of numbers to pass over at the top of each spectrum.
@@ -102,8 +102,9 @@ def run_control_file(
     """Run a PALSfit control file: PositronFit (.pfc) or ResolutionFit (.rfc).
 
     Each data set is fitted in PALSfit's two cycles and reported, and several end with a table. The
-    file says all: `newparam`, `set` and the like do not apply. The results are named tau_1, ... and
-    sigma_1, ... (ns), I_1, ... (%), T0 (channels), background, fwhm_1, ... and shift_1, ... (ns).
+    file defines the whole fit, so `newparam`, `set` and the like have no effect on it. The results
+    are named tau_1, ... and sigma_1, ... (ns), I_1, ... (%), T0 (channels), background, fwhm_1, ...
+    and shift_1, ... (ns).
 
     Afterwards `plot`, `interval` and `derive` work on the last fit, and par[n] and sig[n] hold its
     free parameters in that order. KUPLOT has two more sets for each fit: the spectrum as it was

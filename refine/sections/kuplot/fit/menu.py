@@ -220,7 +220,10 @@ def set_range(state: State, part: Literal["all", "plot"]) -> None:
 
 @command("fit", "mfen", since=2, example=f"{OPENED}  mfen 10")
 def set_window(state: State, points: int) -> None:
-    """Set how many points must part two maxima for `func` to start a peak at each; at first 5."""
+    """Set how many points apart two maxima must be to count as two peaks; the default is 5.
+
+    `func` uses this when it chooses the starting values.
+    """
     if points < 1:
         raise RefineError("give at least 1 point.")
     state.store(FitMenu).window = points

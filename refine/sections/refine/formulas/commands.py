@@ -37,10 +37,11 @@ def fit(state: State, formula: Raw, /, **words: Raw) -> None:
     Linear parameters are solved for. The others start at NAME:START, or at a value that you gave
     them, or else where a quick search finds the lowest minimum.
 
-    guess:   no starts from the present values, with no search.
+    guess:   `no` turns that search off, so that the fit starts from the present values.
     starts:, search:, plot:  are those of `run`.
 
-    Everything that can follow `run` can follow `fit`.
+    Afterwards you can use `plot`, `export`, `derive`, `interval`, `series` and so on, as after
+    `run`.
     """
     fitting = FormulaFit(state, formula, words)
     fitting.define()

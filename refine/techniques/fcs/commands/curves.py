@@ -84,7 +84,7 @@ def fcs(
     x is the lag in seconds, and y is as stored: it falls to 1, or in the files of ALV and PyCorrFit
     to 0.
 
-    curve:  which curve; by default the first that is not empty. One that is missing lists them all.
+    curve:  which curve; by default the first that is not empty. `curve:0` lists them all.
     mean:   the numbers of repeats to average. dy is the standard error of their mean.
     pool:   with `mean:`, average each lag's variance with those of this many lags on each side.
             By default it is as few as give steady weights: 2 for four repeats, 0 from sixteen on.
