@@ -18,7 +18,7 @@ def from_arrays(x: Any, y: Any, dy: Any = None, dx: Any = None, name: str = "") 
     values = measured(y, "y")
     shape = values.values.shape
     if len(shape) == 2 and not np.iterable(x):
-        raise RefineError("for a grid, x is the pair of its axes.")
+        raise RefineError("for a grid, x is the pair of its axes. Give it as (x_axis, y_axis).")
     axes = [measured(axis, "x") for axis in (x if len(shape) == 2 else [x])]
     if not values.values.size or [axis.values.shape for axis in axes] != [(n,) for n in shape]:
         shapes = " and ".join(str(axis.values.shape) for axis in axes[:2])

@@ -58,7 +58,8 @@ def _without_unit(given: Any, what: str, unit_of: Any) -> tuple[Any, str]:
                 return getattr(given, convert)(wanted), str(wanted)
             except (TypeError, ValueError):
                 raise RefineError(
-                    f"{what} is in {unit}, which is no multiple of {wanted}."
+                    f"{what} is in {unit}, which is no multiple of {wanted}, so it cannot be "
+                    "converted."
                 ) from None
     return given, ""
 

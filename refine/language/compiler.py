@@ -221,7 +221,11 @@ class _Compiler:
             except (TypeError, ValueError):
                 if not any(isinstance(each, str) for each in (*words, *operands)[-2:]):
                     raise
-                raise RefineError("text and numbers are mixed up here.", column) from None
+                raise RefineError(
+                    "text and numbers are mixed up here. To put a number into a text, use a "
+                    "format (see 'help formats').",
+                    column,
+                ) from None
 
         return located
 

@@ -93,7 +93,11 @@ class Scope:
             raise RefineError("unknown variable 'x'. In a formula, x is written r[0].")
         if name in DATA_VARIABLES and name not in self.variables:
             source = "sigma" if name == "F_SIGMA" else "data"
-            self.state.warn_once(f"{name} counts as 0 here: no '{source}' has set it yet.", name)
+            self.state.warn_once(
+                f"{name} counts as 0 here: no '{source}' has set it yet. Give that command before "
+                "you use it.",
+                name,
+            )
         return self.variables.get(name)
 
     def is_label(self, array: str, name: str) -> bool:
@@ -167,5 +171,7 @@ def character_range(text: str, first: Value, last: Value) -> slice:
     start = 1 if first is None else nearest_integer(first)
     end = max(len(text), start - 1) if last is None else nearest_integer(last)
     if not 1 <= start <= end + 1 <= MAX_TEXT_LENGTH:
-        raise RefineError(f"({start}:{end}) is no range of characters; they count from 1.")
+        raise RefineError(
+            f"({start}:{end}) is no range of characters. Write (FIRST:LAST), counting from 1."
+        )
     return slice(start - 1, end)

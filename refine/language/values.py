@@ -90,7 +90,9 @@ def power(base: Value, exponent: Value) -> Value:
     if a == 0 and b < 0:
         raise DomainError("division by zero: 0 to a negative power.")
     if a < 0 and b % 1:
-        raise DomainError(f"the negative number {a:g} has no power {b:g}.")
+        raise DomainError(
+            f"the negative number {a:g} has no power {b:g}. Only its whole powers are real numbers."
+        )
     estimate = math.pow(a, b)
     if are_integers and exponent < 0:
         return int(estimate)

@@ -183,7 +183,10 @@ class WorkerExecutor:
             self._survey, self._no_copy = Survey(0, frozenset()), str(reason)
         if self._survey.shared:
             names = ", ".join(sorted(map(str, self._survey.shared)))
-            self._warn(f"the workers share {names} to save copying; writes there are shared.")
+            self._warn(
+                f"the workers share {names} to save copying. If the model writes there, they may "
+                "overwrite each other's files."
+            )
         return self._survey
 
     def _map_on(

@@ -170,7 +170,7 @@ def test_what_is_beyond_the_limits_is_refused_briefly(lab, case):
         ("sin(1)", "evaluate sin(1)"),
         ("2+3", "evaluate EXPRESSION."),
         ("show P_a", "evaluate P_a"),
-        ("show P", "if they are still its."),
+        ("show P", "Show the data, the parameters and the settings."),
         ("main.mac 3", "@main.mac 3"),
         ("d.csv", "data d.csv"),
         ("@d.csv", "data d.csv"),

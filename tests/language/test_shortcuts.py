@@ -30,7 +30,10 @@ def outcome(compute, *arguments):
     except OverflowError:
         return "overflow"
     except TypeError:
-        return "text and numbers are mixed up here."
+        return (
+            "text and numbers are mixed up here. To put a number into a text, use a format "
+            "(see 'help formats')."
+        )
     return type(result), result
 
 

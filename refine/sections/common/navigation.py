@@ -90,7 +90,10 @@ def stop(state: State) -> None:
     try:
         state.console.say(f"Stopped at {state.frames[-1].place}.")
         if not state.console.converse() and state.slave:
-            raise RefineError("the slave macro reached 'stop', and there is no prompt to stop at.")
+            raise RefineError(
+                "the slave macro reached 'stop', and there is no prompt to stop at. Remove that "
+                "line, or run the fit from the prompt."
+            )
     except Resume as resume:
         if not resume.abandon:
             return

@@ -140,7 +140,10 @@ def paired(state: State, a: int, b: int) -> tuple[DataSet, DataSet]:
         )
     for name in "x" if isinstance(first, Curve) else "xy":
         if not same_places(getattr(first, name), getattr(second, name)):
-            state.warn(f"sets {a} and {b} differ in {name}; their points are paired by order.")
+            state.warn(
+                f"sets {a} and {b} differ in {name}; their points are paired by order. To pair "
+                "equal x, interpolate with 'spline'."
+            )
     return first, second
 
 

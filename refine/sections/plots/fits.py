@@ -88,7 +88,7 @@ def plot(
     elif history.fits:
         picture = _last_picture(state, options)
     else:
-        raise RefineError("there is nothing to plot. Name the data first: data xy, FILE")
+        raise RefineError("there is nothing to plot. Load the data first with: data FILE")
     screen.deliver(state, picture, file, FIT_FILE)
     if file:
         return

@@ -95,7 +95,7 @@ def _f_tests(fits: dict[int, FitResult]) -> tuple[list[str], tuple[float, float]
         numbers = test.value, test.chance
         lines += [
             f" F-test of fit {rich} against {simple}: F = {test.value:.4g}, p = {test.chance:.3g}.",
-            f"   p is the chance of so large a gain if model {simple} is right, and is a special "
-            f"case of model {rich}.",
+            f"   p is the chance that Chi^2 would fall this much if model {simple} were right. "
+            f"The test assumes that it is a special case of model {rich}.",
         ]
     return lines, numbers

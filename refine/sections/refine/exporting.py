@@ -151,7 +151,10 @@ def export_series(state: State, file: OutputFile) -> None:
     if failed := sum(not row.converged for row in series.rows):
         state.note(f" {failed} file(s) failed, and have no numbers in it.")
     if later := state.store(FitDefinition).derived.keys() - quantities(series.rows):
-        state.note(f" It lacks {', '.join(sorted(later))}: type 'derive' before 'series'.")
+        state.note(
+            f" It lacks {', '.join(sorted(later))}, which you derived after the series. Run "
+            "'series' again to add that."
+        )
 
 
 def _write_table(file: Path, table: Table) -> None:

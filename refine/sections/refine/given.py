@@ -121,7 +121,10 @@ def _prepared(given: Given, name: str, number: int, part: Part, scale: float) ->
         extras.sigma = data.with_values(np.where(errors.missing, EXCLUDED, errors.values))
     if given.covariance is not None:
         if sigma is not None:
-            raise RefineError("give sigma or covariance, whose diagonal holds the variances.")
+            raise RefineError(
+                "give sigma or covariance, but not both: the diagonal of the covariance already "
+                "holds the variances."
+            )
         extras.covariance = ErrorMatrix.of(measured(given.covariance, "covariance").filled, name)
     if given.background is not None:
         counts = like(shape, given.background, "background", y)

@@ -68,12 +68,12 @@ def gather_observations(state: State) -> tuple[list[Observations], list[str]]:
     """The observations in order, and warnings about the points that had to be left out."""
     definition = state.store(FitDefinition)
     if not definition.observed:
-        raise RefineError("there are no data to fit. Name them first: data xy, FILE")
+        raise RefineError("there are no data to fit. Load them first with: data FILE")
     observations, warnings = [], list[str]()
     for dataset in range(1, max(definition.observed) + 1):
         if dataset not in definition.observed:
             raise RefineError(
-                f"data set {dataset} is missing. Add: data xy, FILE, dataset:{dataset}"
+                f"data set {dataset} is missing. Load it with: data FILE, dataset:{dataset}"
             )
         observed = definition.observed[dataset]
         data = _data_for(state, dataset, observed, definition.settings)
@@ -143,14 +143,20 @@ def _observations(
             warnings.append(f"left out {wrong} point(s) with sigma <= 0 (first: x = {first:g}).")
         used &= ~unusable
     if not used.any():
-        raise RefineError(f"no point of {data.name} is left to fit.")
+        raise RefineError(
+            f"no point of {data.name} is left to fit. Check the ranges that you excluded, and the "
+            "data's uncertainties."
+        )
     if extras.background and isinstance(data, Curve):
         counts, scale = extras.background
         if settings.statistic == "wstat":
             values = _at_points_of(data, counts, observed, "the background")
             data = replace(data, background=values, background_scale=np.full(len(values), scale))
         else:
-            warnings.append("the background is ignored: only 'set statistic, wstat' uses it.")
+            warnings.append(
+                "the background is ignored, because only the statistic W uses it. To use it, "
+                "type: set statistic, wstat"
+            )
     flat_sigma = None if sigma is None else sigma.ravel()
     flat_used = None if used.all() else used.ravel()
     return Observations(data, flat_sigma, flat_used, observed.weight, correlation), warnings
@@ -176,9 +182,13 @@ def _at_points_of(data: DataSet, other: DataSet, observed: Observed, what: str) 
     if other.values.shape != data.values.shape:
         sizes = [" by ".join(map(str, each.values.shape)) for each in (other, data)]
         raise RefineError(
-            f"{what} ({other.name}): {sizes[0]} points, but the data have {sizes[1]}."
+            f"{what} ({other.name}): {sizes[0]} points, but the data have {sizes[1]}. Give one "
+            "value for each point of the data."
         )
     numbered = np.array_equal(other.x, np.arange(1, len(other.x) + 1))
     if not numbered and not np.allclose(other.x, data.x, 1e-5, 0.01 * np.ptp(data.x) / len(data.x)):
-        raise RefineError(f"{what} ({other.name}): the x values are not those of the data.")
+        raise RefineError(
+            f"{what} ({other.name}): the x values are not those of the data. Give a value at each "
+            "of the data's points, in the same order."
+        )
     return other.values

@@ -109,12 +109,20 @@ def newparam(
     """
     if move is not None:
         if shift is not None:
-            state.warn(f"{name} has both shift: and move:. The step is that of move:.")
+            state.warn(
+                f"{name} has both shift: and move:. The step is that of move:, so leave shift: out."
+            )
         shift = -abs(move)
     if type_ == "integer":
-        state.warn(f"type:integer is for DIFFEV; here {name} is refined as a real number.")
+        state.warn(
+            f"type:integer is for DIFFEV, another program of DISCUS SUITE. Here {name} is refined "
+            "as a real number."
+        )
     if init:
-        state.note(" init: is for DIFFEV; here a fit starts from the parameter's value.")
+        state.note(
+            " init: is for DIFFEV, another program of DISCUS SUITE. Here a fit starts from the "
+            "parameter's value."
+        )
     bounds = range_ or (-math.inf, math.inf)
     known = state.variables.scalars.get(name)
     if value is None and isinstance(known, int | float):

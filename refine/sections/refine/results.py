@@ -20,7 +20,7 @@ from refine.sections.refine.main_macro import add_derived
 
 def last_fit(state: State) -> FitRecord:
     if not (fits := state.store(History).fits):
-        raise RefineError("no fit has been run yet.")
+        raise RefineError("no fit has been run yet. Start one with 'fit FORMULA' or 'run MACRO'.")
     return fits[-1]
 
 

@@ -165,7 +165,8 @@ class _Run:
         return [
             f"the slave macro uses KUPLOT set {number}, which its last fit left behind and which "
             "no longer follows the parameters. If it means a set of this call, the values and "
-            "uncertainties are wrong: count from the last set, as in y[n[1]], or 'reset' KUPLOT."
+            "uncertainties are wrong: count from the last set, as in y[n[1]], or remove the old "
+            "sets with 'reset' in KUPLOT."
             for number, data in model.inputs().items()
             if self.history.made_by.get(data) == self.source
         ][:1]
@@ -231,8 +232,9 @@ class _Run:
 def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
     relations = [p.tie for p in job.parameters if p.tie] + [c.relation for c in job.constraints]
     return [
-        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro sets. "
-        "Ties and constraints are computed before it runs, so this fit is not to be trusted."
+        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro "
+        "sets. Ties and constraints are computed before it runs, so this fit is not to be "
+        "trusted. Write the expression in terms of the parameters."
         for each in relations
         if each.names & changed
     ]

@@ -36,7 +36,10 @@ def save(state: State, file: OutputFile) -> None:
         cautions = last.macro.save(file, MOST_NUMBERS)
         state.note(f" Wrote {name}, which repeats the last fit.")
         if last.is_outdated(state):
-            cautions.append("it holds the last fit as it ran, not what you have changed since.")
+            cautions.append(
+                "it holds the last fit as it ran, not what you have changed since. To save those "
+                "changes, run the fit again first."
+            )
     elif definition.observed or definition.parameters:
         macro = MainMacro(state, Recipe(state, definition.current(state)).write)
         cautions = macro.save(file, MOST_NUMBERS, "It defines a fit, but does not run it.")
@@ -113,5 +116,7 @@ def set_random(state: State, position: str) -> None:
             "uinteger": spare,
         }
     except (ValueError, OverflowError):
-        raise RefineError("this is no position that 'save' wrote. Use 'seed NUMBER'.") from None
+        raise RefineError(
+            "this is no position of the random numbers that 'save' wrote. Use 'seed NUMBER'."
+        ) from None
     state.random = random

@@ -47,9 +47,9 @@ def set_convergence(
 ) -> None:
     """Add rules that may end a fit before it has reached the minimum.
 
-    You rarely need this, since a fit always stops at the minimum. With it, the fit also stops when
-    dchi, pshift and conf are all met, or when chisq or lambda is met. If a rule ends it more than
-    0.1 σ from the minimum, the report warns.
+    You rarely need this, since a fit stops by itself at the minimum. With it, the fit also stops
+    when dchi, pshift and conf are all met, or when chisq or lambda is met. If a rule ends it more
+    than 0.1 σ from the minimum, the report warns.
 
     dchi:    χ²/(N-P) fell by less than this in the last cycle (default 0.5).
     pshift:  no parameter moved by this many of its σ (default 0.005).

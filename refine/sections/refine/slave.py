@@ -151,7 +151,10 @@ class SlaveMacro(Model):
         data, values = self.observations[k].data, model.values if traced is None else traced
         if type(model) is not type(data):
             kinds = ("a curve", "a grid") if isinstance(model, Curve) else ("a grid", "a curve")
-            raise RefineError(f"the slave macro left {kinds[0]}, but the data are {kinds[1]}.")
+            raise RefineError(
+                f"the slave macro left {kinds[0]}, but the data are {kinds[1]}. Compute the model "
+                "at the data's points, as in: func FORMULA, F_DATA"
+            )
         if isinstance(data, Curve):
             along_x = None if model.x is data.x else self._resampler(k, "x", model, data)
             if along_x and not (defined := np.isfinite(model.y)).all():

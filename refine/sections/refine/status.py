@@ -55,7 +55,10 @@ def show(state: State, *, covar: bool = False, output: Destination | None = None
         lines += _covariance_matrix(record.result) if covar else []
         lines += [f" Warning: {warning}" for warning in record.result.warnings if output]
     elif covar:
-        state.warn("there is no covariance matrix: the fit has not been run as it is now defined.")
+        state.warn(
+            "there is no covariance matrix: the fit has not been run as it is now defined. Run "
+            "it first."
+        )
     if output:
         write_text(output, "".join(f"{line}\n" for line in lines))
         state.note(f" Wrote {state.shown(output)}")

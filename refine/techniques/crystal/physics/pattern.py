@@ -102,10 +102,14 @@ class Pattern:
         if abs((total := sum(map(peek, fractions))) - 1) > _FRACTION_TOLERANCE:
             raise DomainError(
                 f"the weight fractions of the phases {', '.join(map(str, self.phases))} add up to "
-                f"{total:.6g}, not to 1. Run each phase, and give the last what the others leave."
+                f"{total:.6g}, not to 1. Run each phase, and choose the last fraction so that the "
+                "sum is 1."
             )
         if len({_beam(phase.experiment) for phase in phases}) > 1:
-            raise RefineError("the phases were computed with different radiations or wavelengths.")
+            raise RefineError(
+                "the phases were computed with different radiations or wavelengths. Run all of "
+                "them with the same settings for these."
+            )
         if len(phases) == 1:
             return iter([(1.0, phases[0])])
         atoms = [fraction / phase.mean_mass() for fraction, phase in self.phases.values()]

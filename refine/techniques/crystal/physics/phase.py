@@ -30,7 +30,10 @@ class Phase:
         for each, count in zip(atoms.types, np.bincount(atoms.type_numbers)[1:], strict=True):
             self.amounts[each.name] = self.amounts.get(each.name, 0.0) + count * each.occupancy
         if not peek(self.atom_count) > 0:
-            raise DomainError("no atoms are left: the occupancies add up to nothing.")
+            raise DomainError(
+                "no atoms are left: the occupancies add up to nothing. Check occ[] and the "
+                "boundaries."
+            )
         self.form_factors = {name: form_factor(name, experiment.radiation) for name in self.amounts}
 
     @property

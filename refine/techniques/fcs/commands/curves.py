@@ -93,7 +93,10 @@ def fcs(
 
     if mean is None:
         if pool is not None:
-            raise RefineError("pool: steadies the σ of a mean. Give mean:[A,B,...] as well.")
+            raise RefineError(
+                "pool: applies only to the σ of a mean of several curves. Give mean:[A,B,...] as "
+                "well."
+            )
         return read_fcs(file, curve)
     if curve is not None:
         raise RefineError("give curve: or mean:, but not both.")

@@ -277,7 +277,10 @@ def _constraints(
         eliminate([total], list(parameters.values()))
     except RefineError:
         if any(parameters[name].tie for name in fractions):
-            state.warn("the fractions' sum is left to your ties. See that they keep it at 1.")
+            state.warn(
+                "the fractions' sum is left to your ties, so it gets no constraint. Check that "
+                "the ties keep it at 1."
+            )
             return kept
         raise RefineError(
             f"{', '.join(fractions)} are fixed at values that do not sum to 1. Free one of them."

@@ -127,7 +127,8 @@ def _check_rows(path: Path, rows: list[_Row]) -> None:
                 path,
                 line,
                 f"{quoted(text)} has {counted(len(values), 'number')} where other rows have "
-                f"{usual}. Pass over a header with skip:, or part counts that touch with width:.",
+                f"{usual}. Pass over a header with skip:. If no blank separates the counts, give "
+                "the width of each with width:.",
             )
     steps = np.diff([row.values[0] for row in rows])
     if usual > 1 and len(steps) > 3 and steps.min() > 0.9 * steps.max() > 0:

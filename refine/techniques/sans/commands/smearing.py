@@ -116,7 +116,8 @@ def smear(
     if width is None and (suspect := outermost > _SUSPECT_SHARE).any():
         text = (
             f"at Q = {data.x[suspect][0]:g} the smeared value depends on the far tail of the "
-            "Gaussian, which no instrument follows. Say where to cut it, as in width:3."
+            "Gaussian, where no real instrument's resolution is Gaussian. Say where to cut it, "
+            "as in width:3."
         )
         if state.slave:
             state.warn_once(text, key="far tail")

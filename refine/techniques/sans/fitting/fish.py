@@ -36,7 +36,7 @@ def fit_model(state: State, model: Model, name: Path | None, background: int | N
             f"model {model.number} describes {named} data sets, but {loaded} are loaded. "
             f"Add the next: data FILE, dataset:{loaded + 1}"
             if loaded
-            else "there are no data to fit. Name them first: data FILE"
+            else "there are no data to fit. Load them first with: data FILE"
         )
     if background is not None:
         if not any(record.kind == "4/1" for record in model.records):
