@@ -59,7 +59,7 @@ def exit_section(state: State) -> None:
 
 @command(COMMON, "finished", example="kuplot\nfunc 2*r[0], 0, 1, 0.1\nexit\nfinished")
 def finished(state: State) -> None:
-    """End a slave macro: the last KUPLOT set is now the model curve.
+    """End a slave macro, and hand the last data set in KUPLOT to the fit as the model's curve.
 
     With K data sets, the last K KUPLOT sets are their model curves, in order. Outside a fit,
     `finished` just ends the macro, so a slave macro can be tried by itself with `@`.
@@ -90,7 +90,10 @@ def stop(state: State) -> None:
     try:
         state.console.say(f"Stopped at {state.frames[-1].place}.")
         if not state.console.converse() and state.slave:
-            raise RefineError("the slave macro reached 'stop', and there is no prompt to stop at.")
+            raise RefineError(
+                "the slave macro reached 'stop', and there is no prompt to stop at. Remove that "
+                "line, or run the fit from the prompt."
+            )
     except Resume as resume:
         if not resume.abandon:
             return

@@ -23,11 +23,12 @@ _TIE = 2.0
     example=f"{FIT_EXAMPLE}fix P_b, value:0.25\nrun example.mac\ncompare",
 )
 def compare(state: State) -> None:
-    """Set all fits to the last fit's data side by side, to choose between models.
+    """Compare the models that you have fitted to the same data, to choose between them.
 
-    Fits are numbered as they were run. The lowest AIC marks the model that should predict best;
-    the BIC asks more of each further parameter. An F-test follows for each step to more
-    parameters. It holds only if the smaller model is a special case of the larger.
+    It lists all fits to the last fit's data, numbered in the order in which they ran. The lowest
+    AIC marks the model that should predict best; the BIC has a larger penalty for each further
+    parameter. An F-test follows for each step to more parameters. It holds only if the smaller
+    model is a special case of the larger.
 
     res[1] is the number of the converged fit with the lowest AIC. res[2] and res[3] are F and its
     probability for the last F-test, or -1.
@@ -94,7 +95,7 @@ def _f_tests(fits: dict[int, FitResult]) -> tuple[list[str], tuple[float, float]
         numbers = test.value, test.chance
         lines += [
             f" F-test of fit {rich} against {simple}: F = {test.value:.4g}, p = {test.chance:.3g}.",
-            f"   p is the chance of so large a gain if model {simple} is right, and is a special "
-            f"case of model {rich}.",
+            f"   p is the chance that Chi^2 would fall this much if model {simple} were right. "
+            f"The test assumes that it is a special case of model {rich}.",
         ]
     return lines, numbers

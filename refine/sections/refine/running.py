@@ -55,15 +55,17 @@ def run(
 ) -> None:
     """Fit the data with the curve that a slave macro computes (`help slave`).
 
-    A file that ends in .py must define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid;
-    it gets the parameters by name.
+    A slave macro is a file of commands that the fit calls for each trial curve. For a model of one
+    line, `fit` is simpler. In place of a macro you can name a Python file, ending in .py. It must
+    define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid; it gets the parameters by name.
 
     plot:    a macro that runs after each successful cycle and at the end. It starts inside
              KUPLOT, with the curve at the best values, and ends with `exit`.
     starts:  fit from this many starts: the given values, and random ones (see `seed`) within the
              parameters' ranges. The best is kept and the distinct minima are listed.
-    search:  yes looks for the lowest minimum within the parameters' ranges, by differential
-             evolution and random starts. It follows `seed`, and takes thousands of calls.
+    search:  `yes` looks for the lowest minimum within the parameters' ranges, by differential
+             evolution and random starts. It takes thousands of calls of the model, and the same
+             `seed` gives the same result.
     init:    changes nothing: every fit starts afresh from the parameters' present values.
 
     Afterwards the parameters hold their best values, par[NAME] and sig[NAME] give each with its
@@ -164,7 +166,8 @@ class _Run:
         return [
             f"the slave macro uses KUPLOT set {number}, which its last fit left behind and which "
             "no longer follows the parameters. If it means a set of this call, the values and "
-            "uncertainties are wrong: count from the last set, as in y[n[1]], or 'reset' KUPLOT."
+            "uncertainties are wrong: count from the last set, as in y[n[1]], or remove the old "
+            "sets with 'reset' in KUPLOT."
             for number, data in model.inputs().items()
             if self.history.made_by.get(data) == self.source
         ][:1]
@@ -231,8 +234,9 @@ class _Run:
 def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
     relations = [p.tie for p in job.parameters if p.tie] + [c.relation for c in job.constraints]
     return [
-        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro sets. "
-        "Ties and constraints are computed before it runs, so this fit is not to be trusted."
+        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro "
+        "sets. Ties and constraints are computed before it runs, so this fit is not to be "
+        "trusted. Write the expression in terms of the parameters."
         for each in relations
         if each.names & changed
     ]

@@ -84,7 +84,7 @@ def fcs(
     x is the lag in seconds, and y is as stored: it falls to 1, or in the files of ALV and PyCorrFit
     to 0.
 
-    curve:  which curve; by default the first that is not empty. One that is missing lists them all.
+    curve:  which curve; by default the first that is not empty. `curve:0` lists them all.
     mean:   the numbers of repeats to average. dy is the standard error of their mean.
     pool:   with `mean:`, average each lag's variance with those of this many lags on each side.
             By default it is as few as give steady weights: 2 for four repeats, 0 from sixteen on.
@@ -93,7 +93,10 @@ def fcs(
 
     if mean is None:
         if pool is not None:
-            raise RefineError("pool: steadies the σ of a mean. Give mean:[A,B,...] as well.")
+            raise RefineError(
+                "pool: applies only to the σ of a mean of several curves. Give mean:[A,B,...] as "
+                "well."
+            )
         return read_fcs(file, curve)
     if curve is not None:
         raise RefineError("give curve: or mean:, but not both.")
