@@ -10,6 +10,23 @@ from itertools import pairwise
 from refine.base.errors import RefineError
 from refine.base.version import __version__
 
+_USAGE = """\
+refine [OPTION ...]                              open the prompt
+       refine [OPTION ...] DATAFILE ... --fit FORMULA   fit a formula
+       refine [OPTION ...] MAIN.mac [ARG ...]           run a file of commands"""
+
+_DESCRIPTION = """\
+refine fits models to measured data. To see it at work, or to fit your own file:
+
+  refine --example decay
+  refine mydata.csv --fit "a*exp(-x/tau) + c" --plot fit.pdf
+
+At the prompt, 'help' shows how to begin. Commands can also be piped in."""
+
+_EPILOG = """\
+The exit status is 0 if all went well, 1 after an error, 2 for wrong usage and
+130 after Ctrl-C. With --strict, it is 3 if a fit did not converge."""
+
 
 def _positive(text: str) -> int:
     if text == "all":
@@ -24,26 +41,32 @@ def _positive(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="refine",
-        description="Least-squares refinement. With no macro it opens the refine> prompt, or runs "
-        "the commands that are piped in. Type 'help' at the prompt.",
-        epilog="Exit status: 0; 1 after an error; 2 for wrong usage; 130 after Ctrl-C; "
-        "with --strict, 3 if a fit did not converge.",
+        usage=_USAGE,
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add(
         "words",
         nargs="*",
-        metavar="MAIN.mac [ARG ...]",
-        help="a macro, or a technique's control file; with --fit, data files",
+        metavar="FILE",
+        help="a macro (a file of commands) and its arguments, or a technique's control file; "
+        "with --fit, the data files",
     )
     add("--fit", metavar="FORMULA", help="fit each data file with a formula, as in 'a*x + b'")
     add("-macro", action="store_true", help="accepted before the macro, as in DISCUS SUITE")
-    add("--json", metavar="FILE", help="write the results of all fits")
+    add("--json", metavar="FILE", help="write the results of all fits for other programs")
     add("--plot", metavar="FILE", help="draw the last fit (.png, .pdf or .svg)")
-    add("--report", metavar="FILE.html", help="write a self-contained report")
-    add("--quiet", action="store_true", help="drop the command echo and the cycle table")
+    add("--report", metavar="FILE.html", help="write a web page about all fits")
+    add("--quiet", action="store_true", help="print neither the commands nor each cycle of a fit")
     add("--strict", action="store_true", help="exit with 3 if a fit did not converge")
-    add("--jobs", type=_positive, metavar="N", help="worker processes (default: when they gain)")
+    add(
+        "--jobs",
+        type=_positive,
+        metavar="N",
+        help="use N processes (default: several if that pays)",
+    )
     add("--mpi", action="store_true", help="use the ranks of mpiexec as workers")
     add("--examples", action="store_true", help="list the examples")
     add("--example", metavar="NAME", help="copy an example into a new folder here, and run it")

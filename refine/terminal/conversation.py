@@ -20,7 +20,7 @@ def converse(state: State, keyboard: Keyboard) -> None:
     keyboard.tell(
         "Type 'continue' to go on, or Ctrl-D to abandon the macro."
         if stopped
-        else f"refine {__version__}. Type 'help' to begin. Tab completes, Ctrl-D leaves."
+        else f"refine {__version__}. Type 'help' to see a first fit. Tab completes; 'exit' leaves."
     )
     try:
         while True:

@@ -20,7 +20,7 @@ def listing() -> str:
         f"  {name:<15} {read_text(folder / 'main.mac').partition(chr(10))[0].lstrip('# ')}"
         for name, folder in folders().items()
     ]
-    return "\n".join(["Run one with: refine --example NAME", *lines])
+    return "\n".join(["Run one with: refine --example NAME. If you are new, try decay.", *lines])
 
 
 def copy(name: str, into: Path) -> Path:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 import time
 
@@ -15,6 +16,8 @@ if sys.platform == "win32":
 
 import pexpect
 import pyte
+
+from refine.terminal import examples
 
 UP, CTRL_C, CTRL_D, CTRL_R = "\x1b[A", "\x03", "\x04", "\x12"
 PATIENCE = 60
@@ -97,6 +100,20 @@ def decay(lab):
     lab.write("slow.mac", "sleep 0.3\n@quick\n")
     lab.write("setup.mac", "data decay.xy\nnewparam P_a, value:5\nnewparam P_b, value:0.1\n")
     lab.write("main.mac", "@setup\nset derivative, numeric\nset cycle, 0\nrun slow\n")
+
+
+def test_a_newcomer_types_what_help_shows(launch, lab):
+    shutil.copy(examples.folders()["decay"] / "decay.xlsx", lab.folder)
+    terminal = launch()
+    terminal.type("help\r", r"help basics.*refine>$")
+    lines = re.search(r"\n  data .*?\n\n", terminal.text, re.DOTALL)[0].strip().split("\n  ")
+    assert len(lines) == 5
+    for line in lines:
+        terminal.type(f"{line}\r", rf"refine> {re.escape(line)}\n.*\nrefine>$")
+    assert terminal.leave() == 0
+    assert re.search(r"tau +: +2\.45\d+ +\+- +0\.12", terminal.text)
+    assert not re.search("Error|Warning", terminal.text)
+    assert all((lab.folder / name).exists() for name in ("decay.pdf", "decay.csv", "table.tex"))
 
 
 def test_errors_keep_the_prompt_and_the_exit_status(launch):

@@ -26,7 +26,7 @@ class Entry:
     query: str
     """What to type after `help` to get it."""
     near: bool = True
-    """False for what yields to a namesake: another section's command, a keyword, a file format."""
+    """False for what yields to a namesake: what another section has, a keyword, a file format."""
 
     @property
     def declared(self) -> Declaration | None:
@@ -41,7 +41,8 @@ def entries(registry: Registry, section: str) -> list[Entry]:
     for topic in registry.topics.values():
         others = [word for word, name in _TOPIC_OF.items() if name == topic.name]
         found.append(Entry(topic, (topic.name, *others), topic.name))
-    for kind in ("sections", "functions", "arrays"):
+    found += [_section(each, section) for each in ordered_sections(registry)]
+    for kind in ("functions", "arrays"):
         found += [Entry(each, (each.name,), each.name) for each in members(registry, kind)]
     for other in ordered_sections(registry):
         if other.name != section:
@@ -50,6 +51,12 @@ def entries(registry: Registry, section: str) -> list[Entry]:
     for each in file_formats(registry):
         found.append(Entry(each, (each.name, *each.aliases), f"load {each.name}", near=False))
     return found
+
+
+def _section(subject: Section, seen_from: str) -> Entry:
+    near = not subject.parent or seen_from in (subject.parent, subject.name)
+    query = subject.name if near else f"{subject.parent} {subject.name}"
+    return Entry(subject, (subject.name,), query, near)
 
 
 def _verb(parent: Branch, verb: Branch, elsewhere: str = "") -> Entry:
@@ -62,17 +69,19 @@ def _spellings(parent: Branch, branch: Branch) -> tuple[str, ...]:
 
 
 def _below(registry: Registry, entry: Entry) -> list[Entry]:
-    """What a further word can name: a section's verb, a verb's keyword, or a topic's member."""
+    """What a further word can name: a section's verb or menu, a keyword, or a topic's member."""
     if isinstance(entry.subject, Topic):
         listed = members(registry, entry.subject.name)
         return [Entry(each, (each.name,), f"{entry.query} {each.name}") for each in listed]
+    menus = []
     if isinstance(entry.subject, Section):
         parent = registry.tree(entry.subject.name)
+        menus = [each for each in ordered_sections(registry) if each.parent == entry.subject.name]
     elif isinstance(entry.subject, Branch):
         parent = entry.subject
     else:
         return []
-    return [
+    return [Entry(each, (each.name,), f"{entry.query} {each.name}") for each in menus] + [
         Entry(child, _spellings(parent, child), f"{entry.query} {word}", entry.near)
         for word, child in parent.children.items()
         if word == child.name.split()[-1]

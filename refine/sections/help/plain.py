@@ -19,7 +19,7 @@ def _set(paragraph: Paragraph, width: int) -> str:
         title = f"{paragraph.name} ({paragraph.kind})"
         return f"{title}\n{'-' * len(title)}"
     if isinstance(paragraph, Label):
-        return f"{paragraph.text}:"
+        return _wrapped(f"{paragraph.text}:", width)
     if isinstance(paragraph, Prose):
         return _wrapped(paragraph.text, width)
     if isinstance(paragraph, Terms):

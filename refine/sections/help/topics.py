@@ -16,7 +16,68 @@ def _topic(name: str, text: str, example: str) -> Topic:
     return Topic(name, cleandoc(text), cleandoc(example))
 
 
+FIRST_FIT = """\
+data decay.xlsx
+fit a*exp(-x/tau) + c
+plot decay.pdf, band:yes
+export curve, decay.csv
+export parameters, table.tex"""
+
 TOPICS = [
+    _topic(
+        "basics",
+        """Your first fit, and the commands that you are likely to need next.
+
+        `data` reads a table from a text file or a workbook, and says which columns it has taken as
+        x, y and the uncertainty of y. `fit` fits a formula in x. Its other names become the
+        parameters, and it finds their starting values itself. `help results` explains the report.
+
+        `fit peaks, 3`           fits three peaks on a background.
+        `fit decays, 2`          fits a sum of two exponential decays.
+        `compare`                tells which of your fits the data prefer.
+        `fix c, value:0`         holds a parameter at a value in the next fit.
+        `derive rate, 1/tau`     computes a quantity from the parameters, with its uncertainty.
+        `predict 4.5`            gives the fitted curve at this x, with its uncertainty.
+        `series run_*.csv`       repeats the last fit on many files.
+        `save myfit.mac`         writes a file of commands that repeats the fit.
+
+        A file of commands is called a macro (`help macros`). A model that is too long for one
+        formula goes into a macro too (`help slave`).
+
+        To get the simulated data of the example below, type `refine --example decay` in your
+        shell. `refine --examples` lists the others.
+        """,
+        FIRST_FIT,
+    ),
+    _topic(
+        "results",
+        """How to read the report of a fit.
+
+        Each parameter is listed with its value and, after +-, its standard deviation. Before you
+        quote them, check that the report says "Convergence reached", that no warning follows it,
+        and that the residuals in the `plot` show no pattern.
+
+        `Chi^2`          is the sum of the squared residuals, each divided by its point's σ.
+        `Chi^2/(N-P)`    is that sum per degree of freedom, for N points and P parameters. It is
+                         near 1 if the model and the σ are right. If the data have no σ, it is the
+                         variance of the residuals, and the uncertainties are scaled to match.
+        `Conf. level`    is the chance of a Chi^2 at least this large, if model and σ are right.
+        `Significance`   of imperfect model is 1 minus that chance, in per cent.
+        `wR value`       is the size of the weighted residuals relative to the weighted data.
+        `R exp`          is the wR value that the noise alone would give.
+        `AIC, BIC`       serve to `compare` models of the same data. The lower value is the better.
+        `MRQ final`      is the damping of the minimiser's last step, which you can ignore.
+        `Correlations`   near 1 or -1 mean that the data can hardly tell two parameters apart.
+
+        `show` prints the report again. `interval` finds uncertainties that also hold where the
+        model is far from linear in its parameters.
+        """,
+        """
+        data example.xy
+        fit a*exp(-x/tau)
+        interval tau
+        """,
+    ),
     _topic(
         "syntax",
         """How a line is written.
@@ -46,10 +107,15 @@ TOPICS = [
         "sections",
         """The parts of the program, each with its own commands.
 
-        The prompt names the section that you are in. A section's name or `branch NAME` enters one,
-        and so do menus such as `ksav`. `exit` goes back to where you came from; leaving the last
-        section ends the program. Variables and data sets are the same in all of them, and the
-        common commands work everywhere.
+        The sections are named after the programs whose commands they understand. REFINE is a
+        fitting program from crystallography. KUPLOT is its companion, which holds numbered curves,
+        computes with them and draws them. You start in `refine`, and to fit a formula you never
+        need to leave it.
+
+        The prompt names the section that you are in. To enter another, type its name or
+        `branch NAME`. A menu, such as `ksav`, is a small section within a section. `exit` goes
+        back to where you came from, and leaving the last section ends the program. All sections
+        share the same variables and data sets, and the common commands work everywhere.
 
         If a macro fails, you are back in the section from which you called it.
         """,
@@ -178,13 +244,18 @@ TOPICS = [
 
             @FILE [ARGUMENT, ...]
 
-        The ending .mac may be left out. In the macro, `$1`, `$2`, ... are replaced by the text of
-        the arguments, and `$0` by their number. `value(EXPRESSION)` passes the result instead of
-        the text: `@scan run_12.xy, value(2*PI)`. From the shell: `refine FILE.mac ARGUMENT ...`
+        A macro is a text file with the same commands that you would type at the prompt. Run it
+        with `@FILE`, where the ending .mac may be left out, or from the shell with
+        `refine FILE.mac`. `save` writes a macro that repeats your last fit, and `learn` records one
+        as you type.
 
-        A file to be read is sought in the working directory, then beside the macro that names it.
-        `stop` pauses a macro, `set error` says what an error in it does, `set prompt` turns its
-        echo off, and `learn` records one as you type.
+        In the macro, `$1`, `$2`, ... are replaced by the text of the arguments, and `$0` by their
+        number. `value(EXPRESSION)` passes the result instead of the text, as in
+        `@scan run_12.xy, value(2*PI)`. In the shell, the arguments follow the macro's name.
+
+        A file to be read is looked for in the working directory, and then beside the macro that
+        names it. `stop` pauses a macro, `set error` says what an error in it does, and `set prompt`
+        keeps its lines from being printed.
         """,
         """
         fopen 1, hello.mac
@@ -221,9 +292,11 @@ TOPICS = [
             data FORMAT, FILE [, OPTION:VALUE, ...]
             data FILE
 
-        Without a format, the file's content decides. How the columns were assigned is always
-        printed. Points that cannot be used are left out with a warning. Put a name that holds a
-        comma or a ! in single quotes.
+        You seldom need to name the format, because the program tells it from the file's content.
+        It always prints which columns it has taken as x, y and their uncertainties. If those are
+        not the ones that you meant, choose with `colx:`, `coly:` and `coldy:` (`help data xy`).
+        Points that cannot be used are left out with a warning. If a file's name has a comma or a !
+        in it, put the name in single quotes.
         """,
         """
         data example.xy
@@ -234,8 +307,13 @@ TOPICS = [
         "slave",
         """How to write the macro that computes the model curve for `run`.
 
-        It reads the parameters as variables, leaves the curve as the last KUPLOT set, and ends
-        with `finished`. This is example.mac:
+        A model that takes more than the one formula of `fit` goes into a file of its own, which is
+        called the slave macro. You define the parameters with `newparam`, and `run` then calls the
+        macro for every set of values that it tries.
+
+        The macro reads the parameters as variables. It computes the curve in KUPLOT, the section
+        of the program that holds numbered data sets, where `func` evaluates a formula with r[0] as
+        x. The last set that it makes is the model, and `finished` ends it. This is example.mac:
 
             branch kuplot
               func P_a*exp(-P_b*r[0]), F_DATA
@@ -268,7 +346,10 @@ TOPICS = [
     ),
     _topic(
         "functions",
-        """What an expression can call.""",
+        """The functions that a formula or any other expression can use.
+
+        `help NAME` gives a function's arguments and an example.
+        """,
         "evaluate sqrt(2), gauss(0.1, 2, 0, 0.4)",
     ),
     _topic(

@@ -27,7 +27,10 @@ def ask(lab, capsys, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "parts"),
     [
-        ("", ["Commands of refine:", "newparam Define a parameter", "fopen", "slave"]),
+        ("", ["fit a*exp(-x/tau) + c", "newparam", "fopen", "slave", "help basics"]),
+        ("refine", ["newparam Define a parameter"]),
+        ("kuplot fit", ["fit (menu of kuplot)", "fit (command of kuplot)"]),
+        ("ksav", ["ksav (menu of kuplot)", "ksav (command of kuplot)"]),
         ("newparam", ["newparam NAME [, value:VALUE]", "`damp:1`", "Example: newparam P_width"]),
         ("set conv", ["`dchi:0.5`, `pshift:0.005`", "Example: set conv"]),
         ("set", ["set cycle Limit the number", "set prompt"]),
@@ -80,6 +83,19 @@ def test_help_follows_the_section(lab, ask):
     lab.session.run("kuplot")
     assert ask("").startswith("Commands of kuplot")
     assert ask("reset").startswith("reset (command of kuplot)")
+
+
+def test_first_screen_fits_a_small_terminal(lab, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lab.session.run("help")
+    assert len(capsys.readouterr().out.splitlines()) < 24
+
+
+@pytest.mark.parametrize("verb", ["fit", "plot", "export", "save"])
+def test_menus_of_other_sections_are_only_mentioned(ask, verb):
+    page, _, others = ask(verb).partition("Not to be confused with")
+    assert page.startswith(f"{verb} (command") and "(menu of" not in page
+    assert f" {verb} " in others
 
 
 def test_unknown_word_gets_a_near_match(ask):
