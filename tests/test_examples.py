@@ -17,6 +17,10 @@ TRUE_VALUES = {
     "global": [0.3, 2, 3],
     "counts": [6, 5],
     "statistics": [1, 2],
+    "peaks": [4000, 520, 16, 2000, 536, 14, 2500, 555, 20, 30, -0.1],
+    "temperatures": [8, 0.2 * np.exp(600 / 390), 1],
+    "calibration": [0.02, 0.05],
+    "comparison": [6, 1.5, 3, 6, 0.5],
 }
 # The scatter of a sample of particles is no part of σ, so these have their own tolerances.
 WITHIN = {"stacking": {"P_fault": (0.2, 0.03), "P_lata": (2.507, 1e-3)}}
@@ -38,11 +42,12 @@ def test_example(tmp_path, name):
 @pytest.mark.parametrize("name", TRUE_VALUES)
 def test_data_come_from_their_macro(tmp_path, name):
     folder = examples.copy(name, tmp_path)
-    files = [path for path in folder.iterdir() if path.suffix in (".xy", ".ni", ".txt")]
+    files = [path for path in folder.iterdir() if path.suffix in (".xy", ".ni", ".txt", ".csv")]
     for path in files:
         path.unlink()
     Session(folder, silent=True).run_macro("simulate.mac")
     assert files
     for path in files:
-        made, shipped = (np.loadtxt(p, skiprows=2) for p in (path, FOLDERS[name] / path.name))
+        layout = {"skiprows": 1, "delimiter": ","} if path.suffix == ".csv" else {"skiprows": 2}
+        made, shipped = (np.loadtxt(p, **layout) for p in (path, FOLDERS[name] / path.name))
         assert made == pytest.approx(shipped, abs=1e-3)
