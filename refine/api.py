@@ -136,7 +136,7 @@ def fit(
     notes = dict.fromkeys(note for each in sets for note in each.notes)
     warnings = [*remarks, *warnings, *result.warnings]
     result = replace(result, warnings=tuple(warnings), notes=(*notes, *result.notes))
-    keep_fit(state, record := FitRecord(result, solution=solution))
+    keep_fit(state, record := FitRecord(result, solution))
     for observed in definition.observed.values():
         observed.fitted = True
     remarks.clear()

@@ -45,7 +45,7 @@ def _are_equal(one: np.ndarray | None, other: np.ndarray | None) -> bool:
 def why_no_f_test(simple: FitResult, rich: FitResult) -> str:
     """Nothing, if the test applies to these two converged fits."""
     if simple.statistic != "chi2" or simple.loss != "linear":
-        return "it is for Chi^2 alone"
+        return "it holds only for Chi^2"
     if any(p.at_bound for p in rich.parameters.values()):
         return "a parameter is at its bound"
     if rich.n_data == rich.n_free or not rich.value > 0:

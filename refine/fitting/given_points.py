@@ -30,7 +30,9 @@ def predict_at(
     predictors = calls[first].predictors if calls else None
     if y is not None or sigma is not None:
         if x is not None or predictors or len(sets) > 1:
-            raise RefineError("y reads a real curve of one x backwards, and takes the place of x.")
+            raise RefineError(
+                "give x or y, not both. With y, the curve must be real and have one x."
+            )
         found = predict(solution, first, np.zeros(0), _number(y), _number(sigma))
         return _shaped(found, ()) if len(found.x) == 1 else found
     if x is None:

@@ -23,7 +23,7 @@ _MOST_CROSSINGS = 100
 _BLOCK_CELLS = 1_000_000
 _INTERPOLATED = (
     "the model cannot be computed at other points than the data's, so its curve is interpolated "
-    "between those. Where it bends much from one to the next, that is rough."
+    "between those. That is inaccurate where it bends much between two points."
 )
 
 

@@ -74,13 +74,13 @@ def search(
     if not landscape.varied:
         raise RefineError(f"search: {NEEDS_RANGES}")
     if len(landscape.varied) > MAX_PARAMETERS:
-        raise RefineError(f"search: can vary up to {MAX_PARAMETERS} parameters. Use starts:.")
+        raise RefineError(f"search: can vary up to {MAX_PARAMETERS} parameters; try starts:20.")
     attempts = Attempts(job, executor or Serial(), observe)
     turns = _Turns(attempts, _Landscape(attempts.remote), generator, report or (lambda *_: None))
     solution = attempts.run(turns.run)
     result = solution.result
     if unranged := landscape.unranged():
-        note = f"Not searched, for want of a range or of linear:yes: {listed(unranged)}."
+        note = f"These have no range with both ends, and were not searched: {listed(unranged)}."
         result = replace(result, notes=(*result.notes, note))
     if not (turns.agree or solution.failure):
         warning = (

@@ -94,6 +94,8 @@ class Attempts:
         if best is None or not any(each is best.result for each in groups[0]):
             best = solve(self.job.starting_at(_values(groups[0][0])), self.executor, self.observe)
             self.calls += best.result.evaluations
+            cycles = groups[0][0].cycles + best.result.cycles
+            best = replace(best, result=replace(best.result, cycles=cycles))
         notes, count = best.result.notes, self._failures + len(self.results)
         if self._failures:
             notes += (

@@ -174,8 +174,6 @@ EXPECTED_WILL_DO = 0.1
 """A curvature this close to the first-order one changes σ by 5 % at most."""
 FULL_HESSIAN = 8
 """Among so many axes all mixed derivatives are measured, which takes 56 calls."""
-AFFORDABLE_HESSIAN = 40
-"""For counts σ itself rests on them, so a formula gets them all up to here, in 1,560 calls."""
 TYPED_SIGMA = 0.05
 """A typed stencil whose σ is off by this share does not suit the curve."""
 NOISE_WORTH_A_WARNING = 0.02

@@ -173,7 +173,7 @@ class TestCompare:
         lab.fit("P_b*r[0]", (LINE_X, LINE_Y.round()), "newparam P_b, value:1\nset statistic, cstat")
         lab.fit("P_a + P_b*r[0]", (LINE_X, LINE_Y.round()), "newparam P_a, value:1")
         lab.run("compare")
-        assert "does not apply: it is for Chi^2 alone" in capsys.readouterr().out
+        assert "does not apply: it holds only for Chi^2" in capsys.readouterr().out
 
 
 class TestIntervalsOfFunctions:

@@ -85,10 +85,12 @@ def test_a_slave_macro(lab, both_ways, case, derivative):
         lines += [f"background blank.xy, scale:4, dataset:{k}"] * (case == "W")
     formula = "P_a{0}*exp(-r[0]/P_fast) + P_b{0}*exp(-r[0]/P_slow) + P_c{0}"
     lab.slave(*map(formula.format, range(1, SETS + 1)))
-    text = "\n".join([*lines, more, f"set derivative, {derivative}", "run work.mac"])
+    # A dense fit of counts measures only its largest second derivatives, unless they are exact.
+    ways = iter([derivative, "exact" if case in "CW" else derivative])
+    text = "\n".join([*lines, more, "set derivative, {}", "run work.mac"])
     share = 2e-3 if case in "CW" else 1e-4
-    blocks, dense = both_ways(lambda: lab.run(text), share)
-    if derivative == "numeric":
+    blocks, dense = both_ways(lambda: lab.run(text.format(next(ways))), share)
+    if derivative == "numeric" and case not in "CW":
         assert blocks.evaluations < dense.evaluations / 2
 
 

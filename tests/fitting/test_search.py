@@ -71,7 +71,7 @@ def test_a_failing_start_and_a_parameter_without_range(best):
 
     result = refine.fit(partly, X, Y, 0.2, PARAMS | {"b": 0.5}, search=True)
     assert result.value == pytest.approx(best.value)
-    assert "Not searched, for want of a range or of linear:yes: b." in result.notes
+    assert "These have no range with both ends, and were not searched: b." in result.notes
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def about_x_errors(ending: Ending, local: Linearisation) -> Iterator[str]:
         yield (
             f"the errors in x (dx) of {listed(names, 3)} are not used, though they would widen "
             f"the error bars about {factor:.2g} times. Type 'set xerrors, on' to use them, or "
-            "'set xerrors, off' if dx is no error."
+            "'set xerrors, off' if dx is not an uncertainty."
         )
 
 

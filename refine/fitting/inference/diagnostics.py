@@ -35,7 +35,10 @@ def obstacle(ending: Ending, local: Linearisation) -> str | None:
     """Why this point must not be called a minimum, whatever the steps say."""
     breaks, count = ending.verdict.breaks, len(local.norms)
     if count and len(breaks.idle) == count:
-        return "the fit stalled: no free parameter changes the model curve here."
+        return (
+            "the fit stalled: no free parameter changes the model curve here. Check that the "
+            "model uses them, or try other starting values."
+        )
     if _is_beyond_precision(ending, local):
         return f"the fit stalled: double precision cannot hold this problem. {_ORIGIN}"
     if hidden := [ending.name(j) for j, c in enumerate(local.columns) if c.is_pure_noise]:
@@ -112,7 +115,9 @@ def about_stop(ending: Ending, local: Linearisation) -> Iterator[str]:
         )
         yield f"the fit stalled short of a minimum: {remaining}, but no step improves it. {advice}"
     elif shift > NEGLIGIBLE or not ending.verdict.is_minimum:
-        advice = "Run more cycles." if stop is Stop.CYCLES else "Tighten or drop 'set conv'."
+        advice = (
+            "Run more cycles." if stop is Stop.CYCLES else "Make 'set conv' stricter, or drop it."
+        )
         remaining = remaining if shift > NEGLIGIBLE else "it could not be confirmed as one"
         yield f"the fit stopped ({stop.value}) short of the minimum: {remaining}. {advice}"
 
@@ -126,7 +131,7 @@ def about_stencils(ending: Ending) -> Iterator[str]:
     for j in ending.unsuitable:
         yield (
             f"the shift of {ending.name(j)} does not suit this curve. The values and uncertainties "
-            "come from checked derivatives instead. Leave shift: and points: out to have it chosen."
+            "come from checked derivatives instead. Without shift: and points:, the fit chooses it."
         )
 
 
@@ -177,7 +182,8 @@ def about_parameters(
 ) -> Iterator[str]:
     if idle := [ending.name(j) for j in zero_columns]:
         yield (
-            f"no effect on the curve, so not determined and without uncertainty: {listed(idle)}."
+            "these have no effect on the curve, so they are not determined and get no "
+            f"uncertainty: {listed(idle)}. Fix them, or check that the model uses them."
         )
     stationary = [ending.name(j) for j in ending.verdict.breaks.stationary]
     mixed = [n for n, p in parameters.items() if p.status == "free" and p.sigma is None]
@@ -189,13 +195,13 @@ def about_parameters(
     bounded = {n: p for n, p in parameters.items() if p.at_bound and n not in stationary}
     if len(bounded) > _MOST_ALIKE:
         yield (
-            f"{listed(bounded)} are at their bounds, so their uncertainties are no symmetric "
-            "intervals; 'interval' gives the one-sided limits."
+            f"{listed(bounded)} are at their bounds, so their uncertainties are not the same "
+            "to both sides. Use 'interval' to get the one-sided limits."
         )
     for name, parameter in bounded.items() if len(bounded) <= _MOST_ALIKE else ():
         yield (
-            f"{name} is at its bound {parameter.value:g}, so its uncertainty is no symmetric "
-            "interval; 'interval' gives the one-sided limit."
+            f"{name} is at its bound {parameter.value:g}, so its uncertainty is not the same "
+            "to both sides. Use 'interval' to get the one-sided limit."
         )
 
 

@@ -17,7 +17,6 @@ from refine.fitting.inference.axes import Axes, axis_of
 from refine.fitting.linalg.jacobian import jacobian_of
 from refine.fitting.linalg.support import WHOLE
 from refine.fitting.tolerances import (
-    AFFORDABLE_HESSIAN,
     EXPECTED_WILL_DO,
     FULL_HESSIAN,
     HESSIAN_SHARE,
@@ -90,13 +89,6 @@ def _from_second_differences(axes: Axes, steps: Array) -> Array:
         matrix[own, own] = [terms[group.support.rows].sum() for group, _ in aims]
         sizes.append((abs(matrix[own, own]) / steps[own] ** 2).max())
     count = max(FULL_HESSIAN, sum(size > EXPECTED_WILL_DO for size in sizes))
-    problem = axes.objective.problem
-    if (
-        problem.cost.is_poisson
-        and not problem.model.elaborate
-        and len(rounds) <= AFFORDABLE_HESSIAN
-    ):
-        count = len(rounds)
     pairs = list(combinations(sorted(np.argsort(sizes)[::-1][:count].tolist()), 2))
     together = _second_differences(axes, [moves[a] + moves[b] for a, b in pairs])
     for (a, b), terms in zip(pairs, together, strict=True):

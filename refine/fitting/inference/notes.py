@@ -54,7 +54,7 @@ def _about_priors(ending: Ending) -> Iterator[str]:
     if used := [
         f"{p.name} = {p.prior[0]:g} +- {p.prior[1]:g}" for p in priors if p.prior and not p.fixed
     ]:
-        yield f"Priors, each counted as one datum: {listed(used)}."
+        yield f"Priors, each counted as one data point: {listed(used)}."
     if unused := [p.name for p in priors if p.fixed]:
         yield f"The prior of a fixed parameter is not used: {listed(unused)}."
 

@@ -129,7 +129,10 @@ class Problem:
 
     def _why_not_finite(self, curve: Array, values: Array) -> DomainError:
         if np.isfinite(values).all():
-            return DomainError("the model is so far from the data that the statistic overflows.")
+            return DomainError(
+                "the model is so far from the data that the statistic overflows. Check the "
+                "starting values and the units."
+            )
         if fault := self.model.fault():
             return fault
         wrong = ~np.isfinite(self.sample.pick(curve[: self.sample.curve_size]))

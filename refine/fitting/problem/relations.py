@@ -175,7 +175,8 @@ def nearest_solution(rows: Array, sides: Array, start: Array, low: Array, high: 
         change = lsq_linear(*system, room, method="bvls", tol=4 * EPSILON).x
         if abs(matrix @ change - gap).max() > CONSTRAINT_MET:
             raise DomainError(
-                "the constraints contradict the parameters' ranges: no values meet both."
+                "the constraints contradict the parameters' ranges: no values meet both. "
+                "Widen a range, or type 'constrain reset'."
             )
     moved = start.copy()
     moved[involved] += change * scale

@@ -34,7 +34,7 @@ def compare(state: State) -> None:
     probability for the last F-test, or -1.
     """
     last, fits = last_fit(state), dict(enumerate(state.store(History).fits, start=1))
-    alike = {number: each for number, each in fits.items() if _are_alike(each, last)}
+    alike = {n: f for n, f in fits.items() if have_same_data(f.solution.job, last.solution.job)}
     if len(alike) < 2:
         raise RefineError(
             "no earlier fit has the same points, weights, priors and statistic as the last one, "
@@ -51,12 +51,6 @@ def compare(state: State) -> None:
         lines.append(f" {others} fit(s) to other data, or with other weights, are left out.")
     state.console.say("\n".join(lines))
     state.variables.set_results(best, *numbers)
-
-
-def _are_alike(one: FitRecord, other: FitRecord) -> bool:
-    if not (one.solution and other.solution):
-        return False
-    return have_same_data(one.solution.job, other.solution.job)
 
 
 def _table(fits: dict[int, FitRecord], best: FitResult) -> Iterator[str]:

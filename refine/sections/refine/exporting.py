@@ -53,7 +53,7 @@ def export_curve(
     bands = _bands(state, record, chosen) if band and result.converged else {}
     components, tables = _components(state, record, chosen), []
     for k in chosen:
-        sigma = record.solution.job.observations[k].sigma if record.solution else None
+        sigma = record.solution.job.observations[k].sigma
         columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k])
         if len(result.datasets) > 1:
             columns["dataset"] = np.full(len(columns["x"]), k + 1)
@@ -99,12 +99,10 @@ def _components(
 ) -> Mapping[int, Mapping[str, Array]]:
     from refine.fitting.components import components_of
 
-    if record.solution:
-        try:
-            solution = replace(record.solution, result=record.result)
-            return components_of(solution, dict.fromkeys(chosen))
-        except RefineError as error:
-            state.warn(f"the terms of the model are left out: {error.message}")
+    try:
+        return components_of(replace(record.solution, result=record.result), dict.fromkeys(chosen))
+    except RefineError as error:
+        state.warn(f"the terms of the model are left out: {error.message}")
     return {k: record.result.datasets[k].components for k in chosen}
 
 

@@ -15,10 +15,10 @@ from refine.sections.refine.sources import Launch, Source
 @dataclass
 class FitRecord:
     result: FitResult
+    solution: Solution
+    """What predictions, profiles and derived quantities start from. Its own result may be older."""
     heading: tuple[str, ...] = ()
     """The report's first lines: what was fitted to what."""
-    solution: Solution | None = None
-    """What predictions, profiles and derived quantities start from. Its own result may be older."""
     launch: Launch | None = None
     """None if the fit was not started by `run` or its like."""
 

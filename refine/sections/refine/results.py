@@ -54,8 +54,6 @@ def _hidden_in(state: State, quantity: Relation) -> frozenset[str]:
 
 def solution_of(state: State, record: FitRecord) -> Solution:
     """The last fit's solution, with its result and its derived quantities as they are now."""
-    if record.solution is None:
-        raise RefineError("that is unsupported for the last fit. Run it with a slave macro.")
     if any(not each.fitted for each in state.store(FitDefinition).observed.values()):
         raise RefineError("new data were loaded since the last fit. Run the fit again first.")
     typed = record.result.derived.keys() & state.store(FitDefinition).derived.keys()
@@ -120,10 +118,6 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     definition.derived[name] = expression
     try:
         _in_parameters(state, name)
-        if history.fits and solution is None and not definition.parameters:
-            raise RefineError(
-                "nothing can be derived from a control file's fit. Use a slave macro."
-            )
         if solution is None or not definition.as_last_fitted:
             state.note(f" {name} will be derived from the next fit.")
             return

@@ -160,7 +160,7 @@ class _Run:
         self._set_values(solution.job.parameters)
         self._save(solution.job.parameters, result.datasets)
         self.main_macro.keep()
-        keep_fit(self.state, FitRecord(result, self.heading, solution, self.launch))
+        keep_fit(self.state, FitRecord(result, solution, self.heading, self.launch))
 
     def _about_leftovers(self, model: SlaveMacro) -> list[str]:
         return [

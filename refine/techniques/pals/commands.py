@@ -184,7 +184,7 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
     solution = replace(outcome.last.solution, result=result, derived=shape)
     # Once `newparam` has begun another fit, `derive` belongs to that one.
     definition.as_last_fitted = not definition.parameters
-    keep_fit(state, record := FitRecord(result, heading, solution))
+    keep_fit(state, record := FitRecord(result, solution, heading))
     if definition.as_last_fitted:
         record.result = result = with_derived(state, solution, result)
         for observed in definition.observed.values():

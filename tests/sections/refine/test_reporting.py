@@ -87,7 +87,7 @@ def test_large_fits_give_a_page_of_sane_size():
         warnings=tuple(names),
     )
     page = html_page.report_html([(large, names, None)] * 12, [], [])
-    assert len(page) < 5e6 and page.count("<i>") == 2
+    assert len(page) < 5e6 and page.count("<i>") == 3
     at_first_sight = re.sub("<details>.*?</details>", "", page, flags=re.DOTALL)
     assert at_first_sight.count("<tr>") < 500
     assert rows(page, "Overview")[0][1] == "data, data and 298 more"

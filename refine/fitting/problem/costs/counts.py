@@ -51,7 +51,10 @@ class Cash(Cost):
 
     def warnings(self, values: Array) -> Iterator[str]:
         if (self.expected(values) < 0).any():
-            yield "the model is negative in empty bins, where C rewards that. Set a range."
+            yield (
+                "the model is negative in empty bins, which lowers C without fitting better. "
+                "Give the parameters ranges that keep it positive."
+            )
 
     def _expand(self, model: Array) -> tuple[Array, Array, Array]:
         """Per point: the statistic's term, minus half its slope, and the expected variance."""

@@ -113,7 +113,11 @@ def _observations(state: State, menu: FitMenu) -> tuple[Observations, Settings, 
         warnings.append(f"left out {lost} point(s) that have no weight with 'wic {scheme}'.")
     # Only dy says how large the errors are. The other weights say at most how they vary.
     known = scheme == "dat" and dy is not None
-    settings = Settings(cycles=menu.cycles, errors="absolute" if known else "scaled")
+    settings = Settings(
+        cycles=menu.cycles, errors="absolute" if known else "scaled", x_errors=False
+    )
+    if isinstance(data, Curve) and data.x_sigma is not None:
+        warnings.append("this menu does not use dx. For errors in x, see: help refine set xerrors")
     return Observations(data, sigma, None if used.all() else used), settings, warnings
 
 

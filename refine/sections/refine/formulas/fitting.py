@@ -1,7 +1,7 @@
 """One `fit`: from the typed line to defined parameters with starts, and then to `run`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -45,17 +45,17 @@ class FormulaFit:
         formula: Span,
         words: Mapping[str, Span],
         ranges: Ranges | None = None,
-        typed: bool = True,
+        labels: Sequence[str] = (),
     ) -> None:
-        """`words` are the line's NAME:VALUE pairs. A formula that we wrote is not `typed`."""
+        """`words` are the line's NAME:VALUE pairs. A sum that we wrote has `labels`."""
         self.state, self.observations = state, observations_for_fit(state)
         self.cost = core_cost(self.observations, state.store(FitDefinition).settings)
         on_grid = all(isinstance(each.data, Grid) for each in self.observations)
         self.translation = translate(
             state, formula, self._chosen_names(words), "xy" if on_grid else "x"
         )
-        place = state.frames[-1].place if typed else None
-        self.source = FormulaSource(self.translation.code, self.translation, place)
+        place = None if labels else state.frames[-1].place
+        self.source = FormulaSource(self.translation.code, self.translation, place, labels)
         self.names = self.translation.columns("name")
         self.starts, self.options = self._read(words)
         self.guesses = self.options.pop("guess", True)

@@ -31,6 +31,8 @@ class FormulaSource:
     translation: Translation = field(compare=False)
     place: Place | None = field(compare=False)
     """The line in which it was typed, if it was."""
+    labels: Sequence[str] = field(default=(), compare=False)
+    """For the terms of a sum that we wrote."""
 
     @property
     def typed(self) -> str:
@@ -93,11 +95,11 @@ class _FormulaSlave(SlaveMacro):
             raise self._source.in_typed_words(error) from None
 
     def terms(self, p: Array) -> dict[int, dict[str, Array]]:
-        """Named as they were typed."""
-        typed = split_sum(self._source.typed.replace("^", "**"))
+        """By their labels, or as they were typed."""
+        names = self._source.labels or split_sum(self._source.typed.replace("^", "**"))
         return {
-            k: dict(zip(typed, terms.values(), strict=True))
-            if len({*typed}) == len(terms)
+            k: dict(zip(names, terms.values(), strict=True))
+            if len({*names}) == len(terms)
             else terms
             for k, terms in super().terms(p).items()
         }

@@ -25,6 +25,7 @@ MOST_PEAKS, MOST_DECAYS, HIGHEST_DEGREE = 20, 8, 10
 class Kind:
     """A kind of term. In its texts, # stands for the term's number."""
 
+    label: str
     formula: str
     amplitude: str
     shaping: tuple[str, ...]
@@ -41,7 +42,7 @@ def _peak(formula: str, shape: Callable[..., Array], *share: str, **derived: str
         return sums.peaks(cost, count, degree, shape, mixed=bool(share))
 
     named = {f"{name}#": text for name, text in derived.items()}
-    return Kind(formula, "P_area#", ("P_position#", "P_fwhm#", *share), find, named)
+    return Kind("peak #", formula, "P_area#", ("P_position#", "P_fwhm#", *share), find, named)
 
 
 def _mixed(x: Array, position: Array, fwhm: Array, eta: Array) -> Array:
@@ -84,7 +85,7 @@ def fit_decays(state: State, count: int, degree: int, words: Mapping[str, Span])
     # Far from the data, the amplitudes at x = 0 would be meaningless, or overflow.
     origin = float(x[0]) if abs(x[0]) > np.ptp(x) else 0.0
     formula = f"P_amplitude#*exp(-{_shifted(origin)}/P_tau#)"
-    kind = Kind(formula, "P_amplitude#", ("P_tau#",), sums.decays)
+    kind = Kind("decay #", formula, "P_amplitude#", ("P_tau#",), sums.decays)
     _fit_sum(state, kind, count, _background(x, degree), degree, words)
 
 
@@ -133,7 +134,8 @@ def _fit_sum(
 ) -> None:
     formula = " + ".join([*(_numbered(kind.formula, k) for k in range(count)), *background])
     ranges = {_numbered(name, k): (0.0, 1.0) for name in _SHARES for k in range(count)}
-    fit = FormulaFit(state, Span(formula), words, ranges, typed=False)
+    labels = [*(_numbered(kind.label, k) for k in range(count)), *["background"] * len(background)]
+    fit = FormulaFit(state, Span(formula), words, ranges, labels)
     names = [[_numbered(name, k) for name in (*kind.shaping, kind.amplitude)] for k in range(count)]
     may_renumber, suggested = fit.is_plain, dict[str, float]()
     if fit.guesses:

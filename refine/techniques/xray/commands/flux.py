@@ -84,7 +84,7 @@ class EnergyFlux(Expression):
         if not (fits := state.store(History).fits):
             raise NotParallelError("a flux is computed by the main process alone")
         solution = fits[-1].solution
-        assert solution and overrides, "only a finished fit derives quantities"
+        assert overrides, "only a finished fit derives quantities"
         job = solution.job
         given: list[Real] = [overrides[p.name] for p in job.parameters]
         curve, exact, folds = self._run_slave(state, job, given)
