@@ -102,9 +102,11 @@ def trial(make, seed):
     return [(each.value < best + 0.1, each.evaluations) for each in fits]
 
 
-def main(first_seed=0):
+def main(chosen):
     for name, make in PROBLEMS.items():
-        found = np.array([trial(make, first_seed + seed) for seed in range(8)])
+        if chosen and name not in chosen:
+            continue
+        found = np.array([trial(make, seed) for seed in range(8)])
         (searched, started), (calls, start_calls) = (
             found[..., 0].sum(0),
             np.median(found[..., 1], 0),
@@ -117,4 +119,4 @@ def main(first_seed=0):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(sys.argv[1:])

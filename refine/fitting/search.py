@@ -2,8 +2,8 @@
 
 Each is weak where the other is strong. Evolution finds a narrow minimum among many, such as a
 frequency or a film's thickness. Fits from random starts do better in long valleys, as between
-overlapping peaks. So each turn has both. The search ends when two turns have found the same lowest
-statistic, unless that fit is so poor that a better one is likely.
+overlapping peaks. So each turn has both. The search ends when the lowest statistic has been
+found twice, unless that fit is so poor that a better one is likely.
 
 Every other evolution minimises the sum of the roots of the residuals instead. A few large
 residuals then count for little, so a curve that is right in part already scores well.
@@ -11,6 +11,7 @@ residuals then count for little, so a curve that is right in part already scores
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.errors import RefineError, listed
+from refine.base.errors import DomainError, RefineError, listed
 from refine.fitting.job import Executor, Job, Serial
 from refine.fitting.problem.evaluation import Problem
 from refine.fitting.result import FitResult
@@ -26,6 +27,7 @@ from refine.fitting.rounds import rounds
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Observer
 from refine.fitting.solvers.objective import Objective
+from refine.fitting.solvers.refit import refit
 from refine.fitting.starts import (
     NEEDS_RANGES,
     Attempts,
@@ -39,11 +41,11 @@ from refine.fitting.tolerances import POOR_FIT
 MAX_PARAMETERS = 50
 _MOST_TURNS = 6
 _LEAST_MEMBERS, _MEMBERS_EACH = 40, 10
-_STARTS_EACH = 3
-_PATIENCE, _PATIENCE_EACH = 20, 20
-"""Generations without real progress after which an evolution ends; more with more parameters."""
+_LEAST_STARTS, _STARTS_EACH = 4, 4
+_CYCLES, _FITTED = 30, 3
+"""Of a descent from a random start; and how many of those go on to a whole fit."""
 _PROGRESS = 0.01
-"""The share by which the statistic must fall to count as that."""
+"""The share by which the best score must fall to count as progress."""
 _GATHERED = 0.3
 """It also ends when half of its members miss the best by less than this much of a point's share."""
 
@@ -54,10 +56,14 @@ class _Manner:
     strategy: str
     recombination: float
     mutation: tuple[float, float]
+    patience: int
+    """For each parameter, the generations without progress after which it ends."""
+    generations: int
+    """For each parameter, the most. Along a valley it would creep on, where a fit is quick."""
 
 
-_THOROUGH = _Manner(True, "rand1bin", 0.3, (0.3, 0.9))
-_GREEDY = _Manner(False, "randtobest1bin", 0.7, (0.5, 1.0))
+_THOROUGH = _Manner(True, "rand1bin", 0.3, (0.3, 0.9), 20, 70)
+_GREEDY = _Manner(False, "randtobest1bin", 0.7, (0.5, 1.0), 8, 25)
 
 Report = Callable[[str, bool], None]
 """Told what the search is doing, and whether that is the end of a stage."""
@@ -84,7 +90,7 @@ def search(
         result = replace(result, notes=(*result.notes, note))
     if not (turns.agree or solution.failure):
         warning = (
-            f"the search found this minimum in only one of its {_MOST_TURNS} turns, so there may "
+            f"the search found this minimum only once in its {_MOST_TURNS} turns, so there may "
             "be a lower one. Narrow the ranges, or search again with another 'seed'."
         )
         result = replace(result, warnings=(*result.warnings, warning))
@@ -136,8 +142,21 @@ def _visit(landscape: _Landscape, free: Array) -> _Visit:
     return _Visit(problem.calls - before, point.value, roots, point.full)
 
 
+@np.errstate(all="ignore")
+def _descent(landscape: _Landscape, start: Array) -> _Visit:
+    """Short and unchecked: most starts lead nowhere, and a whole fit would take long to say so."""
+    problem, end = landscape.objective.problem, None
+    before = problem.calls
+    with suppress(DomainError):
+        end = refit(problem, start, [], _CYCLES, -math.inf)
+    calls = problem.calls - before
+    return _Visit(calls, end.value, full=end.full) if end else _Visit(calls)
+
+
 def _is_doubtful(result: FitResult) -> bool:
-    return bool(result.warnings) or (result.errors == "absolute" and result.confidence < POOR_FIT)
+    """Without sigmas only the warnings can tell a misfit."""
+    is_poor = result.confidence < POOR_FIT if result.errors == "absolute" else result.warnings
+    return bool(is_poor) or not result.converged
 
 
 class _Turns:
@@ -158,26 +177,35 @@ class _Turns:
     def run(self) -> None:
         attempts, bests = self.attempts, list[FitResult]()
         for turn in range(1, _MOST_TURNS + 1):
-            found = attempts.fit_from(self._evolve(turn))
-            count = 2 + _STARTS_EACH * self.size
-            starts = random_starts(attempts.job, self.landscape.varied, count, self.generator)
-            found += attempts.fit_from(starts)
-            if found:
-                bests.append(min(found, key=lambda each: each.value))
-                done = f"ends at {bests[-1].value:.7g}, after {attempts.calls} calls in all"
-                self.report(f"Search, turn {turn}: {done}", True)
+            for starts in (self._evolve, self._descend):
+                if found := attempts.fit_from(starts(turn)):
+                    bests.append(min(found, key=lambda each: each.value))
+            if bests:
                 lowest = min(attempts.results, key=lambda each: each.value)
+                done = f"the lowest statistic is {lowest.value:.7g}, after {attempts.calls} calls"
+                self.report(f"Search, turn {turn}: {done}", True)
                 self.agree = sum(are_as_good(lowest, each) for each in bests) >= 2
                 if self.agree and not _is_doubtful(lowest):
                     return
+
+    def _descend(self, turn: int) -> list[Array]:
+        """The ends of the best few descents from random starts."""
+        attempts, count = self.attempts, _LEAST_STARTS + _STARTS_EACH * self.size
+        self.report(f"Search, turn {turn}: {count} random starts", False)
+        starts = random_starts(attempts.job, self.landscape.varied, count, self.generator)
+        seconds = _CYCLES * self.size * attempts.seconds_each
+        ends = attempts.executor.map(_descent, self.landscape, starts, seconds)
+        self._note(ends)
+        best = sorted(ends, key=lambda each: each.value)[:_FITTED]
+        return [each.full for each in best if each.full is not None]
 
     def _evolve(self, turn: int) -> list[Array]:
         """Its best point, if the model could be computed anywhere."""
         from scipy.optimize import differential_evolution
 
         self._best, history = (math.inf, None), list[float]()
-        patience = _PATIENCE + _PATIENCE_EACH * self.size
         manner = _THOROUGH if turn % 2 else _GREEDY
+        patience = manner.patience * (self.size + 1)
         points = len(self.landscape.objective.problem.cost.y)
 
         def is_over(intermediate_result: Any) -> bool:
@@ -196,6 +224,7 @@ class _Turns:
                 recombination=manner.recombination,
                 mutation=manner.mutation,
                 popsize=max(_MEMBERS_EACH, math.ceil(_LEAST_MEMBERS / self.size)),
+                maxiter=manner.generations * (self.size + 1),
                 tol=0.0,
                 seed=self.generator,
                 callback=is_over,
@@ -208,11 +237,14 @@ class _Turns:
     def _scores(self, shares: Array, by_roots: bool) -> Array:
         attempts, frees = self.attempts, self.landscape.coordinates(shares)
         visits = attempts.executor.map(_visit, self.landscape, frees, attempts.seconds_each)
+        self._note(visits)
         scores = np.array([each.roots if by_roots else each.value for each in visits])
-        for visit, score in zip(visits, scores.tolist(), strict=True):
-            attempts.calls += visit.calls
-            if score < self._best[0]:
-                self._best = score, visit.full
-            if visit.full is not None and visit.value < (attempts.lowest or [math.inf])[0]:
-                attempts.lowest = visit.value, visit.full
+        if scores.min() < self._best[0]:
+            self._best = float(scores.min()), visits[scores.argmin()].full
         return scores
+
+    def _note(self, visits: list[_Visit]) -> None:
+        attempts, best = self.attempts, min(visits, key=lambda each: each.value)
+        attempts.calls += sum(each.calls for each in visits)
+        if best.full is not None and (attempts.lowest is None or best.value < attempts.lowest[0]):
+            attempts.lowest = best.value, best.full

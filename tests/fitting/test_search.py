@@ -33,7 +33,7 @@ def test_it_finds_what_a_fit_misses_and_shows_progress(lab, best, capsys):
         best.parameters["rate"].sigma, rel=1e-4
     )
     assert len(result.minima) > 1
-    assert "Search, turn 2: ends at" in capsys.readouterr().out
+    assert "Search, turn 1: the lowest statistic is" in capsys.readouterr().out
 
 
 @pytest.mark.slow
