@@ -47,6 +47,7 @@ def lay_out(lab, source):
     lab.write("site/addon-1.dist-info/entry_points.txt", "[refine.techniques]\nown = addon\n")
 
 
+@pytest.mark.slow
 def test_the_example_in_the_manual_installs_and_fits(lab):
     for name, text in re.findall(r'title="(.+?)"\n(.*?)```', PAGE.read_text(), re.DOTALL):
         lab.write(f"source/{name}", text)

@@ -27,7 +27,14 @@ WITHIN = {"stacking": {"P_fault": (0.2, 0.03), "P_lata": (2.507, 1e-3)}}
 
 
 # The nanoparticle takes long, and is run with its technique's tests.
-@pytest.mark.parametrize("name", [name for name in FOLDERS if name != "nanoparticle"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "stacking"))
+        for name in FOLDERS
+        if name != "nanoparticle"
+    ],
+)
 def test_example(tmp_path, name):
     session = Session(examples.copy(name, tmp_path), silent=True)
     last = session.run_macro("main.mac")

@@ -47,7 +47,7 @@ _CYCLES, _FITTED = 30, 3
 _PROGRESS = 0.01
 """The share by which the best score must fall to count as progress."""
 _GATHERED = 0.3
-"""It also ends when half of its members miss the best by less than this much of a point's share."""
+"""An evolution ends when half of it is this near to the best, in the score of an average point."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from refine.fitting.derivatives.stencils import Column, Search, ray_along, run_t
 from refine.fitting.derivatives.steps import Scales
 from refine.fitting.linalg.factor import column_norms, triangular_factor
 from refine.fitting.linalg.jacobian import combination, on_support
-from refine.fitting.linalg.layout import Block, find_layout
+from refine.fitting.linalg.layout import Block, Layout, find_layout
 from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.tolerances import (
@@ -75,15 +75,17 @@ class AxisDifferences:
 
     def improve(self, columns: list[Column]) -> list[Column]:
         """The columns, with the wanted ones measured anew. They may come from a point nearby."""
+        layout = find_layout([column.support for column in columns])
+        renewed = self._axes(columns, layout)
         for _ in range(AXIS_ROUNDS):
-            axes = self._axes(columns)
+            axes = renewed
             searches, supports = list(map(self._difference, axes)), [each.support for each in axes]
             found = run_together(self.problem, self.point, searches, supports)
             if not all(each and each.step for each in found):
                 raise NotSmoothError
             measured = [each for each in found if each]
             columns = self._solved(columns, axes, measured)
-            renewed = self._axes(columns)
+            renewed = self._axes(columns, layout)
             if all(map(self._is_confirmed, axes, renewed, measured)):
                 break
         return self._without_noise(columns, renewed, measured)
@@ -103,8 +105,7 @@ class AxisDifferences:
         inner = [j for j in self.known + self.wanted if not confined[j]]
         return dict.fromkeys(inner, 0) | {j: 1 for j in self.wanted if confined[j]}
 
-    def _axes(self, columns: list[Column]) -> list[_Axis]:
-        layout = find_layout([column.support for column in columns])
+    def _axes(self, columns: list[Column], layout: Layout | None) -> list[_Axis]:
         blocks, border = (layout.blocks, layout.border) if layout else ([], range(len(columns)))
         ranks, places = self._ranks, {j: n for n, j in enumerate(self._ranks)}
 
@@ -181,10 +182,8 @@ class AxisDifferences:
 
     def _difference(self, axis: _Axis) -> Search:
         """A central difference, shortened until it is straight."""
-        ray, step = (
-            ray_along(self.problem, self.point, axis.moved, axis.shares, axis.support),
-            self._step(axis),
-        )
+        ray = ray_along(self.problem, self.point, axis.moved, axis.shares, axis.support)
+        step = self._step(axis)
         column = yield from ray.difference(step, 3)
         while column and not axis.scales.is_straight(column):
             wide = column

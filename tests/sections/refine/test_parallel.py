@@ -81,6 +81,7 @@ def test_two_workers(ready, options):
     assert np.loadtxt(ready.folder / "TEMP/curve.xy") == pytest.approx(curve, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_python_model_with_set_parallel(ready):
     ready.write(
         "model.py",

@@ -58,6 +58,7 @@ def test_the_guides_particle_is_the_originals(guide, reference_data):
     assert guide["n[1]"] == 2832
 
 
+@pytest.mark.slow
 def test_the_guides_refinement(guide):
     curve = guide.session.get_set()
     (guide.folder / "DATA").mkdir()
@@ -66,6 +67,7 @@ def test_the_guides_refinement(guide):
     assert_recovered(Session(guide.folder, silent=True, jobs=1).run_macro("main.mac"))
 
 
+@pytest.mark.slow
 def test_our_example_serially_and_on_two_workers(tmp_path):
     serial, parallel = (
         Session(shutil.copytree(EXAMPLE, tmp_path / str(n)), silent=True, jobs=n).run_macro("main")
