@@ -11,20 +11,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from refine.base.errors import DomainError, RefineError, suggestion
+from refine.fitting.inference.ending import Ending
 from refine.fitting.job import Executor, Job, Relation, Restraint, Serial
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.evaluation import Problem
+from refine.fitting.problem.relations import compute
 from refine.fitting.result import Estimate, FitResult, ParameterResult, Profile
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Stop
 from refine.fitting.tolerances import (
+    GIVING_WAY,
     INTERVAL_END,
     NEGLIGIBLE,
+    NO_NEARER,
     SAME_CURVE,
     SAME_NUMBER,
     SMALLEST_STATISTIC,
     STIFF,
-    UNREACHED,
 )
 
 
@@ -126,7 +129,8 @@ def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:
             f"at {where}. Fit again from there; this fit's values and intervals do not hold."
         )
     elif end.cut_off:
-        remarks.append(f"the {side} end of the interval of {name} is cut off by a bound.")
+        limit = "a bound" if name in result.correlated else "a bound, or by what it can be"
+        remarks.append(f"the {side} end of the interval of {name} is cut off by {limit}.")
     elif end.value is None:
         remarks.append(f"the interval of {name} has no {side} end: the data set no limit there.")
     if end.unconverged:
@@ -137,33 +141,47 @@ def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:
 
 
 def _refit(job: Job, task: _Task, value: float) -> tuple[Job, float, bool] | None:
-    """With the quantity at this value: the job at its minimum, the statistic, and if it converged.
+    """With the quantity at this value: the job at its minimum, the statistic, and success."""
+    if isinstance(task.quantity, Relation):
+        return _restrained_refit(job, task, task.quantity, value)
+    start = job.start
+    start[task.quantity] = value
+    ending = _minimum(job.starting_at(start).holding([task.quantity]))
+    if ending is None:
+        return None
+    return job.starting_at(ending.point.full), ending.point.value, ending.stop is Stop.MINIMUM
 
-    A function of the parameters is held by a stiff restraint, whose own term does not count.
-    """
-    if isinstance(task.quantity, int):
-        start = job.start
-        start[task.quantity] = value
-        held = job.starting_at(start).holding([task.quantity])
-    else:
-        scale = min(task.sigma, abs(value - task.best) / task.level) or task.sigma
-        sigma = STIFF * scale * math.sqrt(job.calibration.variance / task.variance)
-        held = replace(job.without_linear(), restraints=[Restraint(task.quantity, value, sigma)])
+
+def _restrained_refit(
+    job: Job, task: _Task, quantity: Relation, value: float
+) -> tuple[Job, float, bool] | None:
+    """A function of the parameters is held by a restraint, stiffened until it holds."""
+    sigma = STIFF * (min(task.sigma, abs(value - task.best) / task.level) or task.sigma)
+    before = math.inf
+    while True:
+        weighted = sigma * math.sqrt(job.calibration.variance / task.variance)
+        restraints = [Restraint(quantity, value, weighted)]
+        if (ending := _minimum(replace(job.without_linear(), restraints=restraints))) is None:
+            return None
+        job, is_minimum = job.starting_at(ending.point.full), ending.stop is Stop.MINIMUM
+        pull = abs(float(ending.point.misfit.residuals[-1])) / math.sqrt(task.variance)
+        rise = (ending.point.value - task.minimum) / task.variance - pull**2
+        if pull < GIVING_WAY * task.level or rise > task.level**2:
+            # From where it got to, the profile goes on with the slope that the restraint balances.
+            return job, task.minimum + (rise + 2 * pull**2) * task.variance, is_minimum
+        if pull * sigma > NO_NEARER * before:
+            return None
+        before, sigma = pull * sigma, sigma / 10
+
+
+def _minimum(job: Job) -> Ending | None:
     try:
-        ending = minimise(Problem(held, Serial()), for_value_only=True)
+        ending = minimise(Problem(job, Serial()), for_value_only=True)
     except DomainError:
         return None
     if ending.failure:
         raise ending.failure
-    statistic = ending.point.value
-    if not isinstance(task.quantity, int):
-        pull = float(ending.point.misfit.residuals[-1])
-        # Where it gave way, the profile goes on with the slope that the restraint balances.
-        statistic += pull**2
-        is_beyond = statistic - 2 * pull**2 - task.minimum > task.level**2 * task.variance
-        if abs(pull) > UNREACHED * task.level * math.sqrt(task.variance) and not is_beyond:
-            return None
-    return job.starting_at(ending.point.full), statistic, ending.stop is Stop.MINIMUM
+    return ending
 
 
 def _drifted(job: Job, change: np.ndarray) -> Job:
@@ -212,6 +230,8 @@ def _find_end(job: Job, task: _Task) -> _End:
         ceiling = min(blocked, outer[0] if outer else math.inf)
         if ceiling - inner[0] < INTERVAL_END * max(inner[0], least):
             end.value, end.cut_off = best + task.side * inner[0], ceiling == blocked
+            if end.cut_off and isinstance(task.quantity, Relation):
+                end.value = float(compute(task.quantity, {p.name: p.value for p in job.parameters}))
             return end
         if outer and outer[0] == ceiling and stuck % 3 != 2:
             distance = inner[0] + (outer[0] - inner[0]) * inner[1] / (inner[1] - outer[1])

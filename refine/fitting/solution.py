@@ -12,7 +12,7 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.fitting.inference import diagnostics
 from refine.fitting.inference.agreement import Agreement
-from refine.fitting.inference.assumptions import about_outliers, about_x_errors
+from refine.fitting.inference.assumptions import about_curvature, about_outliers, about_x_errors
 from refine.fitting.inference.covariance import Covariance, covariance_at
 from refine.fitting.inference.ending import Ending
 from refine.fitting.inference.notes import about_method
@@ -221,6 +221,7 @@ def _judgement(
         *(diagnostics.about_residuals(ending) if converged else ()),
         *(about_outliers(ending) if converged else ()),
         *about_x_errors(ending, local),
+        *about_curvature(ending, local),
     ]
     return stop, converged, warnings, notes
 

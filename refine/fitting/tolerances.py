@@ -203,8 +203,15 @@ WEIGHTED_DOWN = 0.2
 2 σ for Cauchy's loss and beyond 5 σ for the others."""
 STEADY = 5e-3
 """The rounds of a fit end when its calibration changes by less than this share, and σ with it."""
+SIGMAS_WORTH = 10
+"""In degrees of freedom, against residuals that scatter less. A variance from fewer than ten is
+too small by half in more than one fit of ten."""
 SLOPE_STEP = 0.05
 """The share of its error in x over which the curve's slope is taken at a point."""
+LEAST_SLOPE_STEP = 3e-14
+"""But at least this share of x itself: a hundred times its rounding, which matters for a date."""
+BIAS = 0.5
+"""A value that is off by this distance is covered by its σ in 62 % of fits, instead of 68 %."""
 X_ERRORS_MATTER = 1.05
 """Errors in x that would widen a σ by this factor must not be ignored in silence."""
 PRIOR_CONFLICT = 4
@@ -212,9 +219,9 @@ PRIOR_CONFLICT = 4
 STIFF = 0.01
 """The σ of a restraint that stands in for a constraint, as a share of the quantity's own σ. It
 gives way by the square of this."""
-UNREACHED = 0.1
-"""Such a restraint is missed by a hundredth of its σ on an open profile. Ten times that means that
-a bound keeps the quantity from its value."""
+GIVING_WAY, NO_NEARER = 0.04, 0.8
+"""On a parabola such a restraint is missed by a hundredth of its σ. At the first share it is made
+stiffer. If the second share of the miss then remains, the quantity cannot have that value."""
 CHAIN_LENGTH = 50
 """In autocorrelation times. In a shorter chain that time is itself underestimated (Sokal 1997)."""
 ENOUGH_DRAWS, WANTED_DRAWS = 1000, 25_000

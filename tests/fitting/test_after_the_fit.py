@@ -206,6 +206,17 @@ class TestIntervalsOfFunctions:
         assert tau.interval[0] == pytest.approx(1 / limit, abs=0.01 * tau.sigma)
         assert tau.profile.cut_off == (True, False)
 
+    def test_a_steep_function_and_one_that_is_limited(self):
+        x, y = np.linspace(-1, 1, 8), np.array([1, -1, 0, 2, -1, 0, 1, 0.5])
+        derive = {"steep": "exp(8*b)", "square": "b**2"}
+        result = refine.fit(line, x, y, 1, {"a": 0, "b": 1}, derive=derive, interval=["b", *derive])
+        (low, high), steep, square = result.parameters["b"].interval, *result.derived.values()
+        assert low < 0 < high
+        assert np.log(steep.interval) / 8 == pytest.approx([low, high], abs=0.005)
+        assert steep.profile.cut_off == (False, False)
+        assert 0 <= square.interval[0] < 1e-4
+        assert square.profile.cut_off == (True, False)
+
     def test_what_the_slave_macro_sets_is_refused(self, lab, decay):
         lab.table("data.xy", *decay)
         lab.write("work.mac", f"r[7] = 2*P_a\nbranch kuplot\nfunc {DECAY}, F_DATA\nexit\nfinished")

@@ -123,6 +123,29 @@ class TestErrorsInX:
         )
         assert any("'set xerrors, on'" in each for each in result.warnings) == warns
 
+    @pytest.mark.parametrize(("dx", "warns"), [(0.15, True), (0.02, False)])
+    def test_a_curve_that_bends_within_dx_gets_a_warning(self, dx, warns):
+        def peak(x, height, centre, width):
+            return height * np.exp(-(((x - centre) / width) ** 2) / 2)
+
+        random, x = np.random.default_rng(0), np.linspace(-4, 4, 80)
+        y = random.normal(peak(random.normal(x, dx), 1, 0, 1), 0.01)
+        result = refine.fit(peak, x, y, 0.01, {"height": 1, "centre": 0.1, "width": 1}, xsigma=dx)
+        assert any("bends too much" in each for each in result.warnings) == warns
+
+    def test_an_error_near_the_last_digit_of_a_date(self):
+        t, origin = np.arange(-10, 11) * 2.0**-13, 1.7e9
+        result = refine.fit(
+            lambda x, a, b: a + b * (x - origin),
+            origin + t,
+            5e3 * t,
+            1e-3,
+            {"a": 0, "b": 4e3},
+            xsigma=2e-6,
+        )
+        expected = np.hypot(1e-3, 5e3 * 2e-6) / np.linalg.norm(t)
+        assert result.parameters["b"].sigma == pytest.approx(expected, rel=1e-3)
+
     def test_a_resolution_is_no_error(self, lab, uncertain_x):
         lab.table("data.xy", *uncertain_x)
         lab.write("work.mac", f"branch kuplot\nsmear {DECAY}, F_DATA\nexit\nfinished")
@@ -224,6 +247,25 @@ class TestLoss:
         expected, *_ = squares(lambda p: y - curve(x, *p), values, loss="huber", f_scale=scale)
         assert values == pytest.approx(expected, abs=2e-4)
         assert result.converged
+
+    @pytest.mark.parametrize("loss", ["huber", "cauchy"])
+    def test_coarse_readings_do_not_make_the_scale_vanish(self, loss):
+        x = np.arange(30.0)
+        y = np.random.default_rng(1).normal(4.98 + 0.002 * x, 0.03).round(1)
+        plain, robust = (
+            refine.fit(line, x, y, None, {"a": 5, "b": 0}, loss=each).parameters["b"]
+            for each in ("linear", loss)
+        )
+        assert robust.sigma == pytest.approx(plain.sigma, rel=0.4)
+
+    def test_a_few_small_residuals_do_not_overrule_the_sigmas(self):
+        data = np.arange(5.0), [1.02, 2.97, 5.01, 7.04, 8.98], 1.0
+        plain, robust, scaled = (
+            refine.fit(line, *data, {"a": 0, "b": 1}, **how).parameters["b"].sigma
+            for how in ({}, {"loss": "huber"}, {"loss": "huber", "errors": "scaled"})
+        )
+        assert robust == pytest.approx(plain, rel=0.15)
+        assert scaled < plain / 10
 
     def test_exact_data_with_one_outlier(self):
         x = np.arange(12.0)

@@ -11,7 +11,14 @@ from refine.base.errors import listed
 from refine.fitting.inference.ending import Ending
 from refine.fitting.problem.scatter import robust_scale
 from refine.fitting.solvers.linearisation import Linearisation
-from refine.fitting.tolerances import ISOLATED, OUTLIER, PERFECT_FIT, POOR_FIT, X_ERRORS_MATTER
+from refine.fitting.tolerances import (
+    BIAS,
+    ISOLATED,
+    OUTLIER,
+    PERFECT_FIT,
+    POOR_FIT,
+    X_ERRORS_MATTER,
+)
 
 _NEIGHBOURS = 5
 """On each side."""
@@ -41,6 +48,21 @@ def about_x_errors(ending: Ending, local: Linearisation) -> Iterator[str]:
             f"the errors in x (dx) of {listed(names, 3)} are not used, though they would widen "
             f"the error bars about {factor:.2g} times. Type 'set xerrors, on' to use them, or "
             "'set xerrors, off' if dx is not an uncertainty."
+        )
+
+
+def about_curvature(ending: Ending, local: Linearisation) -> Iterator[str]:
+    """The effective variance takes the curve for straight over the errors in x."""
+    problem, point = ending.problem, ending.point
+    if (change := problem.cost.neglected(point.curve)) is None:
+        return
+    gradient = local.gradient_of(np.pad(change, (0, len(point.model) - len(change))))
+    shifts = local.shifts(local.axes @ (gradient @ local.axes), problem.variance(point))
+    if shifts.max() > BIAS:
+        yield (
+            "the curve bends too much over the errors in x for them to be treated rightly: "
+            f"{ending.name(int(shifts.argmax()))} may be off by about {shifts.max():.1f} sigma. "
+            "Check the fit on simulated data before you quote it."
         )
 
 

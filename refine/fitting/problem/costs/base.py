@@ -88,6 +88,10 @@ class Cost(ABC):
         """For the next round of the fit, from the values and the variance at this one's end."""
         return Calibration()
 
+    def neglected(self, curve: Array) -> Array | None:
+        """If the statistic is an approximation: what its next order would add to the values."""
+        return None
+
     def robust_weights(self, values: Array) -> Array | None:
         """How much each point counts, from 0 to 1, if some are weighted down."""
         return None
@@ -135,6 +139,9 @@ class Layer(Cost):
 
     def terms(self, values: Array) -> Array:
         return self.inner.terms(values)
+
+    def neglected(self, curve: Array) -> Array | None:
+        return self.inner.neglected(curve)
 
     def warnings(self, values: Array) -> Iterator[str]:
         return self.inner.warnings(values)

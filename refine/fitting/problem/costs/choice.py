@@ -28,7 +28,7 @@ def make_cost(job: Job) -> Cost:
         cost = Correlated(cost)
     if settings.loss != "linear":
         _check_loss(settings, is_correlated)
-        cost = Robust(cost, settings.loss, settings.loss_scale, job.calibration)
+        cost = Robust(cost, settings, job.calibration)
     return _restrained(cost, job)
 
 

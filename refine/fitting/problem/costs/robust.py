@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from refine.base.arrays import Array, dot
-from refine.fitting.job import Calibration, Loss
+from refine.fitting.job import Calibration, Loss, Settings
 from refine.fitting.problem.costs.base import Cost, Layer, Misfit
 from refine.fitting.problem.scatter import robust_scale
-from refine.fitting.tolerances import LEAST_CURVATURE, SAME_CURVE, WEIGHTED_DOWN
+from refine.fitting.tolerances import LEAST_CURVATURE, SAME_CURVE, SIGMAS_WORTH, WEIGHTED_DOWN
 
 
 class _Shape(NamedTuple):
@@ -40,15 +40,16 @@ _SHAPES: dict[Loss, _Shape] = {
 
 
 class Robust(Layer):
-    def __init__(self, inner: Cost, loss: Loss, scale: float, calibration: Calibration) -> None:
+    def __init__(self, inner: Cost, settings: Settings, calibration: Calibration) -> None:
         super().__init__(inner)
         self.is_quadratic, self.needs_calibration = False, True
-        self._loss = loss
+        self._loss = settings.loss
+        self._trusts_sigma = self.sigma is not None and settings.errors == "auto"
         self._curvature = calibration.curvature
         multipliers = self.sample.multipliers
         # A data set's weight multiplies its loss, and leaves the scale as it is.
         self._root = 1.0 if multipliers is None else np.sqrt(multipliers)
-        self._scale = scale * calibration.scatter * self._root
+        self._scale = settings.loss_scale * calibration.scatter * self._root
 
     def measure(self, values: Array) -> Misfit:
         plain, shape = self.inner.measure(values), _SHAPES[self._loss]
@@ -70,7 +71,11 @@ class Robust(Layer):
         influence = self.robust_weights(values) * self.inner.measure(values).residuals
         mean, spread = self._curvatures(values)
         few_points = 1 + max(1 - degrees / len(values), 0.0) * (spread / mean) ** 2
-        return few_points**2 * dot(influence, influence) / degrees / mean
+        variance = few_points**2 * dot(influence, influence) / degrees / mean
+        if self._trusts_sigma and variance < mean:
+            # A few residuals may be small by chance, so the sigmas have a say.
+            return (degrees * variance + SIGMAS_WORTH * mean) / (degrees + SIGMAS_WORTH)
+        return variance
 
     def calibration(self, values: Array, variance: float, degrees: int) -> Calibration:
         curvature = self._curvatures(values)[0] / float(self.robust_weights(values).mean())
@@ -80,7 +85,7 @@ class Robust(Layer):
         # A fit can make as many residuals vanish as it has parameters.
         telling = np.sort(abs(residuals))[-degrees:]
         rounding = SAME_CURVE * float(abs(self.y).max()) or 1.0
-        return Calibration(max(robust_scale(telling), rounding), curvature)
+        return Calibration(max(robust_scale(telling), rounding, _last_digit(self.y)), curvature)
 
     def warnings(self, values: Array) -> Iterator[str]:
         yield from self.inner.warnings(values)
@@ -98,3 +103,12 @@ class Robust(Layer):
         shape, z = _SHAPES[self._loss], self._z(values)
         each, least = shape.curvature(z), LEAST_CURVATURE * shape.weight(z).mean()
         return float(max(each.mean(), least)), float(each.std())
+
+
+def _last_digit(y: Array) -> float:
+    """The step of readings that are rounded so coarsely that most repeat another; or else 0.
+
+    Their median residual can be 0, but one that is off by a step is no outlier.
+    """
+    distinct = np.unique(y)
+    return float(np.diff(distinct).min()) if 1 < len(distinct) <= len(y) / 2 else 0.0

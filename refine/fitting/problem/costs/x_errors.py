@@ -13,13 +13,14 @@ from refine.base.datasets import Curve
 from refine.fitting.job import Model, Observations, Partials
 from refine.fitting.problem.costs.base import Cost, Layer
 from refine.fitting.problem.extended import Extended
-from refine.fitting.tolerances import SLOPE_STEP
+from refine.fitting.tolerances import LEAST_SLOPE_STEP, SLOPE_STEP
 
 
 @dataclass(frozen=True, eq=False)
 class _Slopes:
     """The points on either side of one data set's fitted ones, between which f′ is taken."""
 
+    x: Array
     below: Array
     above: Array
     x_sigma: Array
@@ -29,15 +30,22 @@ class _Slopes:
         if not isinstance(each.data, Curve) or each.data.x_sigma is None:
             return None
         x, x_sigma = each.pick(each.data.x), each.pick(each.data.x_sigma)
+        step = np.maximum(SLOPE_STEP * x_sigma, LEAST_SLOPE_STEP * abs(x) * (x_sigma > 0))
         # The model need not exist beyond the data.
-        below, above = (np.clip(x + s * SLOPE_STEP * x_sigma, x.min(), x.max()) for s in (-1, 1))
-        return _Slopes(below, above, x_sigma)
+        below, above = (np.clip(x + side * step, x.min(), x.max()) for side in (-1, 1))
+        return _Slopes(x, below, above, x_sigma)
 
     def change(self, beside: Array) -> Array:
         """f′σx, from the curve at the points below and then above."""
         low, high = np.split(beside, 2)
         apart: Mask = self.above > self.below
         return np.where(apart, (high - low) * self.x_sigma / (self.above - self.below), 0.0)
+
+    def mean_excess(self, curve: Array, beside: Array) -> Array:
+        """f″σx²/2, by which the mean of y lies above the curve. 0 at the ends."""
+        (low, high), down, up = np.split(beside, 2), self.x - self.below, self.above - self.x
+        half_second = ((high - curve) / up - (curve - low) / down) / (up + down)
+        return np.where(np.minimum(up, down) > (up + down) / 3, half_second * self.x_sigma**2, 0.0)
 
 
 class EffectiveVariance(Layer):
@@ -74,6 +82,14 @@ class EffectiveVariance(Layer):
                 by_weight = residuals[self.parts[k]] * ratios[k] * growth * shrink**2
                 by_set[k] = (by_set[k] + by_weight) * shrink
         return found
+
+    def neglected(self, curve: Array) -> Array:
+        own, change = self.sample.pick(curve[: self.extended.own_size]), np.zeros(len(self.y))
+        for k, slopes in self._slopes.items():
+            part, beside = self.parts[k], self.extended.added(k, curve)
+            shrink = 1 / np.hypot(1.0, self._ratio(k, beside))
+            change[part] = slopes.mean_excess(own[part], beside) * shrink
+        return change
 
     def _ratio(self, k: int, beside: Array) -> Array:
         """f′σx/σy. It is linear in the curve, so it serves for derivatives too."""
