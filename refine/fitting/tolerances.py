@@ -147,6 +147,9 @@ BREAK_WITHIN, SMOOTH = 0.03, 0.1
 tangent by less than this share of its change."""
 SUSPECT_RISE = 1.4
 """If the rise along an axis is off by this factor, its parameters are examined one by one."""
+BENT = 0.5
+"""A curve that leaves its tangent by this share of a move, and not in a way that other parameters
+can make up for, has quite another Jacobian there."""
 WRONG_RISE = 2.0
 """If a parameter's rise at one σ is off by this factor, an end of its interval is off by 40 %."""
 SHARE_IN_AXIS = 0.3

@@ -102,6 +102,23 @@ def test_a_lopsided_minimum_is_named():
     assert any("no parabola in p0," in w and "interval" in w for w in result.warnings)
 
 
+@pytest.mark.parametrize("seed", [1, 32, 35, 44, 45, 46, 53])
+def test_the_position_of_a_peak_that_may_not_be_there(seed):
+    def peak(x, height, centre, background):
+        return height * np.exp(-((x - centre) ** 2)) + background
+
+    def chi2(centre):
+        basis = np.column_stack([peak(x, 1, centre, 0), x**0])
+        return np.linalg.lstsq(basis, y)[1][0] / 0.1**2
+
+    x = np.linspace(0, 8, 32)
+    y = np.random.default_rng(seed).normal(peak(x, 0.03, 4, 1), 0.1)
+    result = fit(peak, x, y, 0.1, [0.1, 4, 1])
+    centre = result.parameters["p1"]
+    rise = min(chi2(centre.value + side * centre.sigma) for side in (-1, 1)) - result.value
+    assert rise > 0.5 or any("no parabola" in each for each in result.warnings)
+
+
 @pytest.mark.parametrize("scaled", [False, True])
 def test_woods_function_passes_its_saddle(scaled):
     def model(_, *p):

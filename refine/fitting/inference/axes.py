@@ -21,7 +21,7 @@ from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.linearisation import Linearisation, visible_change
 from refine.fitting.solvers.objective import Objective
-from refine.fitting.tolerances import CUBIC, JOINT_MOVE, LINEAR, NOISE_MARGIN, SHARE_IN_AXIS
+from refine.fitting.tolerances import BENT, CUBIC, JOINT_MOVE, LINEAR, NOISE_MARGIN, SHARE_IN_AXIS
 
 
 class Shape(Enum):
@@ -39,6 +39,8 @@ class Probe:
     rise: float
     profiled_rise: float
     """Less what the other axes can absorb. A curved valley raises only the plain rise."""
+    is_bent: bool
+    """Whether the curve has left its tangent so far that only a refit tells the profile."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,12 +180,15 @@ class Axes:
 
     def _departures(self, move: Array) -> tuple[Array, Array] | None:
         """The even and the odd part of the curve's departure from its tangent."""
-        base, jacobian = self.local.point, self.local.jacobian
         points = [each for each in self.points([move, -move]) if each]
         if len(points) < 2:
             return None
-        one, other = (p.model - base.model - jacobian.times(p.free - base.free) for p in points)
+        one, other = map(self._departure, points)
         return (one + other) / 2, (one - other) / 2
+
+    def _departure(self, point: Point) -> Array:
+        base = self.local.point
+        return point.model - base.model - self.local.jacobian.times(point.free - base.free)
 
     def _joint_mixture(self, group: Group) -> Array:
         """Some of every axis, adjusted until each coordinate moves by its share of σ."""
@@ -219,13 +224,13 @@ class Axes:
         return found
 
     @cached_property
-    def rises(self) -> list[list[float]]:
-        """For each axis, the profiled rise on each side that is open."""
-        rises: list[list[float]] = [[] for _ in range(len(self))]
+    def sides(self) -> list[list[Probe]]:
+        """For each axis, a probe on each side that is open."""
+        sides: list[list[Probe]] = [[] for _ in range(len(self))]
         for aims, found in zip(self.rounds, self._probes(self.rounds), strict=True):
             for aim, both in zip(aims, found, strict=True):
-                rises[axis_of(aim)] = [probe.profiled_rise for probe in both]
-        return rises
+                sides[axis_of(aim)] = both
+        return sides
 
     def sharing(self, axes: list[int]) -> list[int]:
         """The coordinates that owe much of their σ to these axes."""
@@ -244,6 +249,8 @@ class Axes:
         change = local.r @ (point.free - base.free)
         expected, seen = self.slopes - (change @ local.r) @ self.directions, self.downhill(point)
         terms = cache(lambda: cost.terms(point.model) - cost.terms(base.model))
+        departure = self._departure(point)
+        in_plane = local.gradient_of(departure) @ self.directions
         for group, mixture in aims:
             own, support = change[group.coordinates], group.support
             if not (predicted := float(own @ own)) > 10 * local.resolution:
@@ -252,7 +259,9 @@ class Axes:
             rise = point.value - base.value if support is WHOLE else terms()[support.rows].sum()
             rise += 2 * float(own @ local.qtr[group.coordinates])
             absorbed = _across(seen[group.axes], mixture) - _across(expected[group.axes], mixture)
-            yield Probe(point, predicted, rise / predicted, (rise - absorbed) / predicted)
+            departed = base.on(support).norm(departure[support.rows]) ** 2
+            is_bent = departed - _across(in_plane[group.axes], mixture) > BENT**2 * predicted
+            yield Probe(point, predicted, rise / predicted, (rise - absorbed) / predicted, is_bent)
 
 
 def axis_of(aim: Aim) -> int:

@@ -142,8 +142,11 @@ def _along_coordinates(
 
 def _suspect_axes(axes: Axes) -> list[int]:
     """Those along which the statistic does not rise as predicted."""
-    rises = enumerate(axes.rises)
-    return [k for k, both in rises if any(factor_off(rise) > SUSPECT_RISE for rise in both)]
+    return [
+        k
+        for k, both in enumerate(axes.sides)
+        if any(probe.is_bent or factor_off(probe.profiled_rise) > SUSPECT_RISE for probe in both)
+    ]
 
 
 def _needs_hessian(axes: Axes, suspects: list[int]) -> bool:

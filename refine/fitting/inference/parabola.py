@@ -47,7 +47,7 @@ def _wrong_on_both_sides(axes: Axes, suspects: list[int]) -> dict[int, float]:
     """Noise forbids refits, and puts the probes so far out that one side alone means little."""
     wrong: dict[int, float] = {}
     for k in suspects:
-        rises = axes.rises[k]
+        rises = [probe.profiled_rise for probe in axes.sides[k]]
         if len(rises) == 2 and (min(rises) > WRONG_RISE or max(rises) < 1 / WRONG_RISE):
             wrong |= dict.fromkeys(axes.sharing([k]), rises[0])
     return wrong
@@ -60,7 +60,8 @@ def _profiled(axes: Axes, j: int, mixture: Array, probe: Probe) -> tuple[float, 
 
     def is_decided() -> bool:
         # The true rise lies below the one seen, and near the estimate if those two agree.
-        return rise < 1 / WRONG_RISE or (rise < WRONG_RISE and estimate > 1 / WRONG_RISE)
+        is_right = rise < WRONG_RISE and estimate > 1 / WRONG_RISE and not probe.is_bent
+        return is_right or rise < 1 / WRONG_RISE
 
     def rise_at(value: float) -> float:
         return probe.rise + (value - probe.point.value) / probe.predicted

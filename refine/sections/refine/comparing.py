@@ -89,7 +89,7 @@ def _f_tests(fits: dict[int, FitResult]) -> tuple[list[str], tuple[float, float]
         numbers = test.value, test.chance
         lines += [
             f" F-test of fit {rich} against {simple}: F = {test.value:.4g}, p = {test.chance:.3g}.",
-            f"   p is the chance that Chi^2 would fall this much if model {simple} were right. "
-            f"The test assumes that it is a special case of model {rich}.",
+            f"   p is the chance that Chi^2 would fall this much if model {simple} were right.",
+            f"   The test assumes that it is a special case of model {rich}.",
         ]
     return lines, numbers
