@@ -186,7 +186,7 @@ def compare(folder, peer, loop):
     values, slopes = slave.jacobian(p, [0])
     expected = peer(dual, np)
     np.testing.assert_allclose([values[0], slave.values(p)[0]], peek(expected), rtol=1e-10)
-    np.testing.assert_allclose(slopes[0], expected.partials[0], rtol=1e-10)
+    np.testing.assert_allclose(slopes[0][0], expected.partials[0], rtol=1e-10)
 
     alone, in_fit, python, traced, python_traced = best_times(
         partial(session.run, f"total = 0\n{loop}"),
