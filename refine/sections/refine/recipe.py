@@ -1,7 +1,7 @@
 """A fit as it was defined at its start, and the lines of a main macro that define it again."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from refine.language.state import Randomness, State
 from refine.language.templates import spell
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.history import left_by_fits
 from refine.sections.refine.macros import parameter_lines, users_variable_lines
 from refine.sections.refine.main_macro import Draft, derive_line
 from refine.sections.refine.observations import set_data_variables
@@ -29,7 +30,9 @@ from refine.sections.refine.verifying import residual_length
 class Recipe:
     """The definition as it is now. Later commands and the slave macro do not change this copy."""
 
-    def __init__(self, state: State, parameters: Sequence[Parameter]) -> None:
+    def __init__(
+        self, state: State, parameters: Sequence[Parameter], needless: Collection[str] = ()
+    ) -> None:
         now = state.store(FitDefinition)
         self._data = {
             k: replace(each, extras=replace(each.extras, excluded=[*each.extras.excluded]))
@@ -37,7 +40,7 @@ class Recipe:
         }
         self._held = [data for data, _ in state.store(DataSets).snapshot()]
         self._variables = [
-            *users_variable_lines(state, but=now.parameters),
+            *users_variable_lines(state, but=[*now.parameters, *needless]),
             *_changed_data_variables(state),
         ]
         self._parameters, self._ranged = parameters, {*now.ranged}
@@ -60,15 +63,15 @@ class FitRecipe(Recipe):
     """With the model, and with the best values so far."""
 
     def __init__(self, state: State, launch: Launch, job: Job) -> None:
-        super().__init__(state, job.parameters)
+        source = launch.source
+        slave_file = source.path if isinstance(source, SlaveFile) else None
+        self.macros = [path for path in (slave_file, launch.plot) if path]
+        super().__init__(state, job.parameters, () if self.macros else _unread_results(state, job))
         self._state, self._launch, self._job = state, launch, job
         self._slave = job.model if isinstance(job.model, SlaveMacro) else None
         self._random, self._is_random = state.random.copy(), False
         self._residuals = math.nan, 0
         self._axes_used: set[int] = set()
-        source = launch.source
-        slave_file = source.path if isinstance(source, SlaveFile) else None
-        self.macros = [path for path in (slave_file, launch.plot) if path]
         self._sections = [
             section.name.upper()
             for section in state.registry.sections.values()
@@ -109,6 +112,14 @@ class FitRecipe(Recipe):
         first_with_axis = {id(data.x): k for k, data in reversed([*enumerate(self._held, start=1)])}
         others = self._axes_used - {id(each.data.x) for each in self._job.observations}
         return [*self._slave.inputs(), *(k for x, k in first_with_axis.items() if x in others)]
+
+
+def _unread_results(state: State, job: Job) -> set[str]:
+    """Earlier fits' variables. Once loaded, a later formula would take them for constants."""
+    relations = [p.tie for p in job.parameters if p.tie] + [c.relation for c in job.constraints]
+    derived = state.store(FitDefinition).derived.values()
+    read = set[str]().union(*(r.names for r in relations), *(d.names(state) for d in derived))
+    return left_by_fits(state, state.variables.scalars) - read
 
 
 def _changed_data_variables(state: State) -> Iterator[str]:

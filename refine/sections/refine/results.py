@@ -9,12 +9,17 @@ from refine.fitting.job import Relation
 from refine.fitting.result import Estimate, FitResult
 from refine.fitting.solution import Solution
 from refine.language.declarations import command
+from refine.language.expressions import Expression
 from refine.language.kinds import Formula, Name
+from refine.language.parser import Span
 from refine.language.state import State
 from refine.reports import text
 from refine.sections.common.variables import check_name
 from refine.sections.refine.definition import FitDefinition, relation
-from refine.sections.refine.history import FitRecord, History
+from refine.sections.refine.formulas.memory import Memory
+from refine.sections.refine.formulas.source import FormulaSource
+from refine.sections.refine.formulas.translation import translate
+from refine.sections.refine.history import FitRecord, History, left_by_fits
 from refine.sections.refine.main_macro import add_derived
 
 
@@ -82,7 +87,13 @@ def _derive(state: State, solution: Solution, name: str, result: FitResult) -> F
             f"{name} gets no uncertainty: it reads {', '.join(sorted(hidden))}, whose dependence "
             "on the parameters is not known. Write it in terms of the parameters.",
         )
+    if former := left_by_fits(state, quantity.names):
+        warnings += (
+            f"{name} reads {', '.join(sorted(former))} from an earlier fit, as if that were exact. "
+            "Its sigma holds only this fit's part of the uncertainty.",
+        )
     state.variables.define(name, estimate.value)
+    state.store(History).found.add((name, estimate.value))
     return replace(result, derived={**result.derived, name: estimate}, warnings=warnings)
 
 
@@ -106,16 +117,15 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     The σ allows for the correlations between the parameters. If you type this after a fit, the
     quantity joins that fit's results, and res[1] and res[2] hold its value and its σ, or -1 if it
     has no σ. Every later fit reports it too, until `reset`. NAME becomes a variable.
+
+    After `fit`, write the function as you would in its formula, where 1/2 is 0.5.
     """
     definition, history = state.store(FitDefinition), state.store(History)
     if name in definition.parameters or state.variables.kinds.get(name, "real") != "real":
         raise RefineError(f"{name} is in use already. Give the derived quantity its own name.")
     check_name(state, name)
-    earlier, solution = (
-        dict(definition.derived),
-        history.fits[-1].solution if history.fits else None,
-    )
-    definition.derived[name] = expression
+    earlier, solution = {**definition.derived}, history.fits[-1].solution if history.fits else None
+    definition.derived[name] = expression = _as_meant(state, expression)
     try:
         _in_parameters(state, name)
         if solution is None or not definition.as_last_fitted:
@@ -136,6 +146,15 @@ def derive(state: State, name: Name, expression: Formula) -> None:
     state.console.say(text.estimate_line(name, estimate))
     for warning in record.result.warnings[len(old.warnings) :]:
         state.console.warn(warning)
+
+
+def _as_meant(state: State, expression: Expression) -> Expression:
+    fits = state.store(History).fits
+    source = fits[-1].launch.source if fits and fits[-1].launch else None
+    if not (isinstance(source, FormulaSource) and source.code == state.store(Memory).code):
+        return expression
+    translation = translate(state, expression.span, state.variables.scalars, axes="")
+    return Expression(Span(translation.code, expression.span.column))
 
 
 @command(

@@ -34,7 +34,8 @@ class SlaveMacro(Model):
         self.macro = macro
         self.names = names
         self.observations = observations
-        self.notes: dict[int, str] = {}
+        self.notes: dict[object, str] = {}
+        """By what they concern."""
         self.outputs = OutputWatch()
         self.last_values: Array | None = None
         self._sets = state.store(DataSets).snapshot()

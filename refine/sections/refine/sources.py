@@ -55,6 +55,16 @@ class SlaveFile:
         return f"run {argument(state, self.path)}"
 
 
+class Guide(Protocol):
+    """What `fit` does before and after it runs, and a series may need for each file."""
+
+    def guess_again(self) -> None:
+        """Search for starts that suit the data as they are now."""
+
+    def renumber(self) -> bool:
+        """Put the terms of a sum in order. Returns whether that changed anything."""
+
+
 @dataclass(frozen=True)
 class Launch:
     """The arguments of `run`."""
@@ -63,3 +73,4 @@ class Launch:
     plot: Path | None = None
     starts: int | None = None
     search: bool = False
+    guide: Guide | None = None

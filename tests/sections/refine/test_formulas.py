@@ -308,3 +308,56 @@ def test_the_command_line_with_workers(lab):
     assert done.returncode == 0, done.stderr
     (fit,) = json.loads((lab.folder / "fit.json").read_text())["fits"]
     assert fit["parameters"]["a"]["value"] == pytest.approx(-found[0])
+
+
+class TestWhatEarlierFitsLeft:
+    @pytest.mark.parametrize(
+        ("both", "one"),
+        [
+            ("decays, 2", "decays, 1"),
+            ("a*exp(-x/t1) + b*exp(-x/t2) + c", "a*exp(-x/t1) + c"),
+        ],
+    )
+    def test_it_is_no_constant_after_resuming(self, lab, both, one):
+        _, sigmas = load(lab, two_decays, 7, 1.2, 3, 6, 1)
+        lab.run(f"fit {both}\nfit {one}")
+        result = Session(lab.folder, silent=True).run(f"@refine_new.mac\nfit {both}")
+        found = [p.sigma for p in result.parameters.values()]
+        assert sorted(found) == pytest.approx(sorted(sigmas), rel=0.01)
+
+    def test_nor_after_a_reset(self, lab):
+        load(lab, decay, 5, 2, 1)
+        lab.slave("P_a*exp(-r[0]/2) + 1")
+        lab.run("newparam P_a\nrun work.mac\nderive k, 2.5/P_a\nreset\ndata data.xy")
+        assert list(lab.run("fit P_a*exp(-k*x) + c").parameters) == ["P_a", "k", "c"]
+
+    def test_the_names_of_a_sum_are_never_constants(self, lab):
+        reference = load(lab, decay, 5, 2, 1)
+        agrees(lab.run("variable real, P_tau1, 3\nfit decays, 1"), reference)
+
+    def test_the_result_names_the_constants(self, lab):
+        load(lab, decay, 5, 2, 1)
+        result = lab.run("variable real, c, 1.5\nfit a*exp(-x/tau) + c")
+        assert "Constants in the formula: c = 1.5." in result.notes
+
+    def test_a_quantity_derived_from_it_warns(self, lab):
+        load(lab, decay, 5, 2, 1)
+        lab.run("fit a*exp(-x/tau) + c\nfit a*exp(-x/t2) + c\nderive half, t2/2")
+        assert not lab.session.results[-1].warnings
+        lab.run("derive ratio, t2/tau")
+        assert "ratio reads tau from an earlier fit" in lab.session.results[-1].warnings[0]
+
+
+def test_derive_follows_the_rules_of_the_fit_before_it(lab):
+    load(lab, decay, 5, 2, 1)
+    lab.run("fit a*exp(-x/tau) + c\nderive volume, 4/3*pi*tau^3")
+    assert lab["volume"] == pytest.approx(4 / 3 * np.pi * lab["tau"] ** 3)
+    assert lab.run("@refine_new.mac").derived["volume"].value == pytest.approx(33.5, abs=1)
+    lab.slave("a*exp(-r[0]/tau) + c")
+    lab.run("run work.mac\nderive whole, 4/3*tau")
+    assert lab["whole"] == lab["tau"]
+
+
+def test_a_superscript_is_no_part_of_a_name(lab):
+    load(lab, decay, 5, 2, 1)
+    assert "as in x^2" in lab.fails("fit a*x² + b*x")

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from refine.base.peaks import gauss
 from refine.sections.refine.series import running
 
 X = np.linspace(0, 10, 21)
@@ -244,3 +245,45 @@ def test_a_data_file_may_be_called_series(lab, name):
     lab.run(f"data {name}, coly:3, range:[1,], dataset:2 ! a comment\ndata, {name}")
     assert lab.session.get_set(1).y.tolist() == (2 * X[2:]).tolist()
     assert lab["F_DATA"] == 2
+
+
+def write_peaks(lab, rows):
+    """A file for each row of (area, position), all with the width 3."""
+    x, random = np.linspace(0, 60, 301), np.random.default_rng(0)
+    for k, row in enumerate(rows):
+        y = 1 + x / 50 + sum(gauss(x, area, position, 3) for area, position in row)
+        lab.table(f"p{k}.xy", x, random.normal(y, 0.3))
+
+
+@pytest.mark.parametrize("shift", [2, 4, 9])
+def test_peaks_that_move_keep_their_order_and_positive_widths(lab, shift):
+    rows = [[(50, 10 + k * shift), (25, 20 + k * shift)] for k in range(4)]
+    write_peaks(lab, rows)
+    lab.run("data p0.xy\nfit peaks, 2\nseries p*.xy")
+    for result, row in zip(lab.session.results[1:], rows, strict=True):
+        found = list(result.values.values())[:6]
+        assert found == pytest.approx([*row[0], 3, *row[1], 3], rel=0.08)
+
+
+@pytest.mark.parametrize("model", ["peaks, 1", "gauss(x, a, P_position1, w) + b + c*x"])
+def test_a_weak_peak_that_was_lost_is_searched_for(lab, model):
+    write_peaks(lab, [[(4, 20)], [(4, 32)], [(4, 33)]])
+    lab.run(f"data p0.xy\nfit {model}\nseries p*.xy")
+    positions = [each.values["P_position1"] for each in lab.session.results]
+    assert positions == pytest.approx([20, 20, 32, 33], abs=0.5)
+
+
+def test_a_fixed_peak_keeps_its_number(lab):
+    write_peaks(lab, [[(50, 20), (25, 30)], [(50, 20), (25, 10)]])
+    lab.run("data p0.xy\nfit peaks, 2\nfix P_position1, value:20\nseries p*.xy")
+    values = lab.session.results[-1].values
+    assert (values["P_position1"], values["P_position2"]) == (20, pytest.approx(10, abs=0.1))
+
+
+@pytest.mark.parametrize(("label", "warns"), [("U (mV)", True), ("second (V)", False)])
+def test_another_unit_of_y(lab, label, warns):
+    for k, each in enumerate(["U (V)", label]):
+        table = np.column_stack([X, noisy_line(2)])
+        np.savetxt(lab.folder / f"u{k}.csv", table, "%g", ",", header=f"t (s),{each}", comments="")
+    result = lab.run("data u0.csv\nfit a + b*x\nseries u*.csv")
+    assert any("its y is 'U (mV)'" in each for each in result.warnings) == warns

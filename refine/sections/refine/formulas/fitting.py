@@ -8,6 +8,7 @@ from typing import Any
 from refine.base.datasets import Grid
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.fitting.job import Observations, Parameter
+from refine.fitting.problem.costs.base import Cost
 from refine.fitting.problem.costs.choice import core_cost
 from refine.language.kinds import MacroFile, read_as
 from refine.language.parser import Span
@@ -49,7 +50,7 @@ class FormulaFit:
     ) -> None:
         """`words` are the line's NAME:VALUE pairs. A sum that we wrote has `labels`."""
         self.state, self.observations = state, observations_for_fit(state)
-        self.cost = core_cost(self.observations, state.store(FitDefinition).settings)
+        self._ranges = ranges or {}
         on_grid = all(isinstance(each.data, Grid) for each in self.observations)
         self.translation = translate(
             state, formula, self._chosen_names(words), "xy" if on_grid else "x"
@@ -59,14 +60,14 @@ class FormulaFit:
         self.names = self.translation.columns("name")
         self.starts, self.options = self._read(words)
         self.guesses = self.options.pop("guess", True)
-        self.selection = Selection(state, self.names, self.starts, ranges or {})
+        self.selection = Selection(state, self.names, self.starts, self._ranges)
         self._check()
 
-    def define(self, suggested: Mapping[str, float] | None = None) -> None:
-        """Define and list the parameters. `suggested` values take the place of the search."""
+    def define(self) -> None:
+        """Define and list the parameters."""
         selection, memory = self.selection, self.state.store(Memory)
         if self.guesses:
-            parameters, origins = self._guessed(suggested)
+            parameters, origins = self._guessed()
         else:
             parameters, origins = self._as_they_are(), {}
         selection.apply(parameters)
@@ -74,7 +75,25 @@ class FormulaFit:
         self._list(parameters, origins)
 
     def run(self) -> None:
-        run_fit(self.state, Launch(self.source, **self.options))
+        guide = self if self.guesses else None
+        run_fit(self.state, Launch(self.source, **self.options, guide=guide))
+
+    def guess_again(self) -> None:
+        self.observations = observations_for_fit(self.state)
+        self.select_again()
+        self.define()
+
+    def renumber(self) -> bool:
+        return False
+
+    def select_again(self) -> None:
+        """The parameters as they are now. The typed starts have served."""
+        self.starts = {}
+        self.selection = Selection(self.state, self.names, self.starts, self._ranges)
+
+    def suggested(self, cost: Cost) -> Mapping[str, float]:
+        """Values that take the place of the search."""
+        return {}
 
     @property
     def is_plain(self) -> bool:
@@ -159,18 +178,17 @@ class FormulaFit:
             return parameters
         return [replace(p, linear=False) if p.name in selection.own else p for p in parameters]
 
-    def _guessed(
-        self, suggested: Mapping[str, float] | None
-    ) -> tuple[list[Parameter], dict[str, str]]:
+    def _guessed(self) -> tuple[list[Parameter], dict[str, str]]:
         """The parameters, and where the values come from that are not their present ones."""
         from refine.fitting.guessing.search import guess
 
         selection, scalars = self.selection, self.state.variables.scalars
-        parameters = list(selection.parameters.values())
+        cost = core_cost(self.observations, self.state.store(FitDefinition).settings)
+        parameters, suggested = list(selection.parameters.values()), self.suggested(cost)
         missing = [i for i, p in enumerate(parameters) if selection.lacks_start(p.name)]
         for i in missing if suggested else ():
             p = parameters[i]
-            value = (suggested or {}).get(p.name, p.value)
+            value = suggested.get(p.name, p.value)
             parameters[i] = replace(p, value=min(max(value, p.low), p.high))
         curves = TrialCurves(
             self.state, self.translation, self.observations, parameters, selection.constraints
@@ -180,7 +198,7 @@ class FormulaFit:
         explore = not (suggested and self.is_plain)
         try:
             found = guess(
-                curves, self.cost, curves.parameters, missing, former, explore, curves.is_costly
+                curves, cost, curves.parameters, missing, former, explore, curves.is_costly
             )
         except DomainError as error:
             for name in selection.constants:

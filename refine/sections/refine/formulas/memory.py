@@ -15,7 +15,7 @@ class Memory:
     values: dict[str, float] = field(default_factory=dict)
     """The last that `fit` gave or left to each name. Such a variable is no constant."""
     code: str = ""
-    """The formula for which the linear parameters were found."""
+    """The last formula since `reset`, for which the linear parameters were found."""
 
     def is_own(self, p: Parameter) -> bool:
         made = self.made.get(p.name)
@@ -28,3 +28,4 @@ class Memory:
     def reset(self) -> None:
         self.aside.clear()
         self.made.clear()
+        self.code = ""

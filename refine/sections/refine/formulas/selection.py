@@ -10,19 +10,17 @@ from refine.language.state import State
 from refine.language.variables import KEYWORDS, REGISTERS
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.formulas.memory import Memory
-from refine.sections.refine.history import History
+from refine.sections.refine.history import History, left_by_fits
 from refine.sections.refine.parameters import default_start
 
 Ranges = Mapping[str, tuple[float, float]]
 
 
 def is_constant(state: State, name: str) -> bool:
-    """Whether it is an ordinary variable: one that is no parameter, and was none of a formula."""
+    """Whether it is an ordinary variable: one that is no parameter, and that no fit has left."""
     definition = state.store(FitDefinition)
-    if (
-        name
-        in definition.parameters.keys() | definition.derived | state.store(Memory).values.keys()
-    ):
+    others = definition.parameters, definition.derived, state.store(Memory).values
+    if any(name in each for each in others) or left_by_fits(state, [name]):
         return False
     try:
         state.variables.get(name)
@@ -37,7 +35,7 @@ class Selection:
     def __init__(
         self, state: State, names: Mapping[str, int], starts: Mapping[str, float], ranges: Ranges
     ) -> None:
-        """`names` gives the column of each name, and `ranges` are for new parameters."""
+        """`names` gives the column of each name. `ranges` are for names that must be parameters."""
         self._state, self._starts, self._ranges = state, starts, ranges
         self._definition, self._memory = state.store(FitDefinition), state.store(Memory)
         self._known = self._definition.parameters | {
@@ -45,7 +43,7 @@ class Selection:
             for name, p in self._memory.aside.items()
             if name not in self._definition.parameters.keys() | self._definition.derived
         }
-        self.constants = [n for n in names if n not in starts and is_constant(state, n)]
+        self.constants = [n for n in names if n not in {*starts, *ranges} and is_constant(state, n)]
         self.parameters: dict[str, Parameter] = {}
         for name, column in names.items():
             try:
@@ -81,10 +79,7 @@ class Selection:
             return False
         if name not in scalars or name in self._definition.derived:
             return True
-        results = [record.result for record in self._state.store(History).fits]
-        fitted = [each.parameters[name].value for each in results if name in each.parameters]
-        return p.value in (
-            *fitted[-1:],
+        return (name, p.value) in self._state.store(History).found or p.value in (
             self._memory.values.get(name),
             default_start(0.0, p.low, p.high),
         )

@@ -10,6 +10,7 @@ from refine.fitting.job import Observations, Partials
 from refine.language.interpreter import Macro
 from refine.language.program import parse_program
 from refine.language.state import State
+from refine.language.templates import spell
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.kuplot.terms import split_sum
 from refine.sections.refine.definition import FitDefinition
@@ -77,6 +78,10 @@ class _FormulaSlave(SlaveMacro):
         text = "\n".join([*source.call(state), "finished"])
         super().__init__(state, Macro(_MACRO, parse_program(_MACRO, text)), names, observations)
         self._source = source
+        scalars = state.variables.scalars
+        constants = (source.translation.columns("name").keys() - names) & scalars.keys()
+        if shown := [f"{name} = {spell(scalars[name])}" for name in sorted(constants)]:
+            self.notes[_MACRO] = f"Constants in the formula: {', '.join(shown)}."
 
     def values(self, p: Array) -> Array:
         try:

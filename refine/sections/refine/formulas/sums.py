@@ -1,7 +1,8 @@
 """The formulas of `fit peaks` and `fit decays`, their starts, and the order of their terms."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -52,7 +53,7 @@ def _mixed(x: Array, position: Array, fwhm: Array, eta: Array) -> Array:
 # Olivero and Longbothum's (1977) width of a Voigt profile, solved for the Gaussian's.
 _GAUSSIAN_PART = "P_fwhm#*sqrt((1 - P_ratio#)*(1 - 0.0692*P_ratio#))"
 _LORENTZIAN_PART = "P_fwhm#*P_ratio#"
-_SHARES = ("P_eta#", "P_ratio#")
+_SHARES = ("P_eta", "P_ratio")
 
 SHAPES = {
     "gauss": _peak(
@@ -75,7 +76,7 @@ SHAPES = {
 
 def fit_peaks(state: State, count: int, shape: str, degree: int, words: Mapping[str, Span]) -> None:
     x = _abscissae(state, "peaks", count, MOST_PEAKS)
-    _fit_sum(state, SHAPES[shape], count, _background(x, degree), degree, words)
+    _SumFit(state, SHAPES[shape], count, x, degree, words).fit()
 
 
 def fit_decays(state: State, count: int, degree: int, words: Mapping[str, Span]) -> None:
@@ -86,7 +87,7 @@ def fit_decays(state: State, count: int, degree: int, words: Mapping[str, Span])
     origin = float(x[0]) if abs(x[0]) > np.ptp(x) else 0.0
     formula = f"P_amplitude#*exp(-{_shifted(origin)}/P_tau#)"
     kind = Kind("decay #", formula, "P_amplitude#", ("P_tau#",), sums.decays)
-    _fit_sum(state, kind, count, _background(x, degree), degree, words)
+    _SumFit(state, kind, count, x, degree, words).fit()
 
 
 def _abscissae(state: State, what: str, count: int, most: int) -> Array:
@@ -124,45 +125,56 @@ def _numbered(text: str, k: int) -> str:
     return text.replace("#", str(k + 1))
 
 
-def _fit_sum(
-    state: State,
-    kind: Kind,
-    count: int,
-    background: list[str],
-    degree: int,
-    words: Mapping[str, Span],
-) -> None:
-    formula = " + ".join([*(_numbered(kind.formula, k) for k in range(count)), *background])
-    ranges = {_numbered(name, k): (0.0, 1.0) for name in _SHARES for k in range(count)}
-    labels = [*(_numbered(kind.label, k) for k in range(count)), *["background"] * len(background)]
-    fit = FormulaFit(state, Span(formula), words, ranges, labels)
-    names = [[_numbered(name, k) for name in (*kind.shaping, kind.amplitude)] for k in range(count)]
-    may_renumber, suggested = fit.is_plain, dict[str, float]()
-    if fit.guesses:
-        for own, row in zip(names, kind.find(fit.cost, count, degree).tolist(), strict=True):
-            suggested |= dict(zip(own, row, strict=False))
-    fit.define(suggested)
-    for k in range(count):
-        for name, text in kind.derived.items():
-            state.store(FitDefinition).derived[_numbered(name, k)] = Expression(_numbered(text, k))
-    fit.run()
-    if fit.guesses and may_renumber and _renumber(state, names):
-        state.note(" The terms have changed places, so they are numbered anew and fitted again.")
-        state.store(History).fits.pop()
-        fit.run()
+class _SumFit(FormulaFit):
+    def __init__(
+        self, state: State, kind: Kind, count: int, x: Array, degree: int, words: Mapping[str, Span]
+    ) -> None:
+        self._kind, self._degree, background = kind, degree, _background(x, degree)
+        self._terms = [
+            [_numbered(name, k) for name in (*kind.shaping, kind.amplitude)] for k in range(count)
+        ]
+        formula = " + ".join([*(_numbered(kind.formula, k) for k in range(count)), *background])
+        labels = [_numbered(kind.label, k) for k in range(count)] + ["background"] * len(background)
+        ranges = {
+            name: (0.0, 1.0) if name.startswith(_SHARES) else (-math.inf, math.inf)
+            for name in re.findall(r"P_\w+", formula)
+        }
+        super().__init__(state, Span(formula), words, ranges, labels)
+        self._may_renumber = self.guesses and self.is_plain
 
+    def fit(self) -> None:
+        self.define()
+        derived = self.state.store(FitDefinition).derived
+        for k in range(len(self._terms)):
+            for name, text in self._kind.derived.items():
+                derived[_numbered(name, k)] = Expression(_numbered(text, k))
+        self.run()
+        if self.renumber():
+            self.state.note(
+                " The terms have changed places, so they are numbered anew and fitted again."
+            )
+            self.state.store(History).fits.pop()
+            self.run()
 
-def _renumber(state: State, names: Sequence[Sequence[str]]) -> bool:
-    """Put the terms in order and make their widths positive; whether that changed anything."""
-    definition = state.store(FitDefinition)
-    rows = [[state.variables.get(name) for name in own] for own in names]
-    ordered = sorted(
-        [abs(value) if "fwhm" in name else value for name, value in zip(own, row, strict=True)]
-        for own, row in zip(names, rows, strict=True)
-    )
-    if ordered == rows:
-        return False
-    for own, row in zip(names, ordered, strict=True):
-        for name, value in zip(own, row, strict=True):
-            definition.define(state, replace(definition.parameters[name], value=value))
-    return True
+    def suggested(self, cost: Cost) -> Mapping[str, float]:
+        rows = self._kind.find(cost, len(self._terms), self._degree).tolist()
+        pairs = zip(self._terms, rows, strict=True)
+        return {name: value for own, row in pairs for name, value in zip(own, row, strict=False)}
+
+    def renumber(self) -> bool:
+        """It also makes the widths positive."""
+        self.select_again()
+        if not (self._may_renumber and self.is_plain):
+            return False
+        state, definition = self.state, self.state.store(FitDefinition)
+        rows = [[state.variables.get(name) for name in own] for own in self._terms]
+        ordered = sorted(
+            [abs(value) if "fwhm" in name else value for name, value in zip(own, row, strict=True)]
+            for own, row in zip(self._terms, rows, strict=True)
+        )
+        if ordered == rows:
+            return False
+        for own, row in zip(self._terms, ordered, strict=True):
+            for name, value in zip(own, row, strict=True):
+                definition.define(state, replace(definition.parameters[name], value=value))
+        return True

@@ -100,6 +100,8 @@ def translate(state: State, typed: Span, taken: Container[str], axes: str) -> Tr
 def _check_syntax(state: State, typed: Span) -> None:
     if not typed.text:
         raise RefineError("a formula is missing here, such as a*exp(-x/tau) + c.", typed.column)
+    if raised := re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]", typed.text):  # it would pass for a part of a name
+        raise RefineError("write a power with ^, as in x^2.", typed.column + raised.start())
     try:
         Expression(Span(typed.text.replace("^", "*"), typed.column)).names(state)
     except RefineError as error:

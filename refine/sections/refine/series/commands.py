@@ -94,7 +94,6 @@ def _file_meant(state: State, has_name: bool) -> Path | None:
 
 
 def _reading(state: State, trend: Trend) -> Reading:
-
     if not trend.measured:
         raise RefineError(
             f"no fit of the series converged with a sigma for {trend.name}, so there is nothing "

@@ -1,5 +1,6 @@
 """Fitting one file after the other, each from the last good result."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,10 +28,15 @@ from refine.sections.refine.running import run_fit
 from refine.sections.refine.series.files import files_for
 from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.series.template import Template
+from refine.sections.refine.sources import Guide
 
 _PROGRESS_SECONDS = 2.0
 _LEAST_SIGNAL = 10.0
 """In χ² for each free parameter. A fit to noise gains about 1, and seldom more than 5."""
+_CHANCE = 3.0
+"""In standard deviations of the ratio of two reduced χ²."""
+_WIDER = 2.0
+"""A σ that grows by this factor from one file to the next may belong to a term that was lost."""
 
 
 class SeriesRun:
@@ -45,7 +51,7 @@ class SeriesRun:
         self.launch = self.first.launch
         self.template = Template(state, self.launch.source, dataset)
         self.definition, self.fits = state.store(FitDefinition), state.store(History).fits
-        self.starts = self._present_values()
+        self.starts, self.last_good = self._present_values(), self.first.result
         self.rows: list[Row] = []
 
     def run(self, pattern: str, key: int | None, minus: bool | None) -> None:
@@ -90,6 +96,8 @@ class SeriesRun:
             self.template.load(file)
             self._set_values()
             run_fit(state, self.launch, reports=False)
+            if guide := self.launch.guide:
+                self._improve(guide)
             failure = ""
         except RefineError as error:
             failure = _cause(error, file, name)
@@ -105,7 +113,27 @@ class SeriesRun:
             note = f"In its series, {name} has the key {key_text(key)}."
             self.fits[-1].result = replace(result, notes=(*result.notes, note))
         if result and not failure and self._is_good(result):
-            self.starts = self._present_values()
+            self.starts, self.last_good = self._present_values(), result
+
+    def _improve(self, guide: Guide) -> None:
+        """The last result may have been no start for this file, as when a peak has moved far."""
+        first, values = self.fits[-1].result, self._present_values()
+        if not self._is_good(first) or _is_much_worse(first, self.last_good):
+            guide.guess_again()
+            if not _is_clearly_better(self._fit_again(), first):
+                self.state.variables.scalars.update(values)
+                self._fit_again()
+        if guide.renumber():
+            self._fit_again()
+
+    def _fit_again(self) -> FitResult:
+        """Its record takes the place of the last."""
+        count = len(self.fits)
+        try:
+            run_fit(self.state, self.launch, reports=False)
+        finally:
+            del self.fits[count - 1 : -1]
+        return self.fits[-1].result
 
     def _is_good(self, result: FitResult) -> bool:
         """A value that the data do not determine may be anywhere, and is no place to start."""
@@ -132,6 +160,21 @@ class SeriesRun:
         console.say("\n".join(f" {line}".rstrip() for line in lines))
         for warning in grouped_warnings(rows):
             console.warn(warning)
+
+
+def _is_much_worse(result: FitResult, before: FitResult) -> bool:
+    chance = _CHANCE * math.sqrt(4 / result.n_data)
+    return result.reduced > before.reduced * (1 + chance) or any(
+        p.sigma and (old := before.parameters.get(name)) and p.sigma > _WIDER * (old.sigma or 0) > 0
+        for name, p in result.parameters.items()
+    )
+
+
+def _is_clearly_better(result: FitResult, other: FitResult) -> bool:
+    """Otherwise the series should stay in the minimum that it has followed."""
+    if result.converged != other.converged:
+        return result.converged and result.value < other.value + result.reduced
+    return other.value - result.value > _LEAST_SIGNAL * result.reduced
 
 
 def _undetermined(result: FitResult) -> set[str]:

@@ -1,5 +1,6 @@
 """The data of the last fit, as the model for reading each file of a series."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -164,4 +165,14 @@ def _differences(old: DataSet, new: DataSet) -> tuple[str, ...]:
         found.append(
             f"its x is '{new.axes.x_label}', but that of {old.name} is '{old.axes.x_label}'."
         )
+    if _unit(old.axes.y_label) != _unit(new.axes.y_label):
+        found.append(
+            f"its y is '{new.axes.y_label}', but that of {old.name} is '{old.axes.y_label}'."
+        )
     return tuple(found)
+
+
+def _unit(label: str) -> str:
+    """The name before it may well be that of the sample."""
+    parts = re.split(r"[(\[/]", label, maxsplit=1)
+    return parts[1].strip(" )]") if len(parts) > 1 else ""
