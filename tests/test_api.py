@@ -185,7 +185,7 @@ def test_result_shows_itself():
     value = result.parameters["a"].value
     assert isinstance(result, refine.FitResult)
     assert f"{value:.5f}" in repr(result)
-    assert "Warning: no effect" in repr(result)
+    assert "Warning: these have no effect" in repr(result)
     assert "<table" in result._repr_html_()
     assert result.to_dict()["parameters"]["a"]["value"] == value
     assert result.figure().axes

@@ -52,5 +52,5 @@ def test_no_long_paragraph_is_repeated():
 
 def test_formulas_are_not_taken_for_markup():
     prose = re.sub(r"```.*?```|`[^`]*`|<!--.*?-->", "", WHOLE, flags=re.DOTALL)
-    assert r"|value|\*shift" in prose
+    assert r"median\*exp(" in prose
     assert not re.search(r"(?<!\\)(\*|<\w)", prose)

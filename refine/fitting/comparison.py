@@ -30,6 +30,12 @@ def have_same_data(one: Job, other: Job) -> bool:
     return all(all(map(_are_equal, _columns(a), _columns(b))) for a, b in pairs)
 
 
+def has_own_scale(job: Job, result: FitResult) -> bool:
+    """Whether its statistic is a robust one whose unit follows from its own residuals."""
+    has_sigmas = all(each.sigma is not None for each in result.datasets)
+    return job.settings.loss != "linear" and not (has_sigmas and job.settings.errors == "auto")
+
+
 def _columns(each: Observations) -> list:
     data = each.data
     beside = [data.x_sigma, data.background] if isinstance(data, Curve) else [data.y, None]

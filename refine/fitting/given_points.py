@@ -46,8 +46,21 @@ def predict_at(
         else:
             points = _in_unit_of_data(x, solution, first)
         parts = [_shaped(predict(solution, k, points.ravel()), points.shape) for k in sets]
+        if predictors and any(_has_unequal_sigmas(solution, k) for k in sets):
+            parts = [_without_scatter(each) for each in parts]
     found = parts[0] if len(parts) == 1 else _complex(*parts)
     return replace(found, dataset=dataset, x=found.x if x is None or not predictors else x)
+
+
+def _has_unequal_sigmas(solution: Solution, k: int) -> bool:
+    sigma = solution.result.datasets[k].sigma
+    is_counts = solution.job.settings.statistic == "cstat"
+    return not is_counts and sigma is not None and bool(np.nanmin(sigma) < np.nanmax(sigma))
+
+
+def _without_scatter(found: Prediction) -> Prediction:
+    warning = "the scatter is not known: with several predictors, sigmas cannot be interpolated."
+    return replace(found, scatter=found.scatter * math.nan, warnings=(*found.warnings, warning))
 
 
 def _number(value: Any) -> float | None:

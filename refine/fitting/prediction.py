@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from refine.base.arrays import Array, end_to_end
-from refine.base.datasets import Curve
+from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError
 from refine.fitting.job import Executor, Job, Model, Observations, Serial, Settings
 from refine.fitting.linalg.products import product, row_norms
@@ -220,20 +220,30 @@ def _noise(solution: Solution, k: int, x: Array | None, curve: Array) -> Array:
     """The σ of a measurement at each x, or at the data's points."""
     job, fitted, settings = solution.job, solution.result.datasets[k], solution.job.settings
     assert solution.covariance
-    factor = job.calibration.scatter
+    factor = job.calibration.scatter / math.sqrt(fitted.weight if fitted.sigma is None else 1)
     if settings.loss == "linear" and solution.result.errors == "scaled":
         factor = math.sqrt(solution.covariance.variance / fitted.weight)
     if settings.statistic != "chi2" or settings.weights == "poisson":
-        return factor * np.sqrt(np.maximum(curve, 0.0))
+        background = _background_variance(fitted.data, x) if settings.statistic == "wstat" else 0
+        return factor * np.sqrt(np.maximum(curve, 0.0) + background)
     if fitted.sigma is None:
         return np.full(len(curve), factor)
     if not isinstance(fitted.data, Curve):
         return factor * fitted.sigma.ravel()
-    known = np.flatnonzero(np.isfinite(fitted.sigma))
-    known = known[np.argsort(fitted.data.x[known], kind="stable")]
-    between = np.interp(
-        fitted.data.x if x is None else x, fitted.data.x[known], fitted.sigma[known]
-    )
-    return factor * (
-        between if x is not None else np.where(np.isnan(fitted.sigma), between, fitted.sigma)
-    )
+    return factor * _carried(fitted.sigma, fitted.data, x)
+
+
+def _background_variance(data: DataSet, x: Array | None) -> Array:
+    """What the background adds to a measurement, and the subtraction of a measured one."""
+    assert isinstance(data, Curve)
+    assert data.background is not None
+    scale = 1.0 if data.background_scale is None else data.background_scale
+    return _carried(data.background / scale * (1 + 1 / scale), data, x)
+
+
+def _carried(column: Array, data: Curve, x: Array | None) -> Array:
+    """A column of the data at other x, or at its own with the gaps filled."""
+    known = np.flatnonzero(np.isfinite(column))
+    known = known[np.argsort(data.x[known], kind="stable")]
+    between = np.interp(data.x if x is None else x, data.x[known], column[known])
+    return between if x is not None else np.where(np.isnan(column), between, column)

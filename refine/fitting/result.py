@@ -156,7 +156,8 @@ class FitResult:
 
     @property
     def _deviance(self) -> float:
-        if self.errors == "absolute":
+        # In the logarithm of a robust statistic, the outliers would drown what the model explains.
+        if self.errors == "absolute" or self.loss != "linear":
             return self.value
         return self.n_data * math.log(self.value / self.n_data) if self.value > 0 else -math.inf
 

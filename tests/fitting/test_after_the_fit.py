@@ -11,6 +11,7 @@ import refine
 
 DECAY = "P_a*exp(-P_k*r[0]) + P_c"
 START = "newparam P_a, value:8\nnewparam P_k, value:0.5\nnewparam P_c, value:0.5\n"
+AB = {"a": 1, "b": 1}
 LINE_X = np.arange(1.0, 13)
 LINE_Y = 1 + 2 * LINE_X + np.random.default_rng(5).normal(0, 0.3, 12)
 
@@ -102,6 +103,44 @@ class TestPredict:
         result = refine.fit(summed, x, summed(x, 2, 0.7, 1), 0.1, {"a": 1, "k": 1, "c": 0})
         assert result.predict(x[5:50] + 1e-9).y == pytest.approx(summed(x, 2, 0.7, 1)[5:50])
 
+    def test_a_loop_over_a_fixed_number_of_points_gives_no_value_beyond(self, lab):
+        loop = "do i[1] = 1, 12\n  y[n[1],i[1]] = P_a*x[F_DATA,i[1]]\nenddo"
+        lab.table("data.xy", LINE_X, LINE_Y)
+        lab.write("work.mac", f"branch kuplot\nfunc 0, F_DATA\n{loop}\nexit\nfinished")
+        lab.run("data data.xy\nnewparam P_a\nrun work.mac")
+        assert "no value at x = 14" in lab.fails("predict 14")
+
+    def test_a_scaled_measured_curve_is_interpolated_and_says_so(self, lab):
+        lab.table("data.xy", LINE_X, LINE_Y)
+        lab.table("blank.xy", LINE_X, LINE_X)
+        lab.write("work.mac", "branch kuplot\nfunc P_a*y[1], 1\nexit\nfinished")
+        result = lab.run("kuplot\nload blank.xy\nexit\ndata data.xy\nnewparam P_a\nrun work.mac")
+        assert "interpolated" in result.predict(4.5).warnings[0]
+
+    def test_a_measured_background_adds_to_the_scatter(self, lab):
+        lab.table("source.xy", LINE_X, 100 + 5 * LINE_X)
+        lab.table("blank.xy", LINE_X, np.full(12, 400))
+        lines = "data source.xy\nbackground blank.xy, scale:4\nset statistic, wstat\nfit a*x"
+        found = lab.run(lines).predict(2)
+        assert found.scatter**2 - found.sigma**2 == pytest.approx(110 + 400 / 4**2)
+
+    @pytest.mark.parametrize("sigma", [0.3, 0.1 * LINE_X])
+    def test_several_predictors_have_a_scatter_only_if_all_sigmas_are_equal(self, sigma):
+        x = {"t": LINE_X, "p": LINE_X % 3}
+        result = refine.fit(lambda x, a, b: a * x["t"] + b * x["p"], x, LINE_Y, sigma, AB)
+        found = result.predict({"t": 3, "p": 1})
+        expected = np.nan if np.ndim(sigma) else np.hypot(found.sigma, 0.3)
+        assert found.scatter == pytest.approx(expected, nan_ok=True)
+        assert len(found.warnings) == np.ndim(sigma)
+
+    def test_without_sigmas_a_weight_scales_a_robust_loss_too(self, lab):
+        x, random = np.linspace(0, 1, 400), np.random.default_rng(0)
+        lab.table("fine.xy", x, random.normal(x, 0.1))
+        lab.table("rough.xy", x, random.normal(x, 100))
+        lines = "data fine.xy\ndata rough.xy, dataset:2, weight:1e-6\nset loss, huber\nfit a*x"
+        scatter = [lab.run(lines).predict(0.5, dataset=k).scatter for k in (1, 2)]
+        assert scatter == pytest.approx([0.1, 100], rel=0.1)
+
     def test_far_from_the_origin(self):
         x, t = 2.46e6 + LINE_X, LINE_X - 6
         result = refine.fit(line, x, LINE_Y, 0.3, {"a": 0, "b": 1})
@@ -176,7 +215,32 @@ class TestCompare:
         assert "does not apply: it holds only for Chi^2" in capsys.readouterr().out
 
 
+class TestCompareRobustFits:
+    @pytest.mark.parametrize(("bend", "best"), [(0.0, 1), (0.01, 2)])
+    def test_outliers_do_not_decide(self, lab, bend, best):
+        x = np.linspace(0, 10, 100)
+        y = np.random.default_rng(2).normal(1 + x + bend * x**2, 0.1)
+        y[7::20] += [30, -30, 30, -30, 30]
+        lab.table("data.xy", x, y, np.full(100, 0.1))
+        lab.run("data data.xy\nset loss, huber\nfit a + b*x\nfit a + b*x + c*x^2\ncompare")
+        assert lab["res[1]"] == best
+
+    @pytest.mark.parametrize(
+        ("setting", "words"), [("loss, cauchy", "its own scale"), ("weights, model", "cstat")]
+    )
+    def test_fits_with_their_own_scales_are_refused(self, lab, setting, words):
+        lab.table("data.xy", LINE_X, LINE_Y)
+        lab.run(f"data data.xy\nset {setting}\nfit a*x\nfit a*x + b")
+        assert words in lab.fails("compare")
+
+
 class TestIntervalsOfFunctions:
+    @pytest.mark.parametrize("command", ["interval", "sample"])
+    def test_a_quantity_whose_constant_has_changed_is_refused(self, lab, command):
+        lab.table("data.xy", LINE_X, LINE_Y)
+        lab.run("data data.xy\nr[1] = 1\nfit a + b*x\nderive t, r[1]/b\nr[1] = 1.005")
+        assert "derive t, r[1]/b" in lab.fails(command)
+
     @pytest.mark.parametrize("errors", ["absolute", "scaled"])
     @pytest.mark.parametrize("how", ["derive area, P_a/P_k", "newparam area, tie:P_a/P_k"])
     def test_as_if_it_were_the_free_parameter(self, lab, decay, mode, errors, how):

@@ -68,7 +68,7 @@ def test_substrings(lab):
     assert [lab[f"line({part})"] for part in ("2:5", ":2", "7:")] == ["bcde", "ab", "gh"]
     lab.run("line(3:7) = 'Hi'\nline(10:) = \"%d\", 12")
     assert lab["line"] == "abHi   h 12"
-    assert "count from 1" in lab.fails("line = line(0:2)")
+    assert "counting from 1" in lab.fails("line = line(0:2)")
 
 
 @pytest.mark.parametrize(("value", "branch"), [(1, 10), (2, 20), (3, 30), (4, 40)])

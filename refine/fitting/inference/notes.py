@@ -18,6 +18,8 @@ def about_method(ending: Ending, covariance: Covariance | None) -> Iterator[str]
     problem, settings = ending.problem, ending.problem.job.settings
     if settings.loss != "linear":
         yield "Uncertainties are Huber's for this loss, from the scatter of the residuals."
+        if problem.cost.sigma is None:
+            yield "AIC and BIC rest on this fit's own scale, so they compare with no other's."
     elif problem.scaled:
         extra = settings.extra_degrees
         yield f"Uncertainties are scaled by sqrt(Chi^2/(N-P{f'+{extra}' * bool(extra)}))."

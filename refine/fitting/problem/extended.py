@@ -96,8 +96,11 @@ class Extended(Model):
         for k, x in self.further.items():
             own = data[k]
             assert isinstance(own, Curve)
-            data[k], places = _merged(own, x)
-            self._own[k], self._added[k] = map(itemgetter, np.split(places, [len(own.x)]))
+            # A loop over a fixed number of points must miss one of the data's, where it shows.
+            is_beyond = x.min(initial=math.inf) >= own.x.max()
+            data[k], places = _merged(own, np.append(x, own.x.min()) if is_beyond else x)
+            ends = [len(own.x), len(own.x) + len(x)]
+            self._own[k], self._added[k] = map(itemgetter, np.split(places, ends)[:2])
         self._computed = end_to_end([each.values.size for each in data])
         best, fewest = None, math.inf
         for candidate in self.model.at(data):

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from refine.base.errors import RefineError
-from refine.fitting.comparison import f_test, have_same_data, why_no_f_test
+from refine.fitting.comparison import f_test, has_own_scale, have_same_data, why_no_f_test
 from refine.fitting.result import FitResult
 from refine.language.declarations import command
 from refine.language.state import State
 from refine.reports.text import STATISTIC_NAMES
+from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import FitRecord, History
 from refine.sections.refine.results import FIT_EXAMPLE, last_fit
 
@@ -34,11 +35,19 @@ def compare(state: State) -> None:
     probability for the last F-test, or -1.
     """
     last, fits = last_fit(state), dict(enumerate(state.store(History).fits, start=1))
+    if has_own_scale(last.solution.job, last.result):
+        raise RefineError(
+            "with 'set loss' and sigmas that are missing or scaled, each fit has its own scale, so "
+            "they cannot be compared. 'exclude' the outliers, and fit with 'set loss, linear'."
+        )
     alike = {n: f for n, f in fits.items() if have_same_data(f.solution.job, last.solution.job)}
     if len(alike) < 2:
+        advice = "Fit another model to the same data first."
+        if state.store(FitDefinition).settings.weights == "model":
+            advice = "'set weights, model' gives each fit its own. Use: set statistic, cstat"
         raise RefineError(
             "no earlier fit has the same points, weights, priors and statistic as the last one, "
-            "so there is nothing to compare. Fit another model to the same data first."
+            f"so there is nothing to compare. {advice}"
         )
     results = {number: each.result for number, each in alike.items()}
     converged = {number: each for number, each in results.items() if each.converged}

@@ -49,6 +49,11 @@ def set_data_variables(state: State, dataset: int, number: int, data: DataSet) -
         state.variables.provide(data_variable(name, dataset), value)
 
 
+def is_coarse(x: Array) -> bool:
+    """Whether `limits_for` would divide its steps, if they are even."""
+    return 2 * len(x) <= _FINE_POINTS
+
+
 def limits_for(dataset: int, own: Array, wanted: Array) -> dict[str, float]:
     """F_XMIN, F_XMAX and F_XSTP for an axis that covers the wanted x, and has the usual points.
 
@@ -167,9 +172,12 @@ def errors_from(given: ErrorMatrix, data: DataSet, observed: Observed) -> tuple[
     sigma, correlation = given.sigma, given.correlation
     if len(sigma) != data.values.size:
         if observed.in_range is None or len(sigma) != len(observed.in_range):
+            read = (
+                "" if observed.in_range is None else f" in the range, of {len(observed.in_range)}"
+            )
             raise RefineError(
                 f"the covariance matrix ({given.name}) has the wrong size: it is {len(sigma)} by "
-                f"{len(sigma)}, but the data have {data.values.size} points."
+                f"{len(sigma)}, but the data have {data.values.size} points{read}."
             )
         kept = observed.in_range
         sigma, correlation = sigma[kept], correlation[np.ix_(kept, kept)]

@@ -86,7 +86,7 @@ def newparam(
              value. A new one starts at 0, or inside its range if that does not hold 0.
     status:  `refine` or `free` lets the fit vary it, as by default. `fix` or `fixed` holds it.
     range:   its bounds. Leave an open end empty, as in [0,]. The model never gets a value outside.
-             `[,]` also lifts the range that some names imply, such as P_lat in a crystal.
+             `[,]` also lifts the range that some names imply, such as P_lat.
     shift:   the step for a numerical derivative, as a fraction of the value. A negative number
              gives the size of the step itself. You rarely need this: without it the derivative is
              exact where the model allows, and otherwise the step is chosen to suit the curve.

@@ -1,5 +1,6 @@
 """After a fit: showing it and deriving from it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -58,15 +59,25 @@ def _hidden_in(state: State, quantity: Relation) -> frozenset[str]:
 
 
 def solution_of(state: State, record: FitRecord) -> Solution:
-    """The last fit's solution, with its result and its derived quantities as they are now."""
+    """The last fit's solution, with its result as it is now."""
     if any(not each.fitted for each in state.store(FitDefinition).observed.values()):
         raise RefineError("new data were loaded since the last fit. Run the fit again first.")
-    typed = record.result.derived.keys() & state.store(FitDefinition).derived.keys()
-    relations = {name: _in_parameters(state, name) for name in typed}
+    return replace(record.solution, result=record.result)
+
+
+def solution_with_derived(state: State, record: FitRecord) -> Solution:
+    """Also with the derived quantities, which must still be those of its result."""
+    solution, derived = solution_of(state, record), record.result.derived
+    typed = derived.keys() & state.store(FitDefinition).derived.keys()
+    relations = {name: _in_parameters(state, name) for name in sorted(typed)}
     known = {name: each for name, each in relations.items() if not _hidden_in(state, each)}
-    return replace(
-        record.solution, result=record.result, derived={**record.solution.derived, **known}
-    )
+    for name, each in known.items():
+        if not math.isclose(solution.estimate(each).value, derived[name].value):
+            raise RefineError(
+                f"{name} reads a variable that has changed since it was derived. Type again: "
+                f"derive {name}, {each.text}"
+            )
+    return replace(solution, derived={**solution.derived, **known})
 
 
 def renew(state: State, record: FitRecord, result: FitResult, lines: Iterable[str]) -> None:

@@ -21,7 +21,7 @@ from refine.language.state import SlaveCall, State
 from refine.sections.kuplot.sets import DataSets, Entry
 from refine.sections.kuplot.terms import TermRecorder, Terms
 from refine.sections.refine.last_estimates import LastEstimates
-from refine.sections.refine.observations import data_variable, limits_for
+from refine.sections.refine.observations import data_variable, is_coarse, limits_for
 
 
 class SlaveMacro(Model):
@@ -51,6 +51,8 @@ class SlaveMacro(Model):
         """The variables that describe the data, as they were for this fit."""
         self._limits: dict[str, float] = {}
         """Those of them that are different for a twin at other points."""
+        self._coarse: dict[int, Array] = {}
+        """For a twin: the fit's own points, where interpolating between them is no computing."""
 
     def values(self, p: Array) -> Array:
         curves = self._call(p, p.tolist())
@@ -76,6 +78,7 @@ class SlaveMacro(Model):
             twin._sets, twin._resamplers, twin.notes, twin._limits = list(self._sets), {}, {}, {}
             twin.observations = [Observations(d, used=np.zeros(d.values.size, bool)) for d in data]
             twin._old = {*self._old, *data}
+            twin._coarse = {k - 1: old.x for k, (old, _) in moved.items() if is_coarse(old.x)}
             for k, (old, new) in moved.items():
                 twin._sets[self._provided[data_variable("DATA", k)] - 1] = new, None
                 twin._limits |= limits_for(k, old.x, new.x if widened else old.x)
@@ -171,6 +174,8 @@ class SlaveMacro(Model):
             return None
         if known and np.array_equal(known.source, source):
             return known
+        if k in self._coarse and _same_points(source, self._coarse[k]):
+            raise RefineError("the slave macro does not compute at other points than the data's.")
         resampler = Resampler(source, target)
         needed = self.observations[k].used
         needed = (

@@ -5,7 +5,7 @@ from refine.language.kinds import Name
 from refine.language.state import State
 from refine.reports import text
 from refine.sections.refine.parallel import Progress, executor_for
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_of
+from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_with_derived
 
 
 @command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
@@ -26,7 +26,7 @@ def interval(state: State, *names: Name, sigma: float = 1.0) -> None:
 
     record = last_fit(state)
     with executor_for(state) as executor:
-        result = with_intervals(solution_of(state, record), names, sigma, executor)
+        result = with_intervals(solution_with_derived(state, record), names, sigma, executor)
     names = names or result.correlated
     ends = [end for name in names for end in result.estimates[name].interval or ()]
     state.variables.set_results(
@@ -55,5 +55,5 @@ def sample(state: State, steps: int | None = None) -> None:
     seed = int(state.random.copy().generator.integers(2**32))
     most = DEFAULT_STEPS if steps is None else steps
     with executor_for(state) as executor:
-        result = with_posterior(solution_of(state, record), most, seed, executor, observe)
+        result = with_posterior(solution_with_derived(state, record), most, seed, executor, observe)
     renew(state, record, result, [*text.posterior_lines(result), f" {chains[-1]}"])

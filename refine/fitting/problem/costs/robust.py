@@ -47,9 +47,9 @@ class Robust(Layer):
         self._trusts_sigma = self.sigma is not None and settings.errors == "auto"
         self._curvature = calibration.curvature
         multipliers = self.sample.multipliers
-        # A data set's weight multiplies its loss, and leaves the scale as it is.
-        self._root = 1.0 if multipliers is None else np.sqrt(multipliers)
-        self._scale = settings.loss_scale * calibration.scatter * self._root
+        # A data set's weight multiplies its loss. Without sigmas it stands for 1/σ² instead.
+        root = 1.0 if multipliers is None or self.sigma is None else np.sqrt(multipliers)
+        self._scale = settings.loss_scale * calibration.scatter * root
 
     def measure(self, values: Array) -> Misfit:
         plain, shape = self.inner.measure(values), _SHAPES[self._loss]
@@ -81,11 +81,13 @@ class Robust(Layer):
         curvature = self._curvatures(values)[0] / float(self.robust_weights(values).mean())
         if self.sigma is not None:
             return Calibration(curvature=curvature)
-        residuals = self.inner.measure(values).residuals / self._root
+        residuals = self.inner.measure(values).residuals
         # A fit can make as many residuals vanish as it has parameters.
         telling = np.sort(abs(residuals))[-degrees:]
-        rounding = SAME_CURVE * float(abs(self.y).max()) or 1.0
-        return Calibration(max(robust_scale(telling), rounding, _last_digit(self.y)), curvature)
+        multipliers = self.sample.multipliers
+        y = self.y if multipliers is None else self.y * np.sqrt(multipliers)
+        rounding = SAME_CURVE * float(abs(y).max()) or 1.0
+        return Calibration(max(robust_scale(telling), rounding, _last_digit(y)), curvature)
 
     def warnings(self, values: Array) -> Iterator[str]:
         yield from self.inner.warnings(values)
