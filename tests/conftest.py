@@ -1,3 +1,4 @@
+import compileall
 import os
 import signal
 import subprocess
@@ -21,6 +22,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Where Python is told to keep no bytecode, each of hundreds of programs would compile anew."""
+    if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(ROOT / "refine", quiet=2)
 
 
 @pytest.fixture(scope="session")

@@ -36,6 +36,7 @@ PICTURES = {"fit.png": "polynomial.png"} | {
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "reference"], ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_commands_run(lab, page, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for name in re.findall(r"<!-- example: (\w+) -->", text):

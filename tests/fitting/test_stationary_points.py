@@ -52,6 +52,7 @@ def test_the_interval_of_a_square_is_the_root_of_its_limit():
 
 
 @given(st.integers(0, 10_000), st.sampled_from([np.square, np.abs]))
+@pytest.mark.slow
 def test_folds_agree_with_non_negative_least_squares(seed, fold):
     rng = np.random.default_rng(seed)
     basis = np.column_stack([np.ones(50), np.sin(X), np.exp(-X / 3)])

@@ -14,6 +14,8 @@ from PIL import ImageColor, ImageGrab
 
 from refine.plotting.curve_panel import DATA, MODEL
 
+pytestmark = pytest.mark.slow
+
 FIT = "data xy, data.xy\nnewparam P_a, value:18\nnewparam P_b, value:0.35\nplot\nrun work.mac\n"
 
 

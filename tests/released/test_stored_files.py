@@ -10,6 +10,7 @@ import pytest
 from tests.released.interface import keys_of
 
 STORED = sorted(Path(__file__).parent.glob("*/stored"))
+MAIN_MACROS = sorted(Path(__file__).parent.glob("*/stored/refine_new.mac"))
 DATA = "data xy, first.xy, range:[0,9]\ndata xy, second.xy, dataset:2\n"
 
 
@@ -43,6 +44,15 @@ def test_best_macro_restores_the_variables_and_the_curves(lab, stored):
 def test_parameter_macro_defines_the_fit_again(lab, stored):
     result = lab.run(f"@refine_best.mac\n{DATA}@newpara_new.mac\nrun model.mac")
     assert_same_fit(result.to_dict(), stored)
+
+
+@pytest.mark.parametrize("macro", MAIN_MACROS, ids=lambda path: path.parent.parent.name)
+def test_main_macro_repeats_the_fit(lab, macro):
+    shutil.copytree(macro.parent, lab.folder, dirs_exist_ok=True)
+    then = json.loads((lab.folder / "result.json").read_text())["fits"][0]
+    result = lab.session.run_macro(macro.name)
+    assert_same_fit(result.to_dict(), then)
+    assert (list(result.derived), result.warnings) == (["tau"], ())
 
 
 def test_result_file_keeps_its_keys_and_their_meaning(lab, stored):

@@ -39,6 +39,7 @@ def test_every_technique_is_listed_here():
 
 
 @pytest.mark.parametrize("technique", EXAMPLES)
+@pytest.mark.slow
 def test_the_rest_works_without_it(tmp_path, technique):
     shutil.copytree(PACKAGE, tmp_path / "refine")
     shutil.copytree(PACKAGE.parent / "macros", tmp_path / "macros")

@@ -235,6 +235,7 @@ def test_internal_fault_keeps_the_prompt(launch, wanted):
     assert terminal.leave() == 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_a_fits_best_values(launch, lab, decay):
     terminal = launch("--json", "out.json")
     terminal.type("@setup\rset derivative, numeric\rrun slow\rexit\r", rf"\n +1 +\d[^\n]*\n.*{BAR}")

@@ -17,7 +17,10 @@ from refine import RefineError, Session
 from refine.workers import host
 from refine.workers.executor import Parallelism, WorkerExecutor
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning"),
+]
 
 X = np.linspace(0, 5, 30)
 Y = 4 * np.exp(-0.7 * X) + np.random.default_rng(0).normal(0, 0.05, 30)

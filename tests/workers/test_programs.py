@@ -123,6 +123,8 @@ sys.exit(status)
 def test_mpi4py_s_own_executor_serves_like_any_other(programs):
     source = """
 from mpi4py.futures import MPICommExecutor
+
+pytestmark = pytest.mark.slow
 with MPICommExecutor() as ranks:
     if ranks:
         with hire(executor=ranks) as executor:

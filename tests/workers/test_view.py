@@ -57,6 +57,7 @@ def test_paths_that_leave_the_directory_still_read(folder):
         ("..", "link/outer/file", "../outer/file"),
     ],
 )
+@pytest.mark.slow
 def test_writes_through_links_stay_private(folder, target, written, alias):
     shell("mkdir inner ../outer; echo in > inner/file; echo out > ../outer/file", folder)
     shell(f"ln -s $PWD/inner/file ../outer/back; ln -s {target} link", folder)

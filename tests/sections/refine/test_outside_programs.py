@@ -94,6 +94,7 @@ def test_nan_in_the_output_at_the_start_is_an_error(lab, line):
     assert "the model in out.xy is undefined (NaN), first at x = 2." in lab.fails(FIT)
 
 
+@pytest.mark.slow
 def test_nan_in_the_output_is_a_failed_step(lab, line):
     tabulate(lab, "math.nan if 2 <= x < 7 and b > 1 else y")
     result = lab.run(f"{SETUP}P_b = 0\nrun work.mac")

@@ -103,6 +103,7 @@ def test_python_model_with_set_parallel(ready):
     assert own_calls < all_calls / 2
 
 
+@pytest.mark.slow
 def test_what_workers_print_appears_as_in_a_serial_run(ready):
     ready.write("work.mac", f'echo "k %.5f", P_k\nsystem echo program{SLAVE}')
     serial, parallel = (
@@ -125,6 +126,7 @@ def test_what_workers_print_appears_as_in_a_serial_run(ready):
         pytest.param("program, absolute", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_results_in_a_shared_file_are_computed_without_workers(ready, tmp_path_factory, how):
     outside = f"../{tmp_path_factory.mktemp('shared').name}/curve.xy"
     if how == "ksav outside":
@@ -159,6 +161,7 @@ def test_mpi_ranks(ready):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 @pytest.mark.parametrize("jobs", ["1", "2"])
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_values(ready, jobs, tmp_path_factory):
     scratch = tmp_path_factory.mktemp("scratch")
     ready.write("work.mac", SLAVE.replace("sleep 0.01", "sleep 0.15"))

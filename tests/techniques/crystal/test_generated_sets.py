@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.generated_sets import TOLERANCE, TRUTH, unpack
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def sets(reference_data, monkeypatch):

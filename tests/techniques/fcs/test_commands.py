@@ -75,6 +75,7 @@ def reaches_the_minimum(lab, random, with_triplet):
 
 
 @pytest.mark.parametrize("with_triplet", [False, True])
+@pytest.mark.slow
 def test_two_components_fivefold_apart_are_reached(lab, with_triplet):
     random = np.random.default_rng(5)
     assert sum(reaches_the_minimum(lab, random, with_triplet) for _ in range(40)) >= 38

@@ -94,6 +94,7 @@ def test_other_files_are_refused(bench):
 
 @settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(0, 200), st.sampled_from(["", "0", "1", "-1", "2", "1e300", "900", "F", "x y"]))
+@pytest.mark.slow
 def test_any_changed_word_gives_a_result_or_a_message(bench, monkeypatch, place, word):
     monkeypatch.setattr(adapter, "_CYCLES", 15)  # a hopeless start would use all that it gets
     layouts = (

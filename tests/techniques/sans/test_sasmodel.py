@@ -139,6 +139,7 @@ def test_a_parameter_without_effect_warns(lab, capsys, arguments, reason):
     assert reason in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_example_recovers_its_truth_also_on_workers(lab):
     shutil.copytree(examples.folders()["silica"], lab.folder, dirs_exist_ok=True)
     shipped = (lab.folder / "silica.abs").read_text()
