@@ -130,7 +130,7 @@ class _Compiler:
         return self.node(",", partial(closures.general, self.rule(_joined, 0)), operands)
 
     def constant(self, value: Value) -> _Node:
-        node = self.node((type(value), value), partial(closures.constant, value), [])
+        node = self.node((type(value).__name__, value), partial(closures.constant, value), [])
         node.constant = value
         return node
 

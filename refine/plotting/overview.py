@@ -60,7 +60,7 @@ def _draw_curves(figure: Figure, upper: Axes, lower: Axes | None, panels: list[P
 
     x, numbers = joined([p.data.x for p in panels]), [p.number for p in panels]
     colours: dict[str, Any] = {"cmap": "viridis", "norm": Normalize(numbers[0], numbers[-1])}
-    style = colours | {
+    style: dict[str, Any] = colours | {
         "c": np.repeat(numbers, [len(at) for at in picks]),
         "s": dots(len(x))["markersize"] ** 2,
         "linewidths": 0,
