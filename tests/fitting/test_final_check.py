@@ -213,6 +213,18 @@ def test_noise_that_can_look_straight_by_chance(reference, model):
         assert sigmas == pytest.approx(expected.sigmas, rel=0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [through(".4g"), *map(with_jittering_gain, (1e-6, 1e-4))])
+def test_a_search_for_a_step_does_not_end_on_a_chance(reference, model):
+    """Ending on the first straight stencil, or on the first rise, spoils some in a hundred."""
+    x, wrong = np.linspace(0, 10, 40), 0
+    for seed in range(300):
+        data = x, np.random.default_rng(seed).normal(decay(x, 5, 2, 1), 0.1), 0.1
+        _, sigmas = estimates(fit(model, *data, [4, 1.5, 0.8]))
+        wrong += sigmas != pytest.approx(reference(decay, data, [5, 2, 1]).sigmas, rel=0.1)
+    assert wrong == 0
+
+
 def test_data_that_are_all_zero():
     result = fit(lambda x, a, b: a + b * x, np.arange(9.0), np.zeros(9), None, [1, 1])
     assert result.converged

@@ -243,11 +243,14 @@ def _is_far_enough(tried: list[Column], scales: Scales) -> bool:
     last, best = tried[-1], _straightest(tried)
     if last.first + last.second < max(VISIBLE * scales.noise, REVEALING * scales.features):
         return False
-    if last.ratio < STRAIGHT:
-        return True
-    # Past the straightest stencil, truncation has taken over from noise.
+    changed = sum(not column.unchanged for column in tried)
     is_wide = max(last.first / WIDE, last.second) > scales.features
-    return last is not best and (best.ratio < FAIR or is_wide)
+    if last.ratio < STRAIGHT:
+        # The first stencil that sees anything may be straight by chance.
+        return changed > 1 or is_wide
+    # Truncation has taken over once the ratio rises. Between just two stencils, noise can do that.
+    has_risen = changed > 2 and last.ratio > NOISE_MARGIN * best.ratio
+    return (has_risen and best.ratio < FAIR) or (is_wide and last is not best)
 
 
 def _shows_noise(tried: list[Column], best: Column, scales: Scales) -> bool:
