@@ -9,6 +9,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 needs_mpi4py = pytest.mark.skipif(not importlib.util.find_spec("mpi4py"), reason="needs mpi4py")
 
 # None of these scripts has a guard on __name__.
@@ -123,8 +125,6 @@ sys.exit(status)
 def test_mpi4py_s_own_executor_serves_like_any_other(programs):
     source = """
 from mpi4py.futures import MPICommExecutor
-
-pytestmark = pytest.mark.slow
 with MPICommExecutor() as ranks:
     if ranks:
         with hire(executor=ranks) as executor:

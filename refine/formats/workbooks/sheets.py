@@ -27,6 +27,8 @@ _MOST_LISTED = 12
 _ZIP = b"PK\3\4"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _FORMULA_RESULT = re.compile(rb"</f>(?:<v>([^<]*)</v>)?")
+# Older versions of the library run out of memory where newer ones refuse.
+_NO_ROOM = re.compile(rb"memory allocation|Cell limit exceeded")
 _SAVE_AGAIN = "Copy the table into a new workbook, or save it as CSV."
 
 
@@ -144,7 +146,7 @@ def _unpack(path: Path, content: bytes) -> list[tuple[str, bool, list[list[Cell]
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"},
         check=False,
     )
-    if done.returncode == unpacker.TOO_LARGE or b"memory allocation" in done.stderr:
+    if done.returncode == unpacker.TOO_LARGE or _NO_ROOM.search(done.stderr):
         raise RefineError(
             f"{path} spans more than {unpacker.MOST_CELLS:,} cells, counted from A1 to the last "
             f"row and column in use on each sheet. {_SAVE_AGAIN}"

@@ -1,6 +1,6 @@
 """A program that turns the workbook on its standard input into JSON on its standard output.
 
-The library sets room aside for a sheet's whole rectangle, and ends the process if there is none.
+The library sets room aside for a sheet's whole rectangle, and may end the process if there is none.
 One stray cell in a far corner is enough for that, so it runs in a process of its own.
 This file is run by its path, so that the process starts without NumPy.
 """
