@@ -128,14 +128,10 @@ def _result(
     ending: Ending, remarks: Remarks, tangent: Array, covariance: Covariance | None, seconds: float
 ) -> FitResult:
     problem, point, space = ending.problem, ending.point, ending.problem.space
-    factors = covariance.factors(tangent) if covariance else np.full((len(tangent), 1), math.nan)
-    sigmas = row_norms(factors)
+    free = [i for i, p in enumerate(space.parameters) if p.status == "free"]
+    sigmas, correlation = _uncertainties(tangent, covariance, free)
     parameters = _parameters(ending, sigmas)
     stop, converged, warnings, notes = _judgement(ending, covariance, parameters)
-    free = [i for i, p in enumerate(space.parameters) if p.status == "free"]
-    correlation = _correlation(
-        factors if len(free) == len(factors) else factors[free], sigmas[free]
-    )
     matrix = correlation * sigmas[free]
     matrix *= sigmas[free, None]
     is_exact = sigmas[free] == 0
@@ -167,6 +163,16 @@ def _result(
         notes=(*about_method(ending, covariance), *notes, *remarks.notes),
         loss=problem.job.settings.loss,
     )
+
+
+def _uncertainties(
+    tangent: Array, covariance: Covariance | None, free: list[int]
+) -> tuple[Array, Array]:
+    """The σ of all parameters, and the correlations of the free ones."""
+    factors = covariance.factors(tangent) if covariance else np.full((len(tangent), 1), math.nan)
+    sigmas = row_norms(factors)
+    of_free = factors if len(free) == len(factors) else factors[free]
+    return sigmas, _correlation(of_free, sigmas[free])
 
 
 def _correlation(factors: Array, sigmas: Array) -> Array:

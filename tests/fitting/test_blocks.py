@@ -224,7 +224,8 @@ def test_large_products_and_norms():
     random = np.random.default_rng(0)
     a = random.normal(size=(300, 250)) * (random.random((300, 250)) < 0.005)
     a[:, 7], b = random.normal(size=300), random.normal(size=(250, 40))
-    assert product(a, b) == pytest.approx(a @ b)
+    for left, right in [(a, b), (a, a.T), (np.asfortranarray(a), b), (a.T, a[:, ::-1])]:
+        assert abs(product(left, right) - left @ right).max() < 1e-12
     for unit in (1, 1e-200, 1e200):
         assert row_norms(a * unit) / unit == pytest.approx(np.linalg.norm(a, axis=1))
 

@@ -63,13 +63,9 @@ def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
         degrees = problem.degrees_of_freedom + len(local.null_space)
         degrees += problem.job.settings.extra_degrees
         variance = problem.cost.variance(ending.point.model, ending.point.value, degrees)
-    uniform = np.zeros((len(root), len(breaks.plateaus) + 1))
-    for column, (j, plateau) in enumerate(breaks.plateaus.items()):
-        uniform[j, column] = (
-            plateau.width / math.sqrt(12) if _has_slope(local, j) else plateau.sigma
-        )
-    root = np.hstack([root, uniform])
-    root[:, : -uniform.shape[1]] *= math.sqrt(variance)
+        root = root * math.sqrt(variance)
+    if breaks.plateaus or not root.size:
+        root = np.hstack([root, _of_plateaus(local, breaks)])
     singular_axes = np.zeros(root.shape[1], bool)
     singular_axes[: svd.kept.sum()] = verdict.is_singular & (
         svd.singular[svd.kept] < NEARLY_SINGULAR
@@ -90,6 +86,14 @@ def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
         variance=variance,
         is_observed=is_observed,
     )
+
+
+def _of_plateaus(local: Linearisation, breaks: Breaks) -> Array:
+    """Columns for the covariance's root. There is always one, which can carry a NaN."""
+    columns = np.zeros((len(local.columns), max(len(breaks.plateaus), 1)))
+    for k, (j, plateau) in enumerate(breaks.plateaus.items()):
+        columns[j, k] = plateau.width / math.sqrt(12) if _has_slope(local, j) else plateau.sigma
+    return columns
 
 
 def _with_breaks(local: Linearisation, breaks: Breaks) -> Linearisation:
