@@ -1,10 +1,8 @@
 """Products and norms of matrices that may be large and mostly zero."""
 
-from typing import Literal
-
 import numpy as np
 
-from refine.base.arrays import Array, Indices, Mask
+from refine.base.arrays import Array
 
 _LARGE = 200
 _SPARSE = 0.02
@@ -14,21 +12,15 @@ _SPARSE = 0.02
 def product(a: Array, b: Array) -> Array:
     if min(a.shape) < _LARGE:
         return a @ b
-    a_entries, b_entries = a != 0, b != 0
-    is_dense = np.count_nonzero(a_entries, axis=0) > _SPARSE * len(a)
+    is_entry = a != 0
+    is_dense = np.count_nonzero(is_entry, axis=0) > _SPARSE * len(a)
     total = a[:, is_dense] @ b[is_dense]
-    a_entries[:, is_dense] = b_entries[is_dense] = False
-    for k, (rows, columns) in enumerate(zip(_by_row(a_entries.T), _by_row(b_entries), strict=True)):
+    is_entry[:, is_dense] = False
+    b_entries = np.ascontiguousarray(b != 0)
+    for k, a_entries in enumerate(np.ascontiguousarray(is_entry.T)):
+        (rows,), (columns,) = a_entries.nonzero(), b_entries[k].nonzero()
         total[rows[:, None], columns] += a[rows, k, None] * b[k, columns]
     return total
-
-
-def _by_row(mask: Mask) -> list[Indices]:
-    """Where each row is true. The mask is read in the order of its memory, which is far quicker."""
-    order: Literal["C", "F"] = "F" if mask.flags.f_contiguous else "C"
-    rows, columns = np.unravel_index(np.flatnonzero(mask.ravel(order)), mask.shape, order)
-    ends = np.bincount(rows, minlength=len(mask)).cumsum()
-    return np.split(columns[rows.argsort()], ends[:-1])
 
 
 def row_norms(matrix: Array) -> Array:
