@@ -193,17 +193,9 @@ def with_jittering_gain(size):
     return model
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        *map(through, (".5g", ".7g", ".8g", ".9g", ".6f")),
-        lambda x, *p: decay(x, *np.float32(p).astype(float)),
-        *map(with_jittering_gain, (1e-6, 1e-4, 1e-3)),
-    ],
-)
-def test_noise_that_can_look_straight_by_chance(reference, model):
+def check_noisy_decays(reference, model, count):
     x = np.linspace(0, 10, 40)
-    for seed in range(12):
+    for seed in range(count):
         data = x, np.random.default_rng(seed).normal(decay(x, 5, 2, 1), 0.1), 0.1
         result, expected = fit(model, *data, [4, 1.5, 0.8]), reference(decay, data, [5, 2, 1])
         values, sigmas = estimates(result)
@@ -213,16 +205,23 @@ def test_noise_that_can_look_straight_by_chance(reference, model):
         assert sigmas == pytest.approx(expected.sigmas, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        *map(through, (".5g", ".7g", ".8g", ".9g", ".6f")),
+        lambda x, *p: decay(x, *np.float32(p).astype(float)),
+        *map(with_jittering_gain, (1e-6, 1e-4, 1e-3)),
+    ],
+)
+def test_noise_that_can_look_straight_by_chance(reference, model):
+    check_noisy_decays(reference, model, 12)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [through(".4g"), *map(with_jittering_gain, (1e-6, 1e-4))])
 def test_a_search_for_a_step_does_not_end_on_a_chance(reference, model):
     """Ending on the first straight stencil, or on the first rise, spoils some in a hundred."""
-    x, wrong = np.linspace(0, 10, 40), 0
-    for seed in range(300):
-        data = x, np.random.default_rng(seed).normal(decay(x, 5, 2, 1), 0.1), 0.1
-        _, sigmas = estimates(fit(model, *data, [4, 1.5, 0.8]))
-        wrong += sigmas != pytest.approx(reference(decay, data, [5, 2, 1]).sigmas, rel=0.1)
-    assert wrong == 0
+    check_noisy_decays(reference, model, 300)
 
 
 def test_data_that_are_all_zero():
