@@ -15,8 +15,8 @@ import numpy as np
 from refine import Session
 from refine.base.dual import Trace, peek
 from refine.language.interpreter import load_macro
-from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.slave import SlaveMacro
+from refine.sections.refine.data_copies import gather_observations
+from refine.sections.refine.slave.macro import SlaveMacro
 
 TURNS = 5000
 REPEATS = 15
@@ -180,7 +180,7 @@ def compare(folder, peer, loop):
         f"total = 0\n{loop}\nbranch kuplot\nfunc total + r[0], F_DATA\nexit\nfinished\n"
     )
     macro = load_macro(state, folder / "work.mac")
-    slave = SlaveMacro(state, macro, ["P"], gather_observations(state)[0])
+    slave = SlaveMacro(state, macro, ["P"], gather_observations(state))
     p, dual = np.array([P]), Trace().seed(P, 0)
 
     values, slopes = slave.jacobian(p, [0])

@@ -11,8 +11,8 @@ from scipy.optimize import least_squares
 
 from refine import Session
 from refine.language.interpreter import load_macro
-from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.slave import SlaveMacro
+from refine.sections.refine.data_copies import gather_observations
+from refine.sections.refine.slave.macro import SlaveMacro
 from refine.techniques.sans.physics import smearing
 
 # By their names in sasmodels: the true value and the start.
@@ -76,7 +76,7 @@ def costs_of_calls(session, values):
     """Of the slave macro alone: for the curve, and for the curve with its Jacobian."""
     state = session._state
     macro = load_macro(state, state.input_path("work.mac"), [])
-    model = SlaveMacro(state, macro, list(values), gather_observations(state)[0])
+    model = SlaveMacro(state, macro, list(values), gather_observations(state))
     p = np.array([each.value for each in values.values()])
     call = timed(model.values, p)[0]
     jacobian, (_, exact) = timed(model.jacobian, p, range(len(p)))

@@ -1,36 +1,39 @@
-"""The Python API: one fit of a Python function, silently and without files."""
+"""The Python API: one fit of a formula or a function, silently and without files."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from refine.base.datasets import DataSet
 from refine.base.errors import RefineError
-from refine.fitting.job import Loss, Settings
+from refine.base.randomness import Randomness
+from refine.fitting.job import Executor, Loss, Model, Observations, Serial, Settings
 from refine.fitting.problem.function_model import Call, FunctionModel
-from refine.installed import registry
-from refine.language.console import Console
-from refine.language.declarations import Command
-from refine.language.kinds import Range, accept, kind_of
-from refine.language.state import Randomness, State
-from refine.language.variables import NAME
+from refine.fitting.solution import Solution
+from refine.language.parser import Span
+from refine.model.array_data import Arrays, ArraySet, sets_of
+from refine.model.fit import Fit, ModelMaker
+from refine.model.formula.curves import FormulaCurve, FormulaModel
+from refine.model.formula.reading import check_axes
+from refine.model.formula.tree import Formula
+from refine.model.parameters import lacks_start
+from refine.model.running import run
+from refine.model.starts import with_starts
+from refine.options import Options
 from refine.result import FitResult
-from refine.sections.refine import data, parameters, results, settings, uncertainties
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.given import Given, Prepared, prepared
-from refine.sections.refine.history import FitRecord, keep_fit
-from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.parallel import Workforce, solve_in
-from refine.workers.executor import Parallelism
+from refine.sections.refine import settings
+from refine.sections.refine.relations import formula_in
+from refine.workers.executor import Parallelism, WorkerExecutor
 
 Function = Callable[..., Any]
 
 
 def fit(
-    model: Function | Sequence[Function],
+    model: str | Function | Sequence[str] | Sequence[Function],
     x: Any,
     y: Any,
     sigma: Any = None,
@@ -60,11 +63,15 @@ def fit(
     executor: Any = None,
     search: bool = False,
 ) -> FitResult:
-    """Fit `model(x, **params)` to y. It prints nothing: read `converged` and `warnings`.
+    """Fit a formula in x, or a function `model(x, **params)`, to y.
 
-    `params` maps each name to its start, or to a dict of `newparam`'s options: value, range
-    (a pair; None for an open end), status, shift, points, tie (an expression), linear, damp, prior
-    (a pair of mean and σ).
+    It prints nothing: read `converged` and `warnings`. A formula is written as for the command
+    `fit`, such as "a*exp(-x/tau) + c", and its other names are the parameters.
+
+    `params` maps a name to its start, or to a dict of `newparam`'s options: value, range (a pair;
+    None for an open end), status, shift, points, tie (an expression), linear, damp, prior (a pair
+    of mean and σ). Without `params`, a function's defaults are its starts; with it, an argument
+    that it does not name keeps its default. What has no start is searched for.
 
     A column or row vector counts as a plain array. y may be complex, and sigma then holds for each
     part. For several predictors, x has a row for each or is a dict of arrays. For a grid, x is the
@@ -84,30 +91,12 @@ def fit(
     """
     if isinstance(sigma, Mapping) or not isinstance(params, Mapping | None):
         raise RefineError("write fit(model, x, y, sigma, {'NAME': START, ...}); sigma may be None.")
-    if not all(map(callable, model if isinstance(model, list | tuple) else [model])):
-        raise RefineError("the first argument is the model: a function of x and the parameters.")
-    state = State(registry(), Console(silent=True), Path.cwd())
-    remarks: list[str] = []
-    state.console.listener = lambda _, text: remarks.append(text)
-    state.store(Workforce).parallelism = Parallelism(
-        _argument(state, "jobs", int, jobs), executor=executor
-    )
-    state.random = Randomness(seed)
-    starts = _argument(state, "starts", int, starts)
-    interval_sigma = _argument(state, "interval_sigma", float, interval_sigma)
-    steps = [] if isinstance(sample, bool) else [_argument(state, "sample", int, sample)]
-
-    definition = state.store(FitDefinition)
-    sets = prepared(Given(x, y, sigma, xsigma, covariance, background), background_scale)
-    definition.observed.update(enumerate((each.observed for each in sets), start=1))
-    for limits in exclude:
-        if np.shape(limits) != (2,):
-            raise RefineError("exclude is a list of pairs, such as [(1, 2)].")
-        for k in definition.observed:
-            data.exclude.run(state, *_argument(state, "exclude", Range, limits), dataset=k)
-    names = _define_all(state, params or {}, sets[-1].number)
-    has_x_errors = any(getattr(each.observed.data, "x_sigma", None) is not None for each in sets)
-    for command, given, usual in (
+    options = Options()
+    sets = sets_of(Arrays(x, y, sigma, xsigma, covariance, background), background_scale)
+    measurements = options.excluding([each.measurement for each in sets], exclude)
+    make_model = _model_maker(options, model, sets, params or {})
+    has_x_errors = any(getattr(each.data, "x_sigma", None) is not None for each in measurements)
+    for setting, given, usual in (
         (settings.set_x_errors, has_x_errors, False),
         (settings.set_statistic, statistic, Settings.statistic),
         (settings.set_weights, weights, Settings.weights),
@@ -115,115 +104,143 @@ def fit(
         (settings.set_cycle, cycles, Settings.cycles),
     ):
         if type(given) is not type(usual) or given != usual:
-            _do(state, command, given)
+            options.set(setting, given)
     if loss != Settings.loss or loss_scale != Settings.loss_scale:
-        _do(state, settings.set_loss, loss, scale=loss_scale)
+        options.set(settings.set_loss, loss, scale=loss_scale)
     if conv is not None:
-        _do(state, settings.set_convergence, **conv)
+        options.set(settings.set_convergence, **conv)
     if relax is not None:
-        _do(state, settings.set_relaxation, **relax)
-    for expression, value in (constrain or {}).items():
-        _do(state, parameters.constrain, expression, value)
-    for name, expression in (derive or {}).items():
-        _do(state, results.derive, name, expression)
-
-    observations, warnings = gather_observations(state)
-    job = definition.job(state, _function_model(model, sets, names, definition), observations)
-    solution = solve_in(state, job, starts, _argument(state, "search", bool, search))
-    result = solution.result
-    if not solution.failure:
-        result = results.with_derived(state, solution, result)
-    notes = dict.fromkeys(note for each in sets for note in each.notes)
-    warnings = [*remarks, *warnings, *result.warnings]
-    result = replace(result, warnings=tuple(warnings), notes=(*notes, *result.notes))
-    keep_fit(state, record := FitRecord(result, solution))
-    for observed in definition.observed.values():
-        observed.fitted = True
-    remarks.clear()
-    try:
-        if solution.failure:
-            raise solution.failure
-        if (interval or sample) and not result.converged:
-            remarks.append("a fit that has not converged gets no intervals and no posterior.")
-        if interval and result.converged:
-            chosen = (
-                () if interval is True else [interval] if isinstance(interval, str) else interval
-            )
-            uncertainties.interval.run(state, *chosen, sigma=interval_sigma)
-        if sample and result.converged:
-            uncertainties.sample.run(state, *steps)
-    except (RefineError, KeyboardInterrupt) as failure:
-        failure.result = FitResult.of(record.result, solution)  # type: ignore[union-attr]
-        raise
-    warnings = list(dict.fromkeys([*record.result.warnings, *remarks]))
-    return FitResult.of(replace(record.result, warnings=tuple(warnings)), solution)
+        options.set(settings.set_relaxation, **relax)
+    defined = Fit(
+        measurements,
+        make_model,
+        [*options.parameters.values()],
+        options.constraints(constrain or {}),
+        options.settings,
+        options.quantities(derive or {}),
+        options.value("starts", int, starts),
+        options.value("search", bool, search),
+        Randomness(seed),
+        warnings=options.warnings,
+        notes=[*(note for each in sets for note in each.notes), *options.notes],
+    )
+    level = options.value("interval_sigma", float, interval_sigma)
+    steps = None if isinstance(sample, bool) else options.value("sample", int, sample)
+    parallelism = Parallelism(options.value("jobs", int, jobs), executor=executor)
+    remarks: list[str] = []
+    with np.errstate(all="ignore"), _workers(parallelism, remarks.append) as workers:
+        solution = run(with_starts(defined) if _needs_starts(defined) else defined, workers)
+        try:
+            if solution.failure:
+                raise solution.failure
+            if interval:
+                solution = _with_intervals(solution, interval, level, workers)
+            if sample:
+                solution = _with_posterior(solution, steps, defined.random, workers)
+        except (RefineError, KeyboardInterrupt) as failure:
+            failure.result = FitResult.of(solution.result, solution)  # type: ignore[union-attr]
+            raise
+    result = solution.result.with_remarks(remarks) if remarks else solution.result
+    return FitResult.of(result, solution)
 
 
-def _function_model(
-    model: Any, sets: list[Prepared], names: list[dict[str, str]], definition: FitDefinition
-) -> FunctionModel:
-    functions = model if isinstance(model, list | tuple) else [model] * len(names)
-    if len(functions) != len(names):
-        raise RefineError(f"there are {len(functions)} models for {len(names)} data set(s).")
-    index, calls = {name: i for i, name in enumerate(definition.parameters)}, []
-    for each in sets:
-        passed = {argument: index[name] for argument, name in names[each.number - 1].items()}
-        call = Call.of(functions[each.number - 1], each.observed.data, passed, each.number)
-        calls.append(replace(call, part=each.part, predictors=each.predictors))
-    return FunctionModel(calls)
+def _needs_starts(fit: Fit) -> bool:
+    """Not for a parameter that is solved for, nor one that is drawn from its range."""
+    draws = fit.search or (fit.starts or 0) > 1
+    return any(
+        lacks_start(p) and not p.linear and not (draws and np.isfinite(p.high - p.low))
+        for p in fit.parameters
+    )
 
 
-def _define_all(state: State, params: Mapping[str, Any], count: int) -> list[dict[str, str]]:
-    """For each data set, the parameter that each of the model's arguments stands for."""
-    own = [n for n, given in params.items() if isinstance(given, Mapping) and given.get("own")]
-    names = [{n: f"{n}_{k}" if n in own else n for n in params} for k in range(1, count + 1)]
-    if taken := [name for each in names for n, name in each.items() if n in own and name in params]:
-        raise RefineError(f"{taken[0]} is also the name of a data set's own parameter. Rename it.")
-    for name, given in params.items():
-        if isinstance(given, Mapping):
-            given = {key: value for key, value in given.items() if key != "own"}
-        if name not in own:
-            _define(state, name, given)
-            continue
-        if np.shape(starts := given.get("value")) not in ((), (count,)):
-            raise RefineError(f"params[{name!r}]: give one start, or one for each of {count} sets.")
-        for k, each in enumerate(names):
-            options = given | ({"value": starts[k]} if np.ndim(starts) else {})
-            if isinstance(tie := given.get("tie"), str):
-                options["tie"] = _renamed(tie, each)
-            _define(state, each[name], options)
-    return names
+def _workers(
+    parallelism: Parallelism, warn: Callable[[str], None]
+) -> AbstractContextManager[Executor]:
+    if parallelism.jobs == 1 and parallelism.executor is None:
+        return nullcontext(Serial())
+    return WorkerExecutor(parallelism, Path.cwd(), warn, lambda done, total: None, [])
 
 
-def _renamed(expression: str, names: Mapping[str, str]) -> str:
-    return re.sub(r"[\w.]*\w", lambda word: names.get(word[0], word[0]), expression)
+def _with_intervals(
+    solution: Solution, names: Sequence[str] | bool, level: float, workers: Executor
+) -> Solution:
+    from refine.fitting.intervals import with_intervals
+
+    chosen = () if isinstance(names, bool) else [names] if isinstance(names, str) else names
+    return replace(solution, result=with_intervals(solution, chosen, level, workers))
 
 
-def _define(state: State, name: Any, given: Any) -> None:
-    if not (isinstance(name, str) and NAME.fullmatch(name)):
+def _with_posterior(
+    solution: Solution, steps: int | None, random: Randomness, workers: Executor
+) -> Solution:
+    from refine.fitting.sampling import with_posterior
+
+    if not solution.result.converged:
+        warning = "a fit that has not converged gets no posterior."
+        return replace(solution, result=solution.result.with_remarks([warning]))
+    return replace(solution, result=with_posterior(solution, steps, random, workers))
+
+
+def _model_maker(
+    options: Options, model: Any, sets: Sequence[ArraySet], params: Mapping[str, Any]
+) -> ModelMaker:
+    """It also defines the parameters."""
+    count = sets[-1].number
+    models = model if isinstance(model, list | tuple) else [model] * count
+    are_formulas = all(isinstance(each, str) for each in models)
+    if not (are_formulas or all(map(callable, models))):
         raise RefineError(
-            f"{name!r} cannot name a parameter. Use letters, digits and _, and begin with a letter."
+            "the first argument is the model: a formula, or a function of x and the parameters."
         )
-    try:
-        if isinstance(given, list | tuple) or np.ndim(given):
-            raise RefineError(
-                "give one number as the start, or a dict: {'value': START, 'range': (LOW, HIGH)}."
+    if len(models) != count:
+        raise RefineError(f"there are {len(models)} models for {count} data set(s).")
+    needed: dict[str, float | None] = {}
+    parts: dict[Any, Any] = {}
+    for each in sets:
+        own, axes = models[each.number - 1], each.measurement.data.values.ndim
+        if id(own) in parts:
+            continue
+        if are_formulas:
+            parts[id(own)] = formula = _formula(options, own, each, params)
+            needed |= dict.fromkeys(
+                name for name in formula.symbols if name not in ("x", "y")[:axes]
             )
-        options = dict(given) if isinstance(given, Mapping) else {"value": given}
-        _do(state, parameters.newparam, name, **options)
-    except RefineError as error:
-        raise RefineError(f"params[{name!r}]: {error.message}") from None
+        else:
+            parts[id(own)] = own
+            needed |= options.arguments_of(own, axes, params)
+    stand_for = options.define(params, needed, count)
+
+    def make_model(names: Sequence[str], observations: Sequence[Observations]) -> Model:
+        index = {name: i for i, name in enumerate(names)}
+        made = [
+            (_curve if are_formulas else _call)(
+                parts[id(models[each.number - 1])],
+                observed.data,
+                {word: index[name] for word, name in stand_for[each.number - 1].items()},
+                each,
+            )
+            for each, observed in zip(sets, observations, strict=True)
+        ]
+        return FormulaModel(made) if are_formulas else FunctionModel(made)  # type: ignore[arg-type]
+
+    return make_model
 
 
-@np.errstate(all="ignore")
-def _do(state: State, command: Command, *arguments: Any, **options: Any) -> None:
-    """Call a command's function with Python's values, so that both ways in share its checks."""
-    values, keywords = command.signature.accept(state, arguments, options, command.usage)
-    command.run(state, *values, **keywords)
+def _formula(options: Options, text: str, data: ArraySet, params: Mapping[str, Any]) -> Formula:
+    if data.part or data.predictors:
+        raise RefineError("a formula takes one x and a real y. For these data, give a function.")
+    axes = ("x", "y")[: data.measurement.data.values.ndim]
+    formula = formula_in(options.state, Span(text.strip()), axes, params)
+    if lookups := [name for name, each in formula.symbols.items() if each.is_lookup]:
+        raise RefineError(f"{lookups[0]} is known only in a Session. Here, write its value.")
+    check_axes(formula, axes, [name for name in formula.symbols if name not in (*axes, *params)])
+    return formula
 
 
-def _argument(state: State, name: str, annotation: Any, value: Any) -> Any:
-    try:
-        return None if value is None else accept(kind_of(annotation), value, state)
-    except RefineError as error:
-        raise RefineError(f"{name}: {error.message}") from None
+def _curve(formula: Formula, data: DataSet, passed: dict[str, int], _: ArraySet) -> FormulaCurve:
+    return FormulaCurve(formula, data, {n: i for n, i in passed.items() if n in formula.symbols})
+
+
+def _call(function: Function, data: DataSet, passed: dict[str, int], of: ArraySet) -> Call:
+    call = Call.of(function, data, passed, of.number)
+    return replace(call, part=of.part, predictors=of.predictors)

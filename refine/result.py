@@ -24,24 +24,23 @@ class FitResult(core.FitResult):
     the order of `correlated`; `datasets[k]` has `model` and `residuals`.
     """
 
-    _solution: Solution | None = None
+    # Not among its attributes, since a model may not survive pickling, and the numbers must.
+    __slots__ = ("_solution",)
 
     @classmethod
     def of(cls, result: core.FitResult, solution: Solution | None = None) -> "FitResult":
         if not isinstance(result, cls):
             result = cls(**{field.name: getattr(result, field.name) for field in fields(result)})
         if solution:
-            vars(result)["_solution"] = solution
+            object.__setattr__(result, "_solution", solution)
         return result
 
-    @property
-    def values(self) -> dict[str, float]:
-        """Each parameter's value by its name, fixed and tied ones too: `model(x, **values)`."""
-        return {name: float(p.value) for name, p in self.parameters.items()}
-
     def __getstate__(self) -> dict[str, Any]:
-        """A model may not survive pickling, and the numbers must."""
-        return {name: value for name, value in vars(self).items() if name != "_solution"}
+        return vars(self)
+
+    @property
+    def _fitted(self) -> Solution | None:
+        return getattr(self, "_solution", None)
 
     def predict(
         self, x: Any = None, *, y: float | None = None, sigma: float | None = None, dataset: int = 1
@@ -54,9 +53,9 @@ class FitResult(core.FitResult):
         """
         from refine.fitting.given_points import predict_at
 
-        if self._solution is None:
+        if self._fitted is None:
             raise RefineError("a stored result has no model to predict with. Run the fit again.")
-        return predict_at(replace(self._solution, result=self), x, y, sigma, dataset)
+        return predict_at(replace(self._fitted, result=self), x, y, sigma, dataset)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the result file."""
@@ -88,7 +87,7 @@ class FitResult(core.FitResult):
         from refine.plotting.result_figures import result_figure
 
         options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
-        return result_figure(self, self._solution, kind, names, options)
+        return result_figure(self, self._fitted, kind, names, options)
 
     def __repr__(self) -> str:
         return "\n".join([report(self).strip("\n"), *(f" Warning: {w}" for w in self.warnings)])

@@ -117,6 +117,13 @@ class Grid:
 DataSet = Curve | Grid
 
 
+def coordinates(data: DataSet) -> list[Array]:
+    """x, and y for a grid, at every point, in the order of the flattened values."""
+    if isinstance(data, Curve):
+        return [data.x]
+    return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
+
+
 @dataclass(frozen=True)
 class Reading:
     """A file's data, with what the user must be told about how it was read."""

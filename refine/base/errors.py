@@ -50,6 +50,10 @@ class DomainError(RefineError):
     """
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, as a batch system sends it. It ends a fit as Ctrl-C does, and then the program."""
+
+
 class NotParallelError(Exception):
     """Why workers cannot do this work, though the main process can."""
 

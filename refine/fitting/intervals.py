@@ -58,12 +58,18 @@ def with_intervals(
 ) -> FitResult:
     """The result with these quantities profiled (all free parameters if none is named)."""
     result, job = solution.result, solution.job
-    variance = solution.require_minimum("intervals").variance or SMALLEST_STATISTIC
+    covariance = solution.covariance or solution.require_minimum("intervals")
+    variance = covariance.variance or SMALLEST_STATISTIC
     if not level > 0:
         raise RefineError("sigma: must be positive.")
     names = list(dict.fromkeys(names)) or list(result.correlated)
     quantities = {name: _quantity(solution, name) for name in names}
     estimates, warnings = result.estimates, list(result.warnings)
+    if not result.converged:
+        warnings.append(
+            f"the fit did not converge ({result.stop}), so its intervals are not those of a "
+            "minimum. Bring it to its minimum before you quote them."
+        )
     tasks, profiled = [], []
     for name, quantity in quantities.items():
         found = estimates[name]

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,6 +21,9 @@ Partials = Mapping[int, Mapping[int, Array]]
 
 Loss = Literal["linear", "soft_l1", "huber", "cauchy"]
 
+Origin = Literal["typed", "guessed", "fitted", "none"]
+"""Where a value comes from: the user, a search for starts, an earlier fit, or nowhere yet."""
+
 
 class Model(ABC):
     """`p` holds every parameter's value, fixed and tied ones too, in the job's order."""
@@ -31,6 +34,8 @@ class Model(ABC):
     """Set by a model whose calls leave files: it is never called just for a smoother line."""
     smears = False
     """Set by a model that takes the data's dx for the instrument's resolution."""
+    assigned: Set[str] = frozenset()
+    """The variables that its calls have set. They follow the parameters in an unknown way."""
 
     @abstractmethod
     def values(self, p: Array) -> Array:
@@ -59,6 +64,10 @@ class Model(ABC):
     def fault(self) -> DomainError | None:
         """Why the last curve holds NaN or infinity, if the model knows."""
         return None
+
+    def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        """Its warnings and its notes on the calls so far."""
+        return (), ()
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,9 @@ class Parameter:
     tie: Relation | None = None
     prior: tuple[float, float] | None = None
     """The mean and σ of what is known of it from elsewhere."""
+    origin: Origin = field(default="typed", compare=False)
+    is_implicit: bool = field(default=False, compare=False)
+    """Whether only its name in a model has made it, so that a search may find it to be linear."""
 
     def __post_init__(self) -> None:
         problem = None

@@ -1,7 +1,7 @@
 """A fit's result. Printing, JSON and plots only read it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -162,15 +162,27 @@ class FitResult:
         return self.n_data * math.log(self.value / self.n_data) if self.value > 0 else -math.inf
 
     @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value by its name, fixed and tied ones too: `model(x, **values)`."""
+        return {name: float(p.value) for name, p in self.parameters.items()}
+
+    @property
     def estimates(self) -> dict[str, Estimate]:
-        """The parameters and the derived quantities."""
-        return {**self.parameters, **self.derived}
+        """The parameters and the derived quantities. A name that both have is the parameter's."""
+        return {**self.parameters, **self.derived, **self.parameters}
 
     def with_estimates(self, changed: Mapping[str, Estimate]) -> Self:
-        def renewed(old: Mapping[str, Any]) -> dict[str, Any]:
-            return {name: changed.get(name, each) for name, each in old.items()}
+        parameters: dict[str, Any] = {n: changed.get(n, p) for n, p in self.parameters.items()}
+        derived = {n: d if n in parameters else changed.get(n, d) for n, d in self.derived.items()}
+        return replace(self, parameters=parameters, derived=derived)
 
-        return replace(self, parameters=renewed(self.parameters), derived=renewed(self.derived))
+    def with_remarks(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> Self:
+        """With those of these that it lacks."""
+        return replace(
+            self,
+            warnings=tuple(dict.fromkeys([*self.warnings, *warnings])),
+            notes=tuple(dict.fromkeys([*self.notes, *notes])),
+        )
 
     @property
     def significance(self) -> float:

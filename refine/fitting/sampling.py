@@ -16,6 +16,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import DomainError, RefineError, import_extra
+from refine.base.randomness import Randomness
 from refine.fitting.inference.covariance import Covariance
 from refine.fitting.job import Executor, Serial
 from refine.fitting.problem.evaluation import Problem
@@ -64,8 +65,8 @@ class Chain:
 
 def with_posterior(
     solution: Solution,
-    most_steps: int,
-    seed: int,
+    most_steps: int | None,
+    random: Randomness,
     executor: Executor | None = None,
     observe: Callable[[Chain], None] | None = None,
 ) -> FitResult:
@@ -77,7 +78,10 @@ def with_posterior(
     if result.n_free > MAX_PARAMETERS:
         raise RefineError(f"'sample' takes up to {MAX_PARAMETERS} free parameters.")
     walkers = max(32, 4 * result.n_free)
-    if not 10 <= most_steps <= (limit := MAX_NUMBERS // (walkers * result.n_free)):
+    limit = MAX_NUMBERS // (walkers * result.n_free)
+    most_steps = DEFAULT_STEPS if most_steps is None else most_steps
+    seed = int(random.copy().generator.integers(2**32))
+    if not 10 <= most_steps <= limit:
         raise RefineError(f"the number of steps must be from 10 to {limit:,} for this fit.")
     emcee = import_extra("emcee", "sample")
     with solution.resumed():

@@ -5,14 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
-from typing import TYPE_CHECKING
 
 from refine.base.errors import suggestion
+from refine.language.environment import Environment
 from refine.language.program import Block
 from refine.language.variables import NAME
-
-if TYPE_CHECKING:
-    from refine.language.state import State
 
 _FREE = " To free a parameter, define it again, with its range if it has one: newparam NAME"
 _HABITS = {
@@ -42,7 +39,7 @@ def habit(verb: str, rest: str) -> str:
     return _HABITS.get(verb, "")
 
 
-def instead_of_command(state: State, line: str) -> str:
+def instead_of_command(state: Environment, line: str) -> str:
     """A whole message if the line is a value to be shown or a file's name, else nothing."""
     value = re.sub(r"^(?:show|print)\b[\s,]*", "", line)
     if name := NAME.match(value):

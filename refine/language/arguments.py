@@ -10,15 +10,13 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from refine.base.errors import RefineError, suggestion
+from refine.language.environment import Environment
 from refine.language.kinds import WHOLE_LINE, Kind, Reader, accept, complete, kind_of
 from refine.language.parser import Span, split_arguments
 from refine.language.templates import count_fields
-
-if TYPE_CHECKING:
-    from refine.language.state import State
 
 # C:\data and C:/data are paths.
 _OPTION = re.compile(r"(?![A-Z]:[\\/]|[a-z]:\\)([A-Za-z_]\w*)\s*:")
@@ -55,7 +53,7 @@ class Call:
     arguments: list[tuple[Reader, int]]
     options: dict[str, tuple[Reader, int]]
 
-    def read(self, state: State) -> tuple[list[Any], dict[str, Any]]:
+    def read(self, state: Environment) -> tuple[list[Any], dict[str, Any]]:
         arguments, options, column = [], {}, 0
         try:
             for reader, column in self.arguments:  # noqa: B007
@@ -155,7 +153,7 @@ class Signature:
         return Call([_prepare(*pair) for pair in zip(slots, pieces, strict=False)], options)
 
     def accept(
-        self, state: State, arguments: Sequence[Any], options: Mapping[str, Any], usage: str
+        self, state: Environment, arguments: Sequence[Any], options: Mapping[str, Any], usage: str
     ) -> tuple[list[Any], dict[str, Any]]:
         """As `bind` and `read`, for values from Python. An option that is None is left out."""
         pairs = zip(self.arguments, arguments, strict=False)
@@ -168,7 +166,9 @@ class Signature:
                 keywords[slot.key] = accept(slot.kind, value, state)
         return values, keywords
 
-    def read_options(self, state: State, options: Mapping[str, Span], usage: str) -> dict[str, Any]:
+    def read_options(
+        self, state: Environment, options: Mapping[str, Span], usage: str
+    ) -> dict[str, Any]:
         """The values of options that another command took as typed, and passes on."""
         values = {}
         for word, text in options.items():

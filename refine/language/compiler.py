@@ -8,23 +8,22 @@ from __future__ import annotations
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from lark import Token, Tree
 
 from refine.base.errors import DomainError, RefineError
 from refine.language import closures
 from refine.language.closures import Compute, Rule, Shortcut
-from refine.language.parser import Span, parse_expressions
+from refine.language.parser import Span, children_first, number_in, parse_expressions
 from refine.language.scope import Scope
 from refine.language.templates import fill_templates
 from refine.language.values import (
     BINARY,
     COMPARISONS,
-    LARGEST_INTEGER,
     ON_TRUTHS,
     UNARY,
     Chars,
@@ -35,9 +34,7 @@ from refine.language.values import (
     power,
 )
 from refine.language.variables import REGISTERS
-
-if TYPE_CHECKING:
-    from refine.language.registry import Registry
+from refine.language.vocabulary import Vocabulary
 
 MAX_CALL_DEPTH = 30
 """How deep closures may call each other, so that macros within macros still fit on the stack."""
@@ -52,22 +49,14 @@ class Code(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def compile_expression(span: Span, registry: Registry) -> Code:
+def compile_expression(span: Span, registry: Vocabulary) -> Code:
     compiler = _Compiler(span, registry)
     tree = parse_expressions(span)
     nodes: dict[int, _Node] = {}
-    for branch in _children_first(tree):
+    for branch in children_first(tree):
         operands = [nodes[id(child)] for child in branch.children if isinstance(child, Tree)]
         nodes[id(branch)] = compiler.add(branch, operands)
     return compiler.link(nodes[id(tree)])
-
-
-def _children_first(tree: Tree) -> Iterator[Tree]:
-    order, pending = [], [tree]
-    while pending:
-        order.append(branch := pending.pop())
-        pending.extend(child for child in branch.children if isinstance(child, Tree))
-    return reversed(order)
 
 
 @dataclass(eq=False, slots=True)
@@ -88,7 +77,7 @@ class _Node:
 
 
 class _Compiler:
-    def __init__(self, span: Span, registry: Registry) -> None:
+    def __init__(self, span: Span, registry: Vocabulary) -> None:
         self.span = span
         self.registry = registry
         self.nodes: dict[Hashable, _Node] = {}
@@ -101,7 +90,7 @@ class _Compiler:
         word, column = (str(token), token.start_pos or 0) if token else ("", 0)
         match tree.data:
             case "number":
-                return self.constant(_number(word))
+                return self.constant(number_in(word))
             case "template":
                 return self.constant(Template(word[1:-1]))
             case "string" if word.startswith("'\"") and '",' in word.replace(" ", ""):
@@ -156,7 +145,7 @@ class _Compiler:
                 make = partial(closures.product, rule)
             case "/":
                 make = partial(closures.binary, operator.truediv, rule, needs_real=True)
-            case "**":
+            case "**" | "^":
                 make = partial(closures.binary, math.pow, rule, needs_real=True)
             case _ if symbol in ON_TRUTHS:
                 make = partial(closures.logical, ON_TRUTHS[symbol], rule)
@@ -188,7 +177,7 @@ class _Compiler:
         if function := self.registry.functions.get(name):
             if len(arguments) > 1 and arguments[-1].reads in function.words:
                 arguments[-1] = self.constant(Chars(arguments[-1].reads))  # as in gran(2.0, f)
-            if name in self.registry.random_functions:
+            if function.random:
                 key = object()  # equal to no other call
             self.hands_scope_on |= function.scoped
             shortcut = function.on_numbers if function.takes(len(arguments)) else None
@@ -269,12 +258,6 @@ def _computed_ahead(nodes: list[_Node]) -> list[_Node]:
             depths.update(dict.fromkeys(waiting, 0))
             waiting.clear()
     return ahead
-
-
-def _number(word: str) -> int | float:
-    if word.isdigit() and len(word) < 20 and int(word) < LARGEST_INTEGER:
-        return int(word)
-    return float(word.lower().replace("d", "e"))
 
 
 def _if_finite(shortcut: Shortcut) -> Shortcut:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from refine.base.dual import Dual
 from refine.base.errors import DomainError, RefineError
 from refine.language.closures import Compute
 from refine.language.compiler import compile_expression
+from refine.language.environment import Environment
 from refine.language.parser import Span
 from refine.language.scope import Scope
 from refine.language.values import Value, as_real, nearest_integer
-
-if TYPE_CHECKING:
-    from refine.language.state import State
 
 
 class Expression:
@@ -32,16 +30,16 @@ class Expression:
     def text(self) -> str:
         return self.span.text
 
-    def names(self, state: State) -> frozenset[str]:
+    def names(self, state: Environment) -> frozenset[str]:
         """The variables that it reads; arrays appear as "name[]"."""
         code, scope = compile_expression(self.span, state.registry), Scope(state)
         return code.names | {name for array, name in code.labels if not scope.is_label(array, name)}
 
-    def value(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
+    def value(self, state: Environment, overrides: Mapping[str, Value] | None = None) -> Value:
         """A single value. A real may carry derivatives: `float()` of it is always safe."""
         return self.checked(self.evaluate(Scope(state, None, overrides)))
 
-    def real(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
+    def real(self, state: Environment, overrides: Mapping[str, Value] | None = None) -> Value:
         try:
             return as_real(self.value(state, overrides))
         except RefineError as error:
@@ -56,7 +54,7 @@ class Expression:
     def evaluate(self, scope: Scope) -> Value:
         return (self._compute or self.compiled(scope.state))(scope)
 
-    def compiled(self, state: State) -> Compute:
+    def compiled(self, state: Environment) -> Compute:
         self._compute = compile_expression(self.span, state.registry).compute
         return self._compute
 

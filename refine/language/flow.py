@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import floor, isfinite
+from typing import cast
 
 from refine.base.errors import Place, RefineError
 from refine.language.expressions import Expression
@@ -63,7 +64,7 @@ class Linker:
 
         def carry_out(scope: Scope) -> Next:
             scope.settled.clear()  # a command may delete a variable, or declare it anew
-            self.carry_out(scope.state, statement)
+            self.carry_out(_state(scope), statement)
             return after
 
         return Step(statement.place, carry_out, after)
@@ -93,10 +94,14 @@ class Linker:
         return turn
 
 
+def _state(scope: Scope) -> State:
+    return cast(State, scope.state)
+
+
 def _step(statement: Statement, compile_: Callable[[State], Action], after: Next) -> Step:
     def first_run(scope: Scope) -> Next:
         statement.check()
-        step.run = compile_(scope.state)
+        step.run = compile_(_state(scope))
         return step.run(scope)
 
     step = Step(statement.place, first_run, after)
@@ -104,7 +109,7 @@ def _step(statement: Statement, compile_: Callable[[State], Action], after: Next
 
 
 def _echo(step: Step, scope: Scope) -> Step:
-    if scope.state.echo:
+    if _state(scope).echo:
         scope.state.console.detail(f"{scope.state.section}> {step.place.text.strip()}")
     return step
 

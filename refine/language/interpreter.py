@@ -14,6 +14,7 @@ from refine.base.files import read_text
 from refine.language.advice import instead_of_command, looks_like_data
 from refine.language.arguments import Call
 from refine.language.declarations import Command
+from refine.language.environment import Frame
 from refine.language.expressions import Expression
 from refine.language.flow import Linker, Next
 from refine.language.kinds import format_start
@@ -27,7 +28,7 @@ from refine.language.program import (
     parse_program,
 )
 from refine.language.scope import Scope
-from refine.language.state import Frame, State
+from refine.language.state import State
 from refine.language.templates import count_fields, spell
 from refine.language.values import as_text
 

@@ -12,21 +12,20 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 
 from refine.base.errors import RefineError, suggestion
+from refine.language.environment import Environment
 from refine.language.expressions import Expression
 from refine.language.parser import Span, split_arguments
 from refine.language.templates import count_fields
 from refine.language.values import Chars, Value, as_text, nearest_integer
 from refine.language.variables import NAME
 
-if TYPE_CHECKING:
-    from refine.language.state import State
-
-Reader = Callable[["State"], Any]
+Reader = Callable[[Any], Any]
+"""It takes the session's state, and gives the argument's value."""
 
 _DECIMAL = re.compile(r"[0-9]{1,15}(\.[0-9]*)?")
 
@@ -43,7 +42,7 @@ class Kind:
     """What completion proposes besides `words`."""
     shape: str = ""
     """How usage lines show it, if not by the argument's name."""
-    convert: Callable[[State, Any], Any] | None = None
+    convert: Callable[[Environment, Any], Any] | None = None
     """Takes a Python value other than text, with the same checks."""
 
 
@@ -87,7 +86,7 @@ def _number(span: Span) -> Reader:
     return lambda state: float(expression.real(state))
 
 
-def _finite(state: State, value: Any) -> float:
+def _finite(state: Environment, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise RefineError(f"{value!r} is not a finite number.")
     return float(value)
@@ -114,11 +113,11 @@ def _text(span: Span) -> Reader:
     return _constant(span.text)
 
 
-def _path(resolve: Callable[[State, str], Path]) -> Kind:
+def _path(resolve: Callable[[Environment, str], Path]) -> Kind:
     def prepare(span: Span) -> Reader:
         text = _text(span)
 
-        def read(state: State) -> Path:
+        def read(state: Environment) -> Path:
             name = text(state)
             if name == span.text and re.search(r"\s#\D", name):
                 state.warn(
@@ -147,7 +146,7 @@ def _keywords(meanings: Mapping[str, Any], editions: Mapping[str, int] | None = 
     )
 
 
-def _truth(state: State, value: Any) -> bool:
+def _truth(state: Environment, value: Any) -> bool:
     if not isinstance(value, bool):
         raise RefineError(f"{value!r} is neither True nor False.")
     return value
@@ -170,7 +169,7 @@ def _range(span: Span) -> Reader:
     return lambda state: (low(state), high(state))
 
 
-def _pair(state: State, value: Any) -> tuple[float, float]:
+def _pair(state: Environment, value: Any) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise RefineError("a range is a pair, (LOW, HIGH), with None for an open end.")
     low, high = (
@@ -254,7 +253,7 @@ def kind_of(annotation: Any, editions: Mapping[str, int] | None = None) -> Kind:
     return _PLAIN[annotation]
 
 
-def read_as(annotation: Any, span: Span, state: State) -> Any:
+def read_as(annotation: Any, span: Span, state: Environment) -> Any:
     """Read a `Raw` argument once the command knows which type it must have."""
     try:
         return kind_of(annotation).prepare(span)(state)
@@ -267,7 +266,7 @@ def _unwrapped(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def accept(kind: Kind, value: Any, state: State) -> Any:
+def accept(kind: Kind, value: Any, state: Environment) -> Any:
     """An argument that comes from Python. Text means what it would in a macro."""
     value = _unwrapped(value)
     if isinstance(value, str):

@@ -1,6 +1,7 @@
 """Lark's view of a line, with syntax errors turned into plain words."""
 
 import re
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
@@ -9,6 +10,7 @@ from pathlib import Path
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
 from refine.base.errors import RefineError
+from refine.language.values import LARGEST_INTEGER
 
 MAX_NESTING = 200
 
@@ -31,7 +33,6 @@ _LINE_FORMS = (
     (r"", "a line begins with a command or with VARIABLE ="),
 )
 _HINTS = {
-    "^": " A power is written **.",
     "=": " Compare with ==.",
     "#": " A comment after a command begins with !, or with # between blanks.",
     ":": " No option (NAME:VALUE) is taken here.",
@@ -123,6 +124,39 @@ def parse_expressions(span: Span) -> Tree:
     except UnexpectedInput as error:
         cause, position = _unmatched(marks) or _unexpected(error, span.text)
         raise RefineError(cause, span.column + position) from None
+
+
+def children_first(tree: Tree, leaves: Container[str] = ()) -> Iterator[Tree]:
+    """Every branch, from left to right and before its parent, however deep the tree is."""
+    order, pending = [], [tree]
+    while pending:
+        order.append(branch := pending.pop())
+        if branch.data not in leaves:
+            pending.extend(child for child in branch.children if isinstance(child, Tree))
+    return reversed(order)
+
+
+def number_in(word: str) -> int | float:
+    if word.isdigit() and len(word) < 20 and int(word) < LARGEST_INTEGER:
+        return int(word)
+    return float(word.lower().replace("d", "e"))
+
+
+def split_sum(text: str) -> list[str]:
+    """The terms outside all brackets, each with its minus sign; none if it is no sum."""
+    node, signs = parse_expressions(Span(text)).children[0], []
+    while isinstance(node, Tree) and node.data == "binary" and node.children[1] in ("+", "-"):
+        node, sign, _ = node.children
+        assert isinstance(sign, Token)
+        signs.append(sign.start_pos or 0)
+    if not signs:
+        return []
+    # The tree does not show brackets, so they are counted.
+    cuts = [at for at in reversed(signs) if text.count("(", 0, at) == text.count(")", 0, at)]
+    if not cuts:
+        return split_sum(text.strip()[1:-1])
+    pieces = (text[start:end] for start, end in zip([0, *cuts], [*cuts, None], strict=True))
+    return [re.sub(r"^-\s+", "-", piece.strip().removeprefix("+").strip()) for piece in pieces]
 
 
 def _marks(span: Span) -> _Marks:

@@ -18,7 +18,7 @@ from refine.language.parser import Span, parse_line, split_remark
 MAX_LINE_LENGTH = 100_000
 MAX_BLOCK_DEPTH = 100
 
-_PARAMETER = re.compile(r"\\?\$(\d{1,4})(?=(\s*\*\*)?)")
+_PARAMETER = re.compile(r"\\?\$(\d{1,4})(?=(\s*\*\*|\s*\^)?)")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]+([eEdD][+-]?\d+)?")
 _TOO_LONG = f"this line is longer than {MAX_LINE_LENGTH:,} characters. Put parts into variables."
 _BLOCK_WORD = re.compile(r"\s*(if|else|elseif|end\s*if|do|end\s*do)\b")

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from refine.base.errors import RefineError, suggestion
+from refine.base.errors import RefineError
 from refine.language.advice import habit, near_match
 from refine.language.declarations import (
     COMMON,
@@ -26,9 +26,7 @@ from refine.language.declarations import (
 )
 from refine.language.kinds import complete
 from refine.language.parser import Span
-
-if TYPE_CHECKING:
-    from refine.language.scope import Scope
+from refine.language.vocabulary import Vocabulary
 
 _KEYWORD = re.compile(r"([A-Za-z_]\w*)(?:\s*,|\s+(?![-+*/:])|\s*$|\s+(?=[-+][\d.]))")
 
@@ -70,23 +68,21 @@ class Branch:
         return complete(word, self.children, "keyword" if self.name else "command", self.editions)
 
 
-class Registry:
+class Registry(Vocabulary):
     """`collect` fills it, and does so again in a worker."""
 
     def __init__(self, collect: Callable[[Registry], None]) -> None:
+        super().__init__()
         self._collect = collect
         self.commands: list[Command] = []
         self.sections: dict[str, Section] = {}
         self.topics: dict[str, Topic] = {}
-        self.functions: dict[str, Function] = {}
-        self.arrays: dict[str, list[BuiltinArray]] = {}
         self.dialects: list[Dialect] = []
         self.usual_ranges: list[UsualRanges] = []
         self.warnings: list[str] = []
         """About what other packages declared in vain."""
         self._trees: dict[str, Branch] = {}
         collect(self)
-        self.random_functions = frozenset(f.name for f in self.functions.values() if f.random)
         self.detections = {c.name: c.detection for c in self.commands if c.detection}
         self.programs = {suffix: c for c in reversed(self.commands) for suffix in c.runs}
         """By a file's ending, the command that runs it."""
@@ -211,30 +207,6 @@ class Registry:
         if "=" in rest and rest.lstrip().startswith(("[", "(")):
             advice = " In an assignment, leave no blank before the bracket."
         return RefineError(f"the command '{verb}' is unknown or unsupported in {section}.{advice}")
-
-    def find_array(self, name: str, indices: int, scope: Scope) -> BuiltinArray:
-        if name not in self.arrays:
-            variables = scope.state.variables
-            if name in variables.scalars:
-                raise RefineError(f"{name} is not an array, so it takes no index.")
-            raise RefineError(
-                f"unknown array '{name}'.{suggestion(name, [*self.arrays, *variables.tables])}"
-            )
-        fitting = [
-            array
-            for array in self.arrays[name]
-            if len(array.indices) == indices and (scope.points or not array.pointwise)
-        ]
-        if not fitting:
-            forms = " or ".join(array.usage for array in self.arrays[name] if not array.pointwise)
-            raise RefineError(f"{name}[] does not take {indices} index(es) here. Write {forms}.")
-        if len(fitting) == 1:
-            return fitting[0]
-        order = [*reversed(scope.state.sections), "kuplot"]
-        return min(
-            fitting,
-            key=lambda a: (not a.pointwise, order.index(a.section) if a.section in order else 99),
-        )
 
 
 def _hides(new: Command, old: Command) -> bool:

@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError, suggestion
+from refine.language.environment import Environment
 from refine.language.templates import MAX_TEXT_LENGTH, fill_templates, spell
 from refine.language.values import Chars, Value, as_real, as_text, is_array, nearest_integer
 from refine.language.variables import DATA_VARIABLES
-
-if TYPE_CHECKING:
-    from refine.language.state import State
+from refine.language.vocabulary import BuiltinArray, Function
 
 
 @dataclass
@@ -60,7 +59,7 @@ class Scope:
 
     def __init__(
         self,
-        state: State,
+        state: Environment,
         points: Points | None = None,
         overrides: Mapping[str, Value] | None = None,
     ) -> None:
@@ -115,7 +114,7 @@ class Scope:
             return points.coordinates[index[0]]
         if table := self.tables.get(name):
             return table.get(index)
-        declared = self.state.registry.find_array(name, len(index), self)
+        declared = self._builtin_array(name, len(index))
         return declared.get(self if declared.pointwise else self.state, *index)
 
     def set_element(self, name: str, index: tuple[int, ...], value: Value) -> None:
@@ -123,10 +122,34 @@ class Scope:
             table.set(index, value)
             self.variables.assigned.add(f"{name}[]")
             return
-        declared = self.state.registry.find_array(name, len(index), self)
+        declared = self._builtin_array(name, len(index))
         if declared.set is None:
             raise RefineError(f"{name}[] can be read but not set.")
         declared.set(self.state, as_real(value), *index)
+
+    def _builtin_array(self, name: str, indices: int) -> BuiltinArray:
+        arrays, variables = self.state.registry.arrays, self.variables
+        if name not in arrays:
+            if name in variables.scalars:
+                raise RefineError(f"{name} is not an array, so it takes no index.")
+            raise RefineError(
+                f"unknown array '{name}'.{suggestion(name, [*arrays, *variables.tables])}"
+            )
+        fitting = [
+            array
+            for array in arrays[name]
+            if len(array.indices) == indices and (self.points or not array.pointwise)
+        ]
+        if not fitting:
+            forms = " or ".join(array.usage for array in arrays[name] if not array.pointwise)
+            raise RefineError(f"{name}[] does not take {indices} index(es) here. Write {forms}.")
+        if len(fitting) == 1:
+            return fitting[0]
+        order = [*reversed(self.state.sections), "kuplot"]
+        return min(
+            fitting,
+            key=lambda a: (not a.pointwise, order.index(a.section) if a.section in order else 99),
+        )
 
     def substring(self, name: str, first: Value, last: Value) -> Value:
         text = as_text(self.variable(name))
@@ -137,8 +160,7 @@ class Scope:
         if (function := functions.get(name)) is None:
             if name in self.tables or name in self.state.registry.arrays:
                 raise RefineError(f"{name} takes its index in square brackets: {name}[...].")
-            advice = " The natural logarithm is ln." if name == "log" else ""
-            raise RefineError(f"unknown function '{name}'.{advice or suggestion(name, functions)}")
+            raise RefineError(f"unknown function '{name}'.{suggestion(name, functions)}")
         if function.takes_text or function.words:
             values = [plain(value) for value in fill_templates(arguments)]
         elif function.differentiable:
@@ -175,3 +197,16 @@ def character_range(text: str, first: Value, last: Value) -> slice:
             f"({start}:{end}) is no range of characters. Write (FIRST:LAST), counting from 1."
         )
     return slice(start - 1, end)
+
+
+def call_with(
+    state: Environment, function: Function, values: Mapping[str, Value], *arguments: Value
+) -> Value:
+    """Call a function that may read the variables, while those of them have these values."""
+    scalars = state.variables.scalars
+    own = {name: scalars[name] for name in values.keys() & scalars.keys()}
+    scalars.update({name: values[name] for name in own})
+    try:
+        return Scope(state).call(function.name, *arguments)
+    finally:
+        scalars.update(own)

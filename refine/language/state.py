@@ -1,208 +1,24 @@
 """All that a session remembers. It can be pickled, which is how it reaches a worker."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Final, Literal, TypeVar
+from typing import Literal
 
-import numpy as np
-
-from refine.base.errors import DomainError, Place, RefineError, suggestion
-from refine.base.freshness import OutputWatch
 from refine.language.console import Console
-from refine.language.variables import Variables
-
-if TYPE_CHECKING:
-    from refine.language.registry import Registry
-
-T = TypeVar("T")
+from refine.language.environment import Environment
+from refine.language.registry import Registry
 
 
-@dataclass
-class Frame:
-    """A running macro, or the prompt, and the line it has reached."""
+class State(Environment):
+    """An environment in which commands run."""
 
-    place: Place
-    folder: Path | None = None
+    registry: Registry
 
-
-@dataclass
-class SlaveCall:
-    """One call of a slave macro, or of the plot macro, by a fit."""
-
-    floor: int
-    """The depth of the section stack below which `exit` would leave the fit."""
-    frames: int
-    """How many macros were running when it began."""
-    outputs: OutputWatch
-    starts: dict[tuple[str, int], Any]
-    """The starts of the variables that earlier calls declared, by name and line."""
-    fault: DomainError | None = None
-    """The first NaN or overflow in a data set."""
-    is_approximate: bool = False
-    """Set by a command whose curve has too few digits to give the fit its last ones."""
-    smears: bool = False
-    """Set by a command that takes the data's dx for a resolution."""
-
-
-class Randomness:
-    """A generator that is made only if needed, since importing and seeding one takes time."""
-
-    def __init__(self, seed: int | list[int] = 0) -> None:
-        self._seed = seed
-        self._generator: np.random.Generator | None = None
-
-    @property
-    def generator(self) -> np.random.Generator:
-        if self._generator is None:
-            self._generator = np.random.default_rng(self._seed)
-        return self._generator
-
-    @property
-    def has_generator(self) -> bool:
-        return self._generator is not None
-
-    def copy(self) -> Randomness:
-        twin = Randomness(self._seed)
-        if self._generator is not None:
-            twin.generator.bit_generator.state = self._generator.bit_generator.state
-        return twin
-
-
-class State:
     def __init__(self, registry: Registry, console: Console, directory: Path) -> None:
-        self.registry = registry
-        self.console = console
-        self.directory = directory
-        self.variables: Final = Variables()
-        self.random = Randomness()
-        self.sections = ["refine"]
-        self.frames: list[Frame] = []
-        self.slave: SlaveCall | None = None
+        super().__init__(registry, console, directory)
         self.echo = True
-        self.notes = True
         self.on_error: Literal["cont", "exit", "live"] = "cont"
         self.errors_survived = 0
         self.learned: list[str] | None = None
         """The lines typed since `learn`."""
-        self.on_input: Callable[[Path], None] | None = None
-        """Told of every file that a command is about to read."""
-        self._stores: dict[type, Any] = {}
-        self._warned: set[str] = set()
-        self._mirrored: Path | None = None
         for warning in registry.warnings:
             console.warn(warning)
-
-    def __getstate__(self) -> dict[str, Any]:
-        stores = {kind: s for kind, s in self._stores.items() if not hasattr(kind, "stays_home")}
-        console = Console(self.console.quiet, self.console.silent)
-        local = {"console": console, "on_input": None, "_stores": stores}
-        return self.__dict__ | local
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        # A worker has moved into its private view of the working directory by now.
-        self.__dict__.update(saved, _mirrored=saved["directory"], directory=Path.cwd())
-
-    @property
-    def section(self) -> str:
-        return self.sections[-1]
-
-    def store(self, kind: type[T]) -> T:
-        """This session's one `kind()`, made on first use. Sections keep their state this way.
-
-        A class with the attribute `stays_home` is not sent to workers.
-        """
-        if kind not in self._stores:
-            self._stores[kind] = kind()
-        return self._stores[kind]
-
-    def exchange(self, store: T) -> T:
-        """Put this store in the place of the session's own of its kind, and return that."""
-        own, self._stores[type(store)] = self.store(type(store)), store
-        return own
-
-    def delete_variable(self, name: str) -> None:
-        """Remove a variable, and whatever a store with a `forget` method keeps under its name."""
-        self.variables.delete(name)
-        for store in self._stores.values():
-            if hasattr(store, "forget"):
-                store.forget(name)
-
-    def note(self, text: str) -> None:
-        """A command's remark on its work, which a slave macro's many calls must not repeat."""
-        if self.slave is None and self.notes:
-            self.console.say(text)
-
-    def warn(self, text: str) -> None:
-        if self.slave is None:
-            self._warned.discard(text)
-        self.warn_once(text)
-
-    def warn_once(self, text: str, key: str = "") -> None:
-        place = self.frames[-1].place if self.frames else None
-        key = f"{key} {place}" if key else text
-        if key not in self._warned:
-            self._warned.add(key)
-            self.console.warn(f"{place}: {text}" if place and self.frames[-1].folder else text)
-
-    def locate(self, error: Any) -> Any:
-        """Tell an error where it happened, unless it knows."""
-        if not error.places and self.frames:
-            error.places = [frame.place for frame in reversed(self.frames)]
-            if error.column is not None:
-                error.places[0] = replace(error.places[0], column=error.column)
-        return error
-
-    def output_path(self, name: str | Path) -> Path:
-        if "\0" in str(name) or not str(name):
-            raise RefineError("this is not a file name.")
-        path = self.directory / name
-        if str(name).startswith(("~/", "~\\")) or name == "~":
-            path = path.home() / str(name)[2:]
-        mirrored = self._mirrored
-        if mirrored and path.is_relative_to(mirrored) and not path.is_relative_to(self.directory):
-            return self.directory / path.relative_to(mirrored)
-        return path
-
-    def path_to_write(self, name: str | Path) -> Path:
-        path = self.output_path(name)
-        if self.slave:
-            self.slave.outputs.before_writing(path)
-        return path
-
-    def find_input(self, name: str, suffix: str = "") -> Path | None:
-        """In the working directory, or else beside the running macro."""
-        paths = [self.output_path(name)]
-        if self.frames and (folder := self.frames[-1].folder):
-            paths.append(self.output_path(folder / name))
-        for path in paths:
-            for candidate in (path, Path(f"{path}{suffix}")) if suffix else (path,):
-                try:
-                    if candidate.exists() and not candidate.is_dir():
-                        return candidate
-                except OSError:
-                    continue  # a name too long or a folder closed to us: not there
-        return None
-
-    def input_path(self, name: str, suffix: str = "") -> Path:
-        if path := self.find_input(name, suffix):
-            if self.slave:
-                self.slave.outputs.before_reading(path)
-            if self.on_input:
-                self.on_input(path)
-            return path
-        wanted = self.output_path(name)
-        try:
-            if wanted.is_dir():
-                raise RefineError(f"'{name}' is a folder, not a file.")
-            advice = suggestion(wanted.name, (entry.name for entry in wanted.parent.iterdir()))
-        except OSError:
-            advice = ""
-        raise RefineError(f"file '{name}' not found in {self.directory}.{advice}")
-
-    def shown(self, path: Path) -> str:
-        """A path as the user would type it from the working directory."""
-        inside = path.is_relative_to(self.directory)
-        return str(path.relative_to(self.directory) if inside else path)

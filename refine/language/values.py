@@ -99,6 +99,11 @@ def power(base: Value, exponent: Value) -> Value:
     return base**exponent if Dual in (type(base), type(exponent)) else estimate
 
 
+def _real_power(base: Value, exponent: Value) -> Value:
+    """Unlike FORTRAN's 10**-3, which is 0, 10^-3 is 0.001."""
+    return power(as_real(base), exponent)
+
+
 def _truth(result: Value) -> Value:
     # As 0.0 and 1.0, a comparison of arrays can switch a term of a formula on and off.
     return result.astype(float) if is_array(result) else bool(result)
@@ -142,6 +147,7 @@ BINARY: dict[str, Operation] = {
     "*": _multiply,
     "/": divide,
     "**": power,
+    "^": _real_power,
     ".and.": _logical(np.logical_and),
     ".or.": _logical(np.logical_or),
     ".xor.": _logical(np.logical_xor),

@@ -10,6 +10,7 @@ from typing import Any, Final, Literal
 from refine.base.arrays import check_size
 from refine.base.dual import Dual, peek
 from refine.base.errors import DomainError, RefineError, suggestion
+from refine.fitting.job import Origin
 from refine.language.values import (
     LARGEST_INTEGER,
     Chars,
@@ -30,7 +31,7 @@ REGISTER_LENGTH = 1_000_001
 DATA_VARIABLES: dict[str, Value] = {"F_DATA": 0, "F_SIGMA": 0} | {
     f"F_{axis}{what}": 0.0 for axis in "XY" for what in ("MIN", "MAX", "STP")
 }
-_PREDEFINED = {"TRUE": 1, "FALSE": 0, "LOOP": 0, "SLOW": 0} | DATA_VARIABLES
+_PREDEFINED = {"TRUE": 1, "FALSE": 0, "LOOP": 0, "SLOW": 0, "pi": math.pi} | DATA_VARIABLES
 _BLANK: dict[Kind, Value] = {"integer": 0, "real": 0.0, "character": Chars("")}
 
 
@@ -112,6 +113,8 @@ class Variables:
         """The stored cells of i[], r[] and res[]."""
         self.assigned: set[str] = set()
         """What was set since this was cleared; arrays appear as "name[]"."""
+        self.origins: dict[str, Origin] = {}
+        """Of the values that a fit or its search has left. An assignment ends that."""
         self.provided: set[str] = set()
         """Those that describe the data, such as F_XMIN. All others are the user's."""
 
@@ -169,6 +172,7 @@ class Variables:
         else:
             del self.tables[name]
         self.provided.discard(name)
+        self.origins.pop(name, None)
 
     def get(self, name: str) -> Value:
         try:
@@ -189,8 +193,9 @@ class Variables:
                 self.provided.add(name)
         self.scalars[name] = _convert(self.kinds[name], value)
         self.assigned.add(name)
+        self.origins.pop(name, None)
 
-    def define(self, name: str, value: Value) -> None:
+    def define(self, name: str, value: Value, origin: Origin = "typed") -> None:
         """Set a variable, declaring it by the value's type if it is new."""
         if name not in self.kinds:
             self.declare(
@@ -202,6 +207,8 @@ class Variables:
                 else "real",
             )
         self.set(name, value)
+        if origin in ("guessed", "fitted"):
+            self.origins[name] = origin
 
     def provide(self, name: str, value: Value) -> None:
         self.define(name, value)

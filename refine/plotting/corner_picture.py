@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-    from refine.fitting.result import FitResult
+    from refine.base.rounding import rounded
+from refine.fitting.result import FitResult
 
 MOST_QUANTITIES = 10
 _BINS = 36
@@ -127,10 +128,10 @@ def _ticks(quantity: _Quantity) -> dict[float, str]:
     values = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
     inset = 0.04 * (high - low)
     inside = [float(value) for value in values if low + inset < value < high - inset]
-    return dict(zip(inside, _rounded(inside, 1.01 * (values[1] - values[0])), strict=True))
+    return dict(zip(inside, _tick_labels(inside, 1.01 * (values[1] - values[0])), strict=True))
 
 
-def _rounded(values: Sequence[float], precision: float) -> list[str]:
+def _tick_labels(values: Sequence[float], precision: float) -> list[str]:
     """All to the decimal place of the first figure of `precision`."""
     largest = max([precision, *map(abs, values)])
     if largest == 0:
@@ -159,8 +160,8 @@ def _draw_histogram(axes: Axes, quantity: _Quantity) -> None:
     for value in quantity.posterior:
         axes.axvline(value, color=DATA, linewidth=0.9 * marks.weight(), linestyle="--")
     axes.axvline(quantity.best, color=MODEL, linewidth=marks.weight())
-    errors = high - middle, middle - low
-    median, above, below = _rounded((middle, *errors), min(errors) / 10)
+    texts = rounded(middle, (high - middle, middle - low)).texts()
+    median, above, below = (text.replace("-", "−") for text in texts)
     heading = f"{median}\n+{above} −{below}"
     axes.set_title(heading, loc="left", y=1.0, pad=3, fontsize="medium")
     axes.set_yticks([])

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from refine.base.errors import RefineError, suggestion
+from refine.base.randomness import Randomness
 from refine.fitting.intervals import with_intervals
 from refine.fitting.sampling import DEFAULT_STEPS, with_posterior
 from refine.plotting.corner_picture import check_names, corner_picture
@@ -52,7 +53,9 @@ def result_figure(
     else:
         check_names(result, names)
         if not result.samples:
-            result = with_posterior(_resumable(solution, result, kind), DEFAULT_STEPS, seed=0)
+            result = with_posterior(
+                _resumable(solution, result, kind), DEFAULT_STEPS, random=Randomness()
+            )
         picture = corner_picture(result, names, options)
     for remark in (*picture.remarks, *(each for each in result.warnings if each not in known)):
         warnings.warn(remark, stacklevel=3)

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from refine.base.rounding import rounded
 from refine.fitting.result import Estimate, FitResult, Prediction
 from refine.fitting.tolerances import WEIGHTED_DOWN
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
@@ -130,8 +131,8 @@ def _estimate(estimate: Estimate, fixed: bool = False) -> tuple[str, str]:
         return _number(value, 10), "" if fixed else _tinted("not determined", _DOUBTFUL)
     if not (value and sigma and math.isfinite(value + sigma)):
         return _number(value, 10), _number(sigma)
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(sigma)) + 3
-    return f"{value:#.{min(max(digits, 3), 16)}g}".rstrip("."), f"{sigma:#.3g}".rstrip(".")
+    shown, error = rounded(value, [sigma], digits=3).texts()
+    return shown, error
 
 
 def value_and_sigma(estimate: Estimate, fixed: bool) -> str:

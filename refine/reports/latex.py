@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from refine.reports.rounding import Rounded
+from refine.base.rounding import Rounded
 
 _SMALL_GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from refine.base.rounding import exact, rounded
 from refine.fitting.result import Estimate, FitResult, ParameterResult
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
-from refine.reports.rounding import exact, rounded
 from refine.reports.tables import Cell, Number, Table
 
 

@@ -1,22 +1,20 @@
 """The results of a series of fits side by side, with a row for each."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from refine.base.errors import listed
+from refine.base.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
 from refine.fitting.result import Estimate, FitResult
 from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.parameter_table import estimate_cell, is_undetermined, status_of
-from refine.reports.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
 from refine.reports.tables import Cell, Number, Table, padded
 from refine.reports.text import STATISTIC_NAMES
 
 # Beyond this many digits of fixed point, a cell is written with an exponent.
-_MOST_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -96,16 +94,11 @@ def _reduced(value: float) -> str:
 
 
 def _concise(estimate: Estimate | None, converged: bool) -> str:
-    """0.1373(48): σ in units of the last digit."""
     if estimate is None:
         return ""
     if not (estimate.sigma and converged):
         return f"{estimate.value:.5g}" + "(?)" * (converged and is_undetermined(estimate))
-    decimals = max(1 - math.floor(math.log10(float(f"{estimate.sigma:.2g}"))), 0)
-    if decimals <= _MOST_DIGITS and estimate.sigma <= 10**_MOST_DIGITS:
-        return f"{estimate.value:.{decimals}f}({estimate.sigma * 10**decimals:.0f})"
-    value, (sigma,), power = rounded(estimate.value, [estimate.sigma])
-    return f"{value}({int(sigma.replace('.', ''))})" + f"e{power:+03d}" * bool(power)
+    return rounded(estimate.value, [estimate.sigma]).concise()
 
 
 def estimate_headings(names: Sequence[str]) -> list[str]:

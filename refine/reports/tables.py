@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from refine.base.rounding import Rounded
 from refine.reports import latex
-from refine.reports.rounding import Rounded
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # An underscore within a word means nothing in Markdown, so P_a stays readable.

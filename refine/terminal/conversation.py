@@ -3,7 +3,7 @@
 import os
 import traceback
 
-from refine.base.errors import RefineError
+from refine.base.errors import RefineError, Terminated
 from refine.base.version import __version__
 from refine.language.interpreter import PROMPT, MacroEnd, ProgramEnd, described
 from refine.language.state import State
@@ -27,6 +27,8 @@ def converse(state: State, keyboard: Keyboard) -> None:
             try:
                 text = keyboard.commands(f"{state.section}{' (stopped)' * stopped}> ")
                 _obey(state, keyboard, text)
+            except Terminated:
+                raise
             except KeyboardInterrupt:
                 continue
             except EOFError:
@@ -40,7 +42,7 @@ def _obey(state: State, keyboard: Keyboard, text: str) -> None:
     sections, survived = list(state.sections), state.errors_survived
     try:
         execute(state, text, PROMPT)
-    except (ProgramEnd, Resume, MacroEnd, BrokenPipeError):
+    except (ProgramEnd, Resume, MacroEnd, BrokenPipeError, Terminated):
         raise
     except RefineError as error:
         own_places = max(1, len(error.places) - len(state.frames))

@@ -13,6 +13,7 @@ from refine.plotting.pictures import format_of
 from refine.reports.result_file import write_results
 from refine.sections.plots import screen
 from refine.sections.refine.history import History
+from refine.sections.refine.report_files import for_report
 from refine.sections.refine.reporting import (
     Journal,
     check_report_name,
@@ -36,8 +37,11 @@ class Outputs:
         state.store(Journal).follow(state, is_wanted=report is not None)
 
     def writers(self) -> list[Callable[[], None]]:
-        asked = [partial(write, path) for path, write in self._wanted.items()]
+        asked = [partial(self._write, path) for path in self._wanted]
         return [partial(screen.keep_windows, self._state), *asked]
+
+    def _write(self, path: Path) -> None:
+        self._wanted[path](for_report(self._state, path))
 
     def _want(
         self,

@@ -1,24 +1,30 @@
 """One run of the program: its commands, its output files and its exit status."""
 
+import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from refine.base.errors import RefineError
+from refine.base.errors import RefineError, Terminated
 from refine.base.files import decode
 from refine.installed import registry
 from refine.language.interpreter import ProgramEnd
+from refine.language.spelling import quoted
 from refine.language.state import State
 from refine.language.toplevel import execute, execute_file
 from refine.sections.refine.history import History
 from refine.sections.refine.parallel import Workforce
 from refine.sections.refine.series.results import LastSeries
-from refine.sections.refine.spelling import quoted
 from refine.terminal import examples
 from refine.terminal.console import TerminalConsole
 from refine.terminal.outputs import Outputs
 from refine.workers.executor import Parallelism
+
+
+def _terminate(signal_number: int, frame: object) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: None)  # a second one must not cost the results
+    raise Terminated
 
 
 def run_program(options: Namespace) -> int:
@@ -29,6 +35,7 @@ def run_program(options: Namespace) -> int:
     console.state = state = State(registry(), console, Path.cwd())
     state.store(Workforce).parallelism = Parallelism(options.jobs, options.mpi)
     outputs = Outputs(state, options.json, options.plot, options.report)
+    signal.signal(signal.SIGTERM, _terminate)
     words = options.words
     if options.example:
         state.directory = examples.copy(options.example, state.directory)
@@ -67,7 +74,7 @@ def _status_of(state: State, work: Callable[[], None]) -> int:
     except RefineError as error:
         state.console.error(str(error))
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interruption:
         state.console.warn("interrupted.")
-        return 130
+        return 128 + (signal.SIGTERM if type(interruption) is Terminated else signal.SIGINT)
     return 0

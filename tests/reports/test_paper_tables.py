@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
+from refine.base.rounding import rounded
 from refine.reports.csv_files import write_csv
-from refine.reports.rounding import rounded
 from refine.reports.tables import Number, Table, as_latex, as_markdown
 
 AWKWARD = "\\{}$&#^_~%[]*|<>`'\"-=+@;,!aτΩµÅé温² \n\t\r"

@@ -1,12 +1,11 @@
 """The fitted points as a search sees them, and how long data are thinned out."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from refine.base.arrays import Array, Indices
-from refine.base.datasets import Curve, DataSet
+from refine.base.datasets import coordinates
 from refine.fitting.problem.costs.base import Cost
 from refine.fitting.problem.costs.counts import CashWithBackground
 from refine.fitting.problem.costs.squares import ChiSquare
@@ -38,15 +37,15 @@ class Points:
     def of(cost: Cost) -> "Points":
         """In order of x, with weights that make χ² resemble the statistic."""
         sample = cost.sample
-        axes = [_coordinates(each.data) for each in sample.observations]
-        coordinates = np.array([sample.gather(axis) for axis in zip(*axes, strict=False)])
+        axes = [coordinates(each.data) for each in sample.observations]
+        places = np.array([sample.gather(axis) for axis in zip(*axes, strict=False)])
         index = np.arange(len(sample.y)) if sample.used is None else np.flatnonzero(sample.used)
         y, weights = sample.y, _weights(cost)
         if isinstance(cost, CashWithBackground):
             y = y - cost.background / cost.scale
-        gaps = np.array([_gaps(axis) for axis in coordinates])
-        order = np.argsort(coordinates[0], kind="stable")
-        return Points(coordinates, gaps, y, weights, index)._select(order)
+        gaps = np.array([_gaps(axis) for axis in places])
+        order = np.argsort(places[0], kind="stable")
+        return Points(places, gaps, y, weights, index)._select(order)
 
     def thinned(self, count: int, generator: "np.random.Generator", fair: bool = True) -> "Points":
         """About `count` points whose χ² estimates that of all (Horvitz and Thompson 1952).
@@ -80,15 +79,9 @@ class Points:
         return np.maximum(deviations / scatter - STANDS_OUT, 0.0)
 
     def _select(self, chosen: Indices, factor: Array | float = 1.0) -> "Points":
-        coordinates, gaps = self.coordinates[:, chosen], self.gaps[:, chosen]
+        places, gaps = self.coordinates[:, chosen], self.gaps[:, chosen]
         weights = self.weights[chosen] * factor
-        return Points(coordinates, gaps, self.y[chosen], weights, self.index[chosen])
-
-
-def _coordinates(data: DataSet) -> Sequence[Array]:
-    if isinstance(data, Curve):
-        return [data.x]
-    return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
+        return Points(places, gaps, self.y[chosen], weights, self.index[chosen])
 
 
 def _weights(cost: Cost) -> Array:

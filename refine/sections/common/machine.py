@@ -9,12 +9,13 @@ from typing import Literal
 
 from refine.base.errors import RefineError
 from refine.base.files import decode, write_text
+from refine.base.randomness import Randomness
 from refine.language.declarations import COMMON, command
 from refine.language.expressions import Expression
 from refine.language.interpreter import MacrosAbandoned
 from refine.language.kinds import Line, OutputFile
 from refine.language.parser import Span, split_arguments
-from refine.language.state import Randomness, State
+from refine.language.state import State
 
 
 @command(COMMON, "cd", example="cd ..\ncd")

@@ -146,3 +146,11 @@ ELEMENTARY = [
 def log10(x: Real) -> Real:
     """Logarithm to base 10."""
     return np.log10(x)
+
+
+@function(
+    "log", example="evaluate log(10)", group="Mathematics", differentiable=True, on_numbers=math.log
+)
+def log(x: Real) -> Real:
+    """Natural logarithm, like ln. For base 10, write log10."""
+    return np.log(x)

@@ -7,22 +7,15 @@ from typing import Literal
 import numpy as np
 
 from refine.base.arrays import Array, check_size, regular_axis
-from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid
+from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid, coordinates
 from refine.base.dual import Real, chain, linear_map, peek, plain
 from refine.base.errors import RefineError
 from refine.language.declarations import command
-from refine.language.formulas import check_finite, evaluate_at
 from refine.language.kinds import Formula, Traced
+from refine.language.pointwise import check_finite, evaluate_at
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets, same_places
 from refine.sections.kuplot.terms import TermRecorder
-
-
-def coordinates(data: DataSet) -> list[Array]:
-    """x, and y for a grid, at every point, in the order of the flattened values."""
-    if isinstance(data, Curve):
-        return [data.x]
-    return [axis.ravel() for axis in np.meshgrid(data.x, data.y, indexing="ij")]
 
 
 def _axis(low: float, high: float, step: float) -> Array:

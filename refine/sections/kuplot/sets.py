@@ -1,6 +1,7 @@
 """KUPLOT's numbered data sets, and the derivatives that they carry during a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,16 @@ class DataSets:
         self._unshared: set[tuple[int, str]] = set()
         self.consulted: set[int] = set()
         """The `id` of each set whose values were read since the last `restore`."""
+        self._looked_at: set[int] | None = None
+
+    @contextmanager
+    def recording(self) -> Iterator[set[int]]:
+        """The numbers of the sets that are looked at meanwhile, in any way."""
+        self._looked_at = numbers = set[int]()
+        try:
+            yield numbers
+        finally:
+            self._looked_at = None
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -38,6 +49,8 @@ class DataSets:
         if not 1 <= number <= len(self):
             held = f"sets 1 to {len(self)}" if self._entries else "no sets"
             raise RefineError(f"there is no data set {number}: KUPLOT holds {held}.")
+        if self._looked_at is not None:
+            self._looked_at.add(number)
         return self._entries[number - 1]
 
     def _consult(self, number: int) -> Entry:

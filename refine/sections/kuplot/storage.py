@@ -8,15 +8,14 @@ from typing import Literal
 import numpy as np
 
 from refine.base.arrays import check_size
-from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.datasets import Curve, DataSet, Grid, coordinates
 from refine.base.errors import RefineError
 from refine.language.declarations import Section, command
-from refine.language.formulas import check_finite
 from refine.language.interpreter import Loaded
 from refine.language.kinds import OutputFile, Raw, read_as
+from refine.language.pointwise import check_finite
 from refine.language.state import State
 from refine.plotting.page import Page
-from refine.sections.kuplot.arithmetic import coordinates
 from refine.sections.kuplot.sets import DataSets
 
 KUPLOT = Section("kuplot", "Numbered data sets: load, compute, combine, save and plot them.")

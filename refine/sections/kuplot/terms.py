@@ -4,14 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from lark import Token, Tree
-
 from refine.base.arrays import Array
 from refine.base.dual import peek
 from refine.base.errors import RefineError
 from refine.language.expressions import Expression
-from refine.language.formulas import evaluate_at
-from refine.language.parser import Span, parse_expressions
+from refine.language.parser import split_sum
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
 
 Terms = dict[str, Array]
@@ -45,23 +43,6 @@ class TermRecorder:
     def terms_of(self, values: Array) -> Terms:
         """Empty unless these are a sum's values, which no command has changed since."""
         return next((terms for total, terms in self._sums if total is values), {})
-
-
-def split_sum(text: str) -> list[str]:
-    """The terms outside all brackets, each with its minus sign; none if it is no sum."""
-    node, signs = parse_expressions(Span(text)).children[0], []
-    while isinstance(node, Tree) and node.data == "binary" and node.children[1] in ("+", "-"):
-        node, sign, _ = node.children
-        assert isinstance(sign, Token)
-        signs.append(sign.start_pos or 0)
-    if not signs:
-        return []
-    # The tree does not show brackets, so they are counted.
-    cuts = [at for at in reversed(signs) if text.count("(", 0, at) == text.count(")", 0, at)]
-    if not cuts:
-        return split_sum(text.strip()[1:-1])
-    pieces = (text[start:end] for start, end in zip([0, *cuts], [*cuts, None], strict=True))
-    return [re.sub(r"^-\s+", "-", piece.strip().removeprefix("+").strip()) for piece in pieces]
 
 
 def _name(text: str, axes: str, taken: Terms) -> str:

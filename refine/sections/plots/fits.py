@@ -9,15 +9,15 @@ from typing import Annotated, Any, Literal
 from refine.base.errors import RefineError, suggestion
 from refine.fitting.result import DataSetResult
 from refine.language.declarations import command
-from refine.language.kinds import Kind, Numbers, OutputFile, Raw, Reader, kind_of, read_as
+from refine.language.kinds import Kind, Numbers, Raw, Reader, kind_of, read_as
 from refine.language.parser import Span
 from refine.language.state import State
 from refine.plotting.options import WIDTHS, Log, PlotOptions
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import History
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import History, last_fit
+from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.uncertainties import interval, sample
 
 FIT_FILE = "refine_plot.png"
@@ -46,7 +46,7 @@ Size = Annotated[Any, Kind(_size, words=tuple(WIDTHS), shape=_SIZE_FORMS)]
 )
 def plot(
     state: State,
-    file: OutputFile | None = None,
+    file: ReportFile | None = None,
     *,
     log: Log | None = None,
     xlabel: str | None = None,
@@ -83,7 +83,7 @@ def plot(
     options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
     history = state.store(History)
     observed = [each for _, each in sorted(state.store(FitDefinition).observed.items())]
-    if unfitted := not all(each.fitted for each in observed):
+    if unfitted := state.store(FitDefinition).unfitted:
         picture = data_picture([each.data for each in observed], options)
     elif history.fits:
         picture = _last_picture(state, options)
@@ -148,7 +148,7 @@ def _redraw_when_fitted(
 )
 def plot_correlation(
     state: State,
-    file: OutputFile | None = None,
+    file: ReportFile | None = None,
     *,
     title: str | None = None,
     size: Size | None = None,
@@ -224,7 +224,7 @@ def _names_and_file(state: State, words: Sequence[Span]) -> tuple[list[str], Pat
     """The last word is a file if it has an ending."""
     names = [word.text for word in words]
     if names and names[-1] not in last_fit(state).result.estimates:
-        file = read_as(OutputFile, words[-1], state)
+        file = read_as(ReportFile, words[-1], state)
         if file.suffix:
             format_of(file)  # before the computing, which may take long
             return names[:-1], file

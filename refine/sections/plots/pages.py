@@ -3,12 +3,13 @@
 from refine.base.errors import RefineError
 from refine.base.files import read_text
 from refine.language.declarations import command
-from refine.language.kinds import OutputFile, Raw, choose, read_as
+from refine.language.kinds import Raw, choose, read_as
 from refine.language.state import State
 from refine.plotting.page import Page
 from refine.plotting.pictures import FORMATS, Picture, format_of
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.plots import screen
+from refine.sections.refine.report_files import ReportFile
 
 _EXAMPLE = "func sin(r[0]), 0, 6, 0.1\n"
 
@@ -25,7 +26,7 @@ def _picture(state: State) -> Picture:
 
 
 @command(("kuplot", "fit"), "plot", example=f"{_EXAMPLE}tit1 A sine\nplot sine.png")
-def plot(state: State, file: OutputFile | None = None) -> None:
+def plot(state: State, file: ReportFile | None = None) -> None:
     """Draw the data sets, as `skal`, `tit1`, `lcol`, `nfra` and the other settings say.
 
     Without FILE they go to a window, or where there is no display to kuplot.png.
@@ -39,13 +40,13 @@ def plot(state: State, file: OutputFile | None = None) -> None:
     syntax="save png|pdf|svg|ps|eps [, FILE]",
     example=f"{_EXAMPLE}save pdf, a.pdf",
 )
-def save(state: State, form: Raw, file: OutputFile | None = None) -> None:
+def save(state: State, form: Raw, file: ReportFile | None = None) -> None:
     """Write what `plot` draws to a file, by default kuplot.png, kuplot.pdf and so on.
 
     `save FILE` takes the format from the name's ending. No ending is added to a name.
     """
     if file is None and "." in form.text:
-        file = read_as(OutputFile, form, state)
+        file = read_as(ReportFile, form, state)
         chosen = format_of(file)
     else:
         chosen = choose(form.text.lower(), [*FORMATS, "postscript", "pic"])

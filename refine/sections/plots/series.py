@@ -4,12 +4,13 @@ from typing import Literal
 
 from refine.base.errors import RefineError, listed
 from refine.language.declarations import command
-from refine.language.kinds import Name, OutputFile, Raw, read_as
+from refine.language.kinds import Name, Raw, read_as
 from refine.language.state import State
 from refine.language.values import Chars
 from refine.plotting.options import PlotOptions
 from refine.sections.plots import screen
 from refine.sections.plots.fits import Size, plot
+from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
 from refine.sections.refine.series.keyword import first_argument
 from refine.sections.refine.series.results import trend_of
@@ -26,7 +27,7 @@ from refine.sections.refine.series.results import trend_of
 def plot_series(
     state: State,
     name: Raw | None = None,
-    file: OutputFile | None = None,
+    file: ReportFile | None = None,
     *,
     xlabel: str | None = None,
     ylabel: str | None = None,
@@ -50,7 +51,7 @@ def plot_series(
     if (in_variable or "." in typed.text) and not (
         file or xlabel or ylabel or title or log or size
     ):
-        plot.run(state, read_as(OutputFile, typed, state))
+        plot.run(state, read_as(ReportFile, typed, state))
         return
     trend = trend_of(state, read_as(Name, name, state) if name else None)
     if not (rows := trend.measured or trend.without_sigma):

@@ -1,1 +1,1 @@
-"""REFINE: data, parameters and the fit."""
+"""The commands of REFINE: they define a fit, run it, and work with its result."""

@@ -9,9 +9,8 @@ from refine.fitting.result import FitResult
 from refine.language.declarations import command
 from refine.language.state import State
 from refine.reports.text import STATISTIC_NAMES
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import FitRecord, History
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import FitRecord, History, last_fit
 
 _TIE = 2.0
 """A smaller difference in AIC tells no model from another (Burnham and Anderson 2002)."""

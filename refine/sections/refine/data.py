@@ -1,32 +1,27 @@
 """The commands that say what is fitted: data, sigma, covariance, background and exclude."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from refine.base.arrays import Mask
-from refine.base.datasets import DataSet, Grid
 from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.language.declarations import command
 from refine.language.interpreter import Loaded
 from refine.language.kinds import InputFile, Range
 from refine.language.state import State
+from refine.model.data import Background, about_exclusion, excluded_range
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.kuplot.storage import announce
-from refine.sections.refine.definition import Extras, FitDefinition, Observed, within
-from refine.sections.refine.observations import (
-    cropped,
-    data_variable,
-    errors_from,
-    set_data_variables,
-)
-from refine.sections.refine.origins import Origin
+from refine.sections.refine.data_copies import data_variable, set_data_variables
+from refine.sections.refine.definition import NO_DATA, FitDefinition, Observed
+from refine.sections.refine.loading import Loading
 
 
-def _check_number(dataset: int) -> None:
+def _definition_for(state: State, dataset: int) -> FitDefinition:
     if dataset < 1:
         raise RefineError("data sets count from 1.")
+    return state.store(FitDefinition)
 
 
 @command(
@@ -56,61 +51,27 @@ def data(
     macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
     clear the `sigma`, `covariance`, `background` and `exclude` of the data that they replace.
     """
-    _check_number(dataset)
+    definition, sets = _definition_for(state, dataset), state.store(DataSets)
     if not 0 < weight < np.inf:
         raise RefineError("weight: must be positive.")
-    definition, sets = state.store(FitDefinition), state.store(DataSets)
     announce(state, loaded)
-    observed = observed_in(state, loaded, range_, weight)
+    observed = replace(definition.early.get(dataset, NO_DATA), limits=range_, weight=weight)
+    observed = observed.of_reading(loaded.reading).loaded_by(data=Loading.of(state, loaded))
     if range_:
         state.note(f" {observed.data.values.size} points are in the range.")
     if loaded.format == "kuplot":
-        observed.number = loaded.arguments[0]
-        sets.put(observed.number, observed.data)
+        sets.put(number := loaded.arguments[0], observed.data)
     else:
-        observed.number = sets.add(observed.data)
-    extras, old = definition.early.pop(dataset, Extras()), definition.observed.get(dataset)
-    for what in ("sigma", "covariance", "background", "excluded") if old else ():
-        if old and getattr(old.extras, what) and not getattr(extras, what):
+        number = sets.add(observed.data)
+    old = definition.observed.get(dataset, NO_DATA)
+    for what in ("sigma", "covariance", "background", "excluded"):
+        if getattr(old, what) and not getattr(observed, what):
             state.note(f" The '{what.replace('excluded', 'exclude')}' of the old data is cleared.")
-    observed.extras = extras
-    definition.observed[dataset] = observed
+    definition.early.pop(dataset, None)
+    definition.observed[dataset] = replace(observed, number=number)
+    definition.unfitted.add(dataset)
     definition.as_last_fitted = False
-    set_data_variables(state, dataset, observed.number, observed.data)
-
-
-def observed_in(state: State, loaded: Loaded, range_: Range | None, weight: float) -> Observed:
-    """What was read, as yet with no extras and no copy in KUPLOT."""
-    observed = cropped(loaded.reading.data, range_)
-    unweighted = loaded.reading.unweighted and cropped(loaded.reading.unweighted, range_)
-    assert not isinstance(unweighted, Grid)
-    return Observed(
-        observed,
-        unweighted,
-        range_,
-        weight,
-        0,
-        Origin.of(state, loaded),
-        Extras(),
-        warnings=loaded.reading.warnings,
-        in_range=range_ and _in_range(loaded.reading.unweighted or loaded.reading.data, range_),
-    )
-
-
-def _in_range(data: DataSet, limits: tuple[float, float]) -> Mask:
-    return np.repeat(within(data.x, limits), data.values.size // len(data.x))
-
-
-def _extras(state: State, dataset: int) -> Iterator[Extras]:
-    """Where an extra goes: to the present data, and after a fit also to the data that come next."""
-    _check_number(dataset)
-    definition = state.store(FitDefinition)
-    definition.as_last_fitted = False
-    observed = definition.observed.get(dataset)
-    if observed:
-        yield observed.extras
-    if observed is None or observed.fitted:
-        yield definition.early.setdefault(dataset, Extras())
+    set_data_variables(state, dataset, number, observed.data)
 
 
 @command(
@@ -125,12 +86,15 @@ def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
     They are the y values of that file, or the z values of a grid, and must be given at the data's
     points. They replace the data's own dy column. F_SIGMA is the number of their copy in KUPLOT.
     """
-    values: DataSet = announce(state, loaded)
-    for extras in _extras(state, dataset):
-        if extras.covariance:
-            state.note(" These sigmas replace the covariance matrix.")
-        extras.sigma, extras.sigma_origin = values, Origin.of(state, loaded)
-        extras.covariance = extras.covariance_origin = None
+    definition, values = _definition_for(state, dataset), announce(state, loaded)
+    if definition.observed.get(dataset, definition.early.get(dataset, NO_DATA)).covariance:
+        state.note(" These sigmas replace the covariance matrix.")
+
+    def change(old: Observed) -> Observed:
+        new = replace(old, sigma=values, covariance=None)
+        return new.loaded_by(sigma=Loading.of(state, loaded), covariance=None)
+
+    definition.amend(dataset, change)
     in_kuplot = loaded.format == "kuplot"
     number = loaded.arguments[0] if in_kuplot else state.store(DataSets).add(values)
     state.variables.provide(data_variable("SIGMA", dataset), number)
@@ -157,12 +121,16 @@ def covariance(state: State, file: InputFile, *, dataset: int = 1, skip: int | N
     for warning in warnings:
         state.warn(warning)
     matrix = ErrorMatrix.of(values, state.shown(file))
-    observed = state.store(FitDefinition).observed.get(dataset)
-    if observed and not observed.fitted:
-        errors_from(matrix, observed.unweighted or observed.data, observed)
-    for extras in _extras(state, dataset):
-        extras.covariance, extras.sigma, extras.sigma_origin = matrix, None, None
-        extras.covariance_origin = Origin(state, "", [file], {"skip": skip} if skip else {})
+    definition = _definition_for(state, dataset)
+    if dataset in definition.unfitted:
+        observed = definition.observed[dataset]
+        observed.errors_from(matrix, observed.unweighted or observed.data)
+
+    def change(old: Observed) -> Observed:
+        loading = Loading(state, "", [file], {"skip": skip} if skip else {})
+        return replace(old, covariance=matrix, sigma=None).loaded_by(covariance=loading, sigma=None)
+
+    definition.amend(dataset, change)
     state.note(f" The errors of data set {dataset} are now those of this matrix.")
 
 
@@ -178,8 +146,11 @@ def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int =
     `scale:` is the background's exposure divided by that of the source.
     """
     counts = announce(state, loaded)
-    for extras in _extras(state, dataset):
-        extras.set_background(loaded.reading.unweighted or counts, scale, Origin.of(state, loaded))
+    measured = Background.of(loaded.reading.unweighted or counts, scale)
+    loading = Loading.of(state, loaded)
+    _definition_for(state, dataset).amend(
+        dataset, lambda old: replace(old, background=measured).loaded_by(background=loading)
+    )
 
 
 @command("refine", "exclude", example="data xy, example.xy\nexclude 2.5, 3.5")
@@ -189,13 +160,12 @@ def exclude(state: State, low: float, high: float, *, dataset: int = 1) -> None:
     Repeat the command to leave out several ranges. The points stay in plots and in KUPLOT's copy of
     the data, and the model is still computed there.
     """
-    if low > high:
-        raise RefineError(f"LOW ({low:g}) is above HIGH ({high:g}).")
-    for extras in _extras(state, dataset):
-        extras.excluded.append((low, high))
-    if observed := state.store(FitDefinition).observed.get(dataset):
-        count = int(within(observed.data.x, (low, high)).sum())
-        remark = f"{count} x value(s) of data set {dataset} lie from {low:g} to {high:g}."
+    definition, (limits, warnings) = _definition_for(state, dataset), excluded_range(low, high)
+    for warning in warnings:
+        state.warn(warning)
+    definition.amend(dataset, lambda old: replace(old, excluded=(*old.excluded, limits)))
+    if observed := definition.observed.get(dataset):
+        count, remark = about_exclusion(observed.data, limits, dataset)
         if count:
             state.note(f" {remark}")
         else:
@@ -206,9 +176,6 @@ def exclude(state: State, low: float, high: float, *, dataset: int = 1) -> None:
 def exclude_nothing(state: State) -> None:
     """Fit all points again."""
     definition = state.store(FitDefinition)
-    for extras in (
-        *definition.early.values(),
-        *(each.extras for each in definition.observed.values()),
-    ):
-        extras.excluded.clear()
+    for sets in (definition.early, definition.observed):
+        sets.update({k: replace(each, excluded=()) for k, each in sets.items()})
     definition.as_last_fitted = False

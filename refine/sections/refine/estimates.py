@@ -19,7 +19,7 @@ _WHOLE = 1e-9
 def _is_fitted(state: State, name: str) -> bool:
     """Whether it names a parameter or a derived quantity, now or in any fit so far."""
     definition, last = state.store(FitDefinition), state.store(LastEstimates)
-    return name in definition.parameters or name in definition.derived or last.has_seen(name)
+    return name in definition.parameters or name in definition.derived or name in last.all_names
 
 
 def _is_label(state: State, name: str) -> bool:
@@ -37,6 +37,7 @@ def _is_label(state: State, name: str) -> bool:
 
 def _name(state: State, index: int | Label) -> str:
     last = state.store(LastEstimates)
+    last.were_read = True
     if isinstance(index, Label):
         if index.name not in last.by_name:
             raise RefineError(_why_missing(state, index.name))

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,16 +12,13 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.base.files import write_text
 from refine.language.declarations import command
-from refine.language.kinds import OutputFile
 from refine.language.state import State
-from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import FitRecord, History
-from refine.sections.refine.inputs import inputs_of_fit
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import FitRecord, last_fit, last_solution
 from refine.sections.refine.parallel import executor_for
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit, solution_of
+from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
-from refine.sections.refine.series.results import LastSeries, last_series
+from refine.sections.refine.series.results import last_series
 
 if TYPE_CHECKING:
     from refine.reports.tables import Table
@@ -33,7 +28,7 @@ _TABLE_FORMS = (".csv", ".md", ".tex")
 
 @command("refine", "export curve", since=3, example=f"{FIT_EXAMPLE}export curve, curve.csv")
 def export_curve(
-    state: State, file: OutputFile, *, dataset: int | None = None, band: bool = True
+    state: State, file: ReportFile, *, dataset: int | None = None, band: bool = True
 ) -> None:
     """Write the last fit's data, model and residuals to a CSV file, with a row for each point.
 
@@ -48,9 +43,9 @@ def export_curve(
     from refine.reports.curve_table import curve_columns, curve_rows
 
     record = last_fit(state)
-    _check_target(state, file, (".csv",))
+    _ending(file, (".csv",))
     result, chosen = record.result, _chosen_sets(record, dataset)
-    bands = _bands(state, record, chosen) if band and result.converged else {}
+    bands = _bands(state, chosen) if band and result.converged else {}
     components, tables = _components(state, record, chosen), []
     for k in chosen:
         sigma = record.solution.job.observations[k].sigma
@@ -80,12 +75,12 @@ def _chosen_sets(record: FitRecord, dataset: int | None) -> list[int]:
     return [dataset - 1]
 
 
-def _bands(state: State, record: FitRecord, chosen: Sequence[int]) -> dict[int, Array]:
+def _bands(state: State, chosen: Sequence[int]) -> dict[int, Array]:
     from refine.fitting.prediction import predictions
 
     try:
         with executor_for(state) as executor:
-            found = predictions(solution_of(state, record), dict.fromkeys(chosen), executor)
+            found = predictions(last_solution(state), dict.fromkeys(chosen), executor)
     except RefineError as error:
         state.warn(f"the band is left empty: {error.message}")
         return {}
@@ -100,7 +95,7 @@ def _components(
     from refine.fitting.components import components_of
 
     try:
-        return components_of(replace(record.solution, result=record.result), dict.fromkeys(chosen))
+        return components_of(record.solution, dict.fromkeys(chosen))
     except RefineError as error:
         state.warn(f"the terms of the model are left out: {error.message}")
     return {k: record.result.datasets[k].components for k in chosen}
@@ -109,7 +104,7 @@ def _components(
 @command(
     "refine", "export parameters", since=3, example=f"{FIT_EXAMPLE}export parameters, table.tex"
 )
-def export_parameters(state: State, file: OutputFile) -> None:
+def export_parameters(state: State, file: ReportFile) -> None:
     """Write the last fit's parameters and derived quantities as a table.
 
     FILE ends in .csv for all digits, or in .md (Markdown) or .tex (LaTeX) for values that are
@@ -120,7 +115,7 @@ def export_parameters(state: State, file: OutputFile) -> None:
     from refine.reports.parameter_table import parameter_rows, parameter_table
 
     result = last_fit(state).result
-    if _check_target(state, file, _TABLE_FORMS) == ".csv":
+    if _ending(file, _TABLE_FORMS) == ".csv":
         write_csv(file, *parameter_rows(result))
     else:
         _write_table(file, parameter_table(result))
@@ -130,7 +125,7 @@ def export_parameters(state: State, file: OutputFile) -> None:
 
 
 @command("refine", "export series", since=3, example=f"{SERIES_EXAMPLE}export series, series.csv")
-def export_series(state: State, file: OutputFile) -> None:
+def export_series(state: State, file: ReportFile) -> None:
     """Write the results of the last series as a table, with a row for each file.
 
     FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
@@ -141,7 +136,7 @@ def export_series(state: State, file: OutputFile) -> None:
     from refine.reports.series_table import quantities, series_rows, series_table
 
     series = last_series(state)
-    if _check_target(state, file, _TABLE_FORMS) == ".csv":
+    if _ending(file, _TABLE_FORMS) == ".csv":
         write_csv(file, *series_rows(series.rows))
     else:
         _write_table(file, series_table(series.rows, series.key_label))
@@ -161,28 +156,8 @@ def _write_table(file: Path, table: Table) -> None:
     write_text(file, as_latex(table) if file.suffix.lower() == ".tex" else as_markdown(table))
 
 
-def _check_target(state: State, file: Path, forms: Sequence[str]) -> str:
-    """Its ending, once it is known that this file may be written."""
+def _ending(file: Path, forms: Sequence[str]) -> str:
     if (form := file.suffix.lower()) not in forms:
         endings = forms[0] if len(forms) == 1 else f"one of: {', '.join(forms)}"
         raise RefineError(f"'{file.name}' is no name for this table. End it in {endings}.")
-    with suppress(OSError):  # writing will say what is wrong with the name
-        if file.is_file() and _is_input(state, file):
-            raise RefineError(
-                f"this would overwrite {state.shown(file)}, which holds data that were read. "
-                "Give the table another name."
-            )
     return form
-
-
-def _is_input(state: State, file: Path) -> bool:
-    from refine.reports.csv_files import is_own_table
-
-    known = (*inputs_of_fit(state), *state.store(LastSeries).files)
-    if any(path.exists() and path.samefile(file) for path in known):
-        return True
-    # Of earlier data, and of what came through KUPLOT, only the file's name is known.
-    sets = [data for data, _ in state.store(DataSets).snapshot()]
-    sets += [each.data for fit in state.store(History).fits for each in fit.result.datasets]
-    names = {data.name for data in sets}
-    return not names.isdisjoint((file.name, state.shown(file))) and not is_own_table(file)

@@ -1,15 +1,10 @@
-"""Running a job with the session's workers."""
+"""The session's workers, and the progress of long work."""
 
 import time
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
-from refine.base.errors import RefineError
-from refine.fitting.job import Executor, Job, Serial
-from refine.fitting.search import search as global_search
-from refine.fitting.solution import Solution, solve
-from refine.fitting.solvers.descent import Observer
-from refine.fitting.starts import solve_from_starts
+from refine.fitting.job import Executor, Serial
 from refine.language.state import State
 from refine.workers.executor import Parallelism, WorkerExecutor
 
@@ -30,22 +25,8 @@ def executor_for(state: State) -> AbstractContextManager[Executor]:
     is_alone = parallelism.jobs == 1 and parallelism.executor is None and not parallelism.mpi
     if is_alone and state.console.silent:
         return nullcontext(Serial())
-    preload = ["refine.sections.refine.slave"]
+    preload = ["refine.sections.refine.slave.macro"]
     return WorkerExecutor(parallelism, state.directory, state.warn, state.console.progress, preload)
-
-
-def solve_in(
-    state: State, job: Job, starts: int | None, search: bool, observe: Observer | None = None
-) -> Solution:
-    if search and starts is not None:
-        raise RefineError("give search: or starts:, not both; a search has starts of its own.")
-    with executor_for(state) as executor:
-        if not search and starts is None:
-            return solve(job, executor, observe)
-        generator = state.random.copy().generator
-        if starts is not None:
-            return solve_from_starts(job, starts, generator, executor, observe)
-        return global_search(job, generator, executor, observe, Progress(state))
 
 
 class Progress:

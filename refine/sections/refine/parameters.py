@@ -1,6 +1,5 @@
 """The commands that define parameters and the relations between them."""
 
-import math
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -12,7 +11,9 @@ from refine.language.kinds import Formula, Kind, Name, Numbers, Range, Reader, a
 from refine.language.parser import Span, split_arguments
 from refine.language.state import State
 from refine.language.values import as_real
-from refine.sections.refine.definition import FitDefinition, relation
+from refine.model.parameters import parameter_from_options
+from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.relations import relation
 
 
 def _start(span: Span) -> Reader:
@@ -41,12 +42,6 @@ def _pair(state: State, value: Any) -> tuple[float, ...]:
 Prior = Annotated[
     tuple[float, float], Kind(_prior, offers="names", shape="[MEAN,SIGMA]", convert=_pair)
 ]
-
-
-def default_start(usual: float, low: float, high: float) -> float:
-    if low <= usual <= high or low >= high:
-        return usual
-    return (low + high) / 2 if math.isfinite(high - low) else min(max(usual, low), high)
 
 
 @command(
@@ -107,39 +102,27 @@ def newparam(
     If you define a parameter again, it keeps its value, but any other option that you leave out
     returns to its default. `variable delete` removes a parameter.
     """
-    if move is not None:
-        if shift is not None:
-            state.warn(
-                f"{name} has both shift: and move:. The step is that of move:, so leave shift: out."
-            )
-        shift = -abs(move)
-    if type_ == "integer":
-        state.warn(
-            f"type:integer is for DIFFEV, another program of DISCUS SUITE. Here {name} is refined "
-            "as a real number."
-        )
     if init:
         state.note(
             " init: is for DIFFEV, another program of DISCUS SUITE. Here a fit starts from the "
             "parameter's value."
         )
-    bounds = range_ or (-math.inf, math.inf)
-    known = state.variables.scalars.get(name)
-    if value is None and isinstance(known, int | float):
-        value = float(known)
-    if value is None:
-        value = default_start(prior[0] if prior else 1.0 if linear else 0.0, *bounds)
+    known, origin = state.variables.scalars.get(name), state.variables.origins.get(name, "typed")
+    if is_kept := value is None and isinstance(known, int | float):
+        value = known
     follows = relation(state, tie) if tie else None
-    if follows and name not in follows.names and follows.names <= state.variables.scalars.keys():
+    if follows and name not in follows.names and follows.names <= {*state.variables.scalars, "pi"}:
         try:
-            value = float(follows.compute({}))
+            value = follows.compute({})
         except DomainError:
             value = 0.0  # what it follows may not have its start yet
-    fixed = status in ("fix", "fixed")
-    definition = state.store(FitDefinition)
-    definition.define(
-        state, Parameter(name, value, *bounds, fixed, shift, points, linear, damp, follows, prior)
+    parameter, warnings = parameter_from_options(
+        name, value, status, range_, shift, move, points, follows, linear, damp, prior, type_
     )
+    for warning in warnings:
+        state.warn(warning)
+    definition = state.store(FitDefinition)
+    definition.define(state, replace(parameter, origin=origin) if is_kept else parameter)
     (definition.ranged.add if range_ else definition.ranged.discard)(name)
 
 
@@ -150,9 +133,11 @@ def fix(state: State, name: Name, *, value: float | None = None) -> None:
     if name not in parameters and name not in state.variables.scalars:
         advice = suggestion(name, parameters) or f" Define it: newparam {name}, status:fixed"
         raise RefineError(f"there is no parameter '{name}'.{advice}")
+    origin = state.variables.origins.get(name, "typed") if value is None else "typed"
     value = float(as_real(state.variables.get(name))) if value is None else value
     old = parameters.get(name) or Parameter(name, value)
-    state.store(FitDefinition).define(state, replace(old, value=value, fixed=True, tie=None))
+    fixed = replace(old, value=value, fixed=True, tie=None, origin=origin)
+    state.store(FitDefinition).define(state, fixed)
 
 
 @command(

@@ -9,8 +9,9 @@ from refine.base.errors import RefineError
 from refine.language.declarations import command
 from refine.language.state import State
 from refine.reports.text import prediction_lines
+from refine.sections.refine.definition import FIT_EXAMPLE
+from refine.sections.refine.history import last_solution, renew
 from refine.sections.refine.parallel import executor_for
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_of
 
 
 @command(
@@ -37,13 +38,12 @@ def predict(
 
     if bool(x) == (y is not None):
         raise RefineError("give values of x, as in 'predict 2.5', or one y, as in 'predict y:10'.")
-    record = last_fit(state)
-    solution = solution_of(state, record)
+    solution = last_solution(state)
     with executor_for(state) as executor:
         found = prediction.predict(solution, dataset - 1, np.array(x), y, sigma, executor)
     rows = zip(found.x if found.is_inverse else found.y, found.sigma, found.scatter, strict=True)
     state.variables.set_results(*(-1.0 if math.isnan(n) else float(n) for row in rows for n in row))
-    result = replace(record.result, predictions=(*record.result.predictions, found))
-    renew(state, record, result, prediction_lines(found, len(result.datasets) > 1))
+    result = replace(solution.result, predictions=(*solution.result.predictions, found))
+    renew(state, result, prediction_lines(found, len(result.datasets) > 1))
     for warning in found.warnings:
         state.warn(warning)

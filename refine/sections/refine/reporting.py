@@ -7,11 +7,11 @@ from pathlib import Path
 from refine.base.errors import RefineError
 from refine.base.files import write_text
 from refine.language.declarations import command
-from refine.language.kinds import OutputFile
 from refine.language.state import State
 from refine.reports.html_inputs import Inputs
+from refine.sections.refine.definition import FIT_EXAMPLE
 from refine.sections.refine.history import History
-from refine.sections.refine.results import FIT_EXAMPLE
+from refine.sections.refine.report_files import ReportFile
 
 _CALLS_MACRO = re.compile(r"\s*(@|run\b)")
 
@@ -63,7 +63,7 @@ def write_report(state: State, path: Path) -> None:
 
 
 @command("refine", "report", since=3, example=f"{FIT_EXAMPLE}report decay.html")
-def report(state: State, file: OutputFile) -> None:
+def report(state: State, file: ReportFile) -> None:
     """Write a web page about all fits so far. FILE ends in .html, and needs no other file.
 
     The page begins with an overview of the fits and their values. Each fit's picture, parameters,

@@ -1,41 +1,34 @@
-"""`run`: one fit from start to report."""
+"""`run`: one fit in a session, from its definition to its report."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, end_to_end
+from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError
 from refine.base.freshness import OutputWatch
 from refine.fitting.inference.agreement import Agreement
-from refine.fitting.job import Job, Parameter
-from refine.fitting.result import DataSetResult
+from refine.fitting.job import Parameter
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Cycle
 from refine.language.declarations import command
 from refine.language.interpreter import Macro, load_macro
 from refine.language.kinds import MacroFile
 from refine.language.state import State
-from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row
+from refine.model import running
+from refine.model.fit import Fit
+from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row, report
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import FitRecord, History, keep_fit
-from refine.sections.refine.macros import BestMacros
-from refine.sections.refine.main_macro import MainMacro
-from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.parallel import solve_in
-from refine.sections.refine.python_slave import PythonSlave
-from refine.sections.refine.recipe import FitRecipe
-from refine.sections.refine.results import print_report, with_derived
-from refine.sections.refine.slave import SlaveMacro, run_for_fit
-from refine.sections.refine.sources import Launch, SlaveFile
-from refine.sections.refine.usual_ranges import with_usual_ranges
-from refine.sections.refine.verifying import about_start
-
-SAVE_EVERY_SECONDS, SECONDS_A_PARAMETER = 0.25, 0.005
-"""So the macros are kept current, and yet writing them takes a small share of the time."""
+from refine.sections.refine.data_copies import data_to_fit
+from refine.sections.refine.definition import FitDefinition, Observed
+from refine.sections.refine.deriving import quantities
+from refine.sections.refine.history import FitRecord, History, keep_derived, keep_fit
+from refine.sections.refine.parallel import Progress, executor_for
+from refine.sections.refine.resume.left_macros import LeftMacros
+from refine.sections.refine.slave.macro import SlaveMacro, run_for_fit
+from refine.sections.refine.sources import Launch, SlaveFile, TypedFormula
 
 
 @command(
@@ -76,151 +69,161 @@ def run(
     run_fit(state, Launch(SlaveFile(slave), plot, starts, search))
 
 
-def run_fit(state: State, launch: Launch, reports: bool = True) -> None:
+def run_fit(
+    state: State, launch: Launch, warnings: Sequence[str] = (), previous: Solution | None = None
+) -> None:
     """Fit as the fit is defined now. Its record is then the last of the history.
 
-    Without `reports`, the cycles, the result and its warnings are not printed.
+    `warnings` were shown while it was defined. With `previous` it is part of a series, and neither
+    its cycles nor its report are printed.
     """
+    refuse_within_fit(state)
+    _Run(state, launch, warnings, previous).run()
+
+
+def refuse_within_fit(state: State) -> None:
     if state.slave:
         raise RefineError("a slave or plot macro cannot start another fit.")
-    _Run(state, launch, reports).fit()
 
 
-class _Run:
-    def __init__(self, state: State, launch: Launch, reports: bool) -> None:
-        self.state, self.reports = state, reports
-        self.launch, self.source = launch, launch.source
+def leave_curves(state: State, name: str, data: Sequence[DataSet], values: Array) -> None:
+    """Add a model's curves to KUPLOT, as a slave macro does."""
+    for each, part in zip(data, end_to_end(each.values.size for each in data), strict=True):
+        bare = Curve(each.x, each.y) if isinstance(each, Curve) else each
+        state.store(DataSets).add(replace(bare, name=name), values[part].reshape(each.values.shape))
+
+
+class _Run(running.Monitor):
+    def __init__(
+        self, state: State, launch: Launch, warnings: Sequence[str], previous: Solution | None
+    ) -> None:
+        self.state, self.launch, self.previous = state, launch, previous
         self.definition, self.history = state.store(FitDefinition), state.store(History)
-        observations, self.warnings = gather_observations(state)
-        self.names = list(self.definition.parameters)
-        self.model = self.source.slave(state, self.names, observations)
-        self.job = self.definition.job(state, self.model, observations)
-        self.notes: list[str] = []
-        if isinstance(self.model, SlaveMacro):
-            self.job, self.notes, doubts = with_usual_ranges(state, self.job, self.model.macro)
-            self.warnings += doubts
-        self.heading = (*_data_heading(self.definition), self.source.heading(state))
+        observed = data_to_fit(state)
+        self.fit = self._defined(observed, warnings)
+        self.model = self.fit.job.model
+        self.heading = (*_data_heading(observed), launch.source.heading(state))
         self.plot: Macro | None = load_macro(state, launch.plot) if launch.plot else None
-        self.files: BestMacros | None = BestMacros(state, self.source)
-        self.recipe = FitRecipe(state, launch, self.job)
-        self.main_macro = MainMacro(state, self.recipe.write, self.recipe.macros)
-        self.saved_at = time.monotonic()
+        self.macros = LeftMacros(state, launch, self.fit)
+        self.sets = state.store(DataSets).snapshot()
         self.agreement: Agreement | None = None
+        self.shown: Iterable[str] = ()
+        self.lines = Progress(state)
+        self.already_shown = {*warnings}
 
-    def fit(self) -> None:
-        state, sets = self.state, self.state.store(DataSets)
-        before = sets.snapshot()
-        state.variables.assigned.clear()
-        try:
-            self.warnings += about_start(state, self.job)
-            solution = solve_in(
-                state, self.job, self.launch.starts, self.launch.search, self._observe
-            )
-        except BaseException:
-            self._set_values(self.job.parameters)
-            sets.restore(before)
-            raise
-        self._keep(solution)
-        failure, record = solution.failure, self.history.fits[-1]
-        try:
-            record.result = with_derived(state, solution, record.result)
-            if failure:
-                sets.restore(before)
-            else:
-                self._show(solution.job.start, again=True)
-                made = {data for data, _ in sets.snapshot()} - {data for data, _ in before}
-                self.history.made_by.update(dict.fromkeys(made, self.source))
-        finally:
-            self._set_values(solution.job.parameters)
-            if self.reports:
-                print_report(state, record)
-        if failure:
-            raise failure
-
-    def _keep(self, solution: Solution) -> None:
-        """Record the outcome before anything else can go wrong."""
-        result, warnings = solution.result, self.warnings
-        notes: list[str] = []
-        changed = frozenset(self.state.variables.assigned - set(self.names))
-        warnings += _unsteady_relations(self.job, changed)
-        if isinstance(self.model, SlaveMacro):
-            doubts, notes = self.model.outputs.remarks()
-            warnings += [*doubts, *self._about_leftovers(self.model)]
-            notes += self.model.notes.values()
-        result = replace(
-            result,
-            warnings=(*warnings, *result.warnings),
-            notes=(*result.notes, *self.notes, *notes),
+    def _defined(self, observed: Sequence[Observed], warnings: Sequence[str]) -> Fit:
+        state, definition, source = self.state, self.definition, self.launch.source
+        leftovers = {data for data, by in self.history.made_by.items() if by == source}
+        expected, definition.expected = definition.expected, None
+        fit = Fit(
+            observed,
+            source.model_maker(state, leftovers),
+            definition.current(state),
+            tuple(definition.constraints),
+            definition.settings,
+            quantities(state, as_formulas=isinstance(source, TypedFormula)),
+            self.launch.starts,
+            self.launch.search,
+            state.random.copy(),
+            expected=expected,
+            warnings=warnings,
         )
-        self.history.changed_by_slave = changed
-        self.definition.as_last_fitted = True
-        self.definition.early.clear()
-        for observed in self.definition.observed.values():
-            observed.fitted = True
-        self._set_values(solution.job.parameters)
-        self._save(solution.job.parameters, result.datasets)
-        self.main_macro.keep()
-        keep_fit(self.state, FitRecord(result, solution, self.heading, self.launch))
+        return source.adapted(state, fit)
 
-    def _about_leftovers(self, model: SlaveMacro) -> list[str]:
-        return [
-            f"the slave macro uses KUPLOT set {number}, which its last fit left behind and which "
-            "no longer follows the parameters. If it means a set of this call, the values and "
-            "uncertainties are wrong: count from the last set, as in y[n[1]], or remove the old "
-            "sets with 'reset' in KUPLOT."
-            for number, data in model.inputs().items()
-            if self.history.made_by.get(data) == self.source
-        ][:1]
+    def run(self) -> None:
+        state, sets = self.state, self.state.store(DataSets)
+        count = len(self.history.fits)
+        try:
+            with executor_for(state) as executor, state.collecting_warnings() as self.shown:
+                solution = running.run(self.fit, executor, self, self.previous)
+        except BaseException:
+            if len(self.history.fits) == count:
+                self._set_values(self.fit.parameters)
+            sets.restore(self.sets)
+            raise
+        keep_derived(state, solution)
+        try:
+            if solution.failure:
+                sets.restore(self.sets)
+                raise solution.failure
+            self._show(solution.job.start, again=True)
+            made = {data for data, _ in sets.snapshot()} - {data for data, _ in self.sets}
+            self.history.made_by.update(dict.fromkeys(made, self.launch.source))
+        finally:
+            self._set_values(self.fit.with_values(solution.result.values).parameters)
+            if not self.previous:
+                self._report(solution)
+
+    def _report(self, solution: Solution) -> None:
+        console, shown = self.state.console, {*self.already_shown, *self.shown}
+        if not console.silent:
+            console.say(report(solution.result, self.heading))
+        for warning in solution.result.warnings:
+            if warning not in shown:
+                console.warn(warning)
+
+    def progress(self, text: str, always: bool = False) -> None:
+        if not self.previous:
+            self.lines(text, always)
+
+    def alert(self, warning: str) -> None:
+        with self.state.collecting_warnings():  # the result has it already
+            self.state.warn(warning)
+
+    def warnings(self) -> Iterable[str]:
+        return self.shown
+
+    def minimised(self, solution: Solution) -> None:
+        """Record the outcome before anything else can go wrong."""
+        definition, best = self.definition, self.fit.with_values(solution.result.values)
+        definition.as_last_fitted = True
+        definition.early.clear()
+        definition.unfitted.clear()
+        self._set_values(best.parameters)
+        self.macros.write(best, solution.result.datasets)
+        self.macros.keep()
+        keep_fit(self.state, FitRecord(solution, self.heading, self.launch))
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
         for p in parameters:
-            self.state.variables.define(p.name, p.value)
+            self.state.variables.define(p.name, p.value, p.origin)
 
-    def _save(self, parameters: Sequence[Parameter], curves: Sequence[DataSetResult]) -> None:
-        self.recipe.move_to(parameters, curves)
-        try:
-            if self.files:
-                self.files.write(parameters)
-                self.main_macro.leave()
-        except RefineError as error:
-            self.files = None
-            self.state.warn(f"{error.message} The fit goes on without that file.")
-        self.saved_at = time.monotonic()
-
-    def _observe(self, cycle: Cycle) -> None:
+    def cycle(self, cycle: Cycle) -> None:
         console, follower = self.state.console, self.history.follower
+        is_listed = not (self.previous or console.quiet or console.silent)
         if self.agreement is None or self.agreement.problem is not cycle.problem:
             self.agreement = Agreement(cycle.problem)
-            if self.reports:
+            if is_listed:
                 console.detail(CYCLE_HEADER)
-        if self.reports and not (console.quiet or console.silent):
+        if is_listed:
             console.detail(cycle_row(cycle, self.agreement))
         if not cycle.improved:
             return
-        pause = SAVE_EVERY_SECONDS + SECONDS_A_PARAMETER * len(self.names)
-        if time.monotonic() - self.saved_at > pause:
-            best = self.job.starting_at(cycle.point.full).parameters
-            self._save(best, self.agreement.datasets(cycle.point))
+        if self.macros.are_due():
+            best = self.fit.with_values(cycle.problem.space.by_name(cycle.point.full))
+            self.macros.write(best, self.agreement.datasets(cycle.point))
         if follower:
             follower(self.agreement.datasets(cycle.point))
         if self.plot:
             self._show(cycle.point.full, again=False)
 
+    @np.errstate(all="ignore")
     def _show(self, values: Array, again: bool) -> None:
         """Bring KUPLOT and the slave's files to these values, and run the plot macro on them."""
-        state, model = self.state, self.model
-        with np.errstate(all="ignore"):
-            if isinstance(model, PythonSlave):
-                state.variables.scalars.update(zip(self.names, values.tolist(), strict=True))
-                model.show(values)
-            elif again or model.last_values is None or (model.last_values != values).any():
-                model.values(values)
+        state, model, sets = self.state, self.model, self.state.store(DataSets)
+        if not isinstance(model, SlaveMacro):
+            state.variables.scalars.update(zip(self.fit.values, values.tolist(), strict=True))
+            sets.restore(self.sets)
+            data = [each.data for each in self.fit.observations]
+            leave_curves(state, self.launch.source.name, data, model.values(values))
+        elif again or model.last_values is None or (model.last_values != values).any():
+            model.values(values)
         if self.plot is None:
             return
-        sets, assigned = state.store(DataSets), set(state.variables.assigned)
         curves = sets.snapshot()
         try:
-            run_for_fit(state, self.plot, OutputWatch(), {}, "kuplot")
+            with state.collecting_warnings():  # those on a picture are none on the fit
+                run_for_fit(state, self.plot, OutputWatch(), {}, "kuplot")
         except RefineError as error:
             # A slip in a picture must not cost the fit.
             state.console.error(f"{error}\nThe fit goes on without the plot macro.")
@@ -228,32 +231,17 @@ class _Run:
             self.plot = None
         finally:
             sets.restore(curves)
-            state.variables.assigned = assigned
 
 
-def _unsteady_relations(job: Job, changed: frozenset[str]) -> list[str]:
-    relations = [p.tie for p in job.parameters if p.tie] + [c.relation for c in job.constraints]
-    return [
-        f"{each.text} reads {', '.join(sorted(each.names & changed))}, which the slave macro "
-        "sets. Ties and constraints are computed before it runs, so this fit is not to be "
-        "trusted. Write the expression in terms of the parameters."
-        for each in relations
-        if each.names & changed
-    ]
-
-
-def _data_heading(definition: FitDefinition) -> list[str]:
+def _data_heading(data: Sequence[Observed]) -> list[str]:
     lines = []
-    for _, observed in sorted(definition.observed.items()):
-        origin, extras = observed.origin, observed.extras
-        lines.append(
-            f"Data loaded as   : {origin.text if origin else f'kuplot, {observed.number}'}"
-        )
-        if extras.sigma:
-            text = extras.sigma_origin.text if extras.sigma_origin else "kuplot"
-            lines.append(f"Sigma loaded as  : {text}")
-        if extras.covariance_origin:
-            lines.append(f"Covariance from  : {extras.covariance_origin.text}")
+    for each in data:
+        texts = {verb: loading.text for verb, loading in each.loadings.items()}
+        lines.append(f"Data loaded as   : {texts.get('data', f'kuplot, {each.number}')}")
+        if each.sigma:
+            lines.append(f"Sigma loaded as  : {texts.get('sigma', 'kuplot')}")
+        if each.covariance:
+            lines.append(f"Covariance from  : {texts['covariance']}")
     if len(lines) > MOST_SETS:
-        lines[MOST_LISTED:] = [f"... and so on, for {len(definition.observed)} data sets"]
+        lines[MOST_LISTED:] = [f"... and so on, for {len(data)} data sets"]
     return lines

@@ -1,12 +1,15 @@
 """How a fit proceeds and what it minimises."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
+from inspect import unwrap
 from typing import Any, Literal
 
 from refine.base.errors import RefineError
-from refine.fitting.job import Loss, Relaxation, Rules
-from refine.language.declarations import COMMON, command
+from refine.fitting.job import Loss, Relaxation, Rules, Settings
+from refine.language.declarations import COMMON, Command, command
 from refine.language.kinds import Raw, read_as
 from refine.language.state import State
 from refine.sections.refine.definition import FitDefinition
@@ -14,29 +17,44 @@ from refine.sections.refine.parallel import Workforce
 from refine.workers.cores import usable_cores
 from refine.workers.executor import Parallelism
 
-
-def _change(state: State, **changes: Any) -> None:
-    definition = state.store(FitDefinition)
-    definition.settings = replace(definition.settings, **changes)
+Change = Callable[..., Settings]
 
 
-@command("refine", "set cycle", aliases=["cycles"], example="set cycle, 25")
-def set_cycle(state: State, count: int) -> None:
+def _setting(name: str, **details: Any) -> Callable[[Change], Command]:
+    """Declare `function(settings, arguments..., *, options...)`, which returns the new settings."""
+
+    def declare(change: Change) -> Command:
+        @wraps(change)
+        def run(state: State, *arguments: Any, **options: Any) -> None:
+            definition = state.store(FitDefinition)
+            definition.settings = change(definition.settings, *arguments, **options)
+
+        return command("refine", name, **details)(run)
+
+    return declare
+
+
+def changed(settings: Settings, setting: Command, *arguments: Any, **options: Any) -> Settings:
+    """The settings after one of these commands, without a session."""
+    return unwrap(setting.run)(settings, *arguments, **options)
+
+
+@_setting("set cycle", aliases=["cycles"], example="set cycle, 25")
+def set_cycle(settings: Settings, count: int) -> Settings:
     """Limit the number of cycles; the default is 1000. With 0, `run` only assesses the start."""
     if count < 0:
         raise RefineError("the number of cycles cannot be negative.")
-    _change(state, cycles=count)
+    return replace(settings, cycles=count)
 
 
-@command(
-    "refine",
+@_setting(
     "set conv",
     aliases=["conver", "convergence"],
     synonyms={"chi2": "chisq"},
     example="set conv, dchi:0.5, pshift:0.005, conf:0.1",
 )
 def set_convergence(
-    state: State,
+    settings: Settings,
     *,
     dchi: float = Rules.dchi,
     pshift: float = Rules.pshift,
@@ -44,7 +62,7 @@ def set_convergence(
     chisq: float | None = None,
     lambda_: float = math.inf,
     status: Literal["on", "off"] = "on",
-) -> None:
+) -> Settings:
     """Add rules that may end a fit before it has reached the minimum.
 
     You rarely need this, since a fit stops by itself at the minimum. With it, the fit also stops
@@ -61,17 +79,17 @@ def set_convergence(
     if min(dchi, pshift, conf, chisq or 0, lambda_) < 0 or conf > 1:
         raise RefineError("these limits cannot be negative, and conf: is at most 1.")
     rules = Rules(dchi, pshift, conf, chisq, lambda_)
-    _change(state, rules=rules, run_all_cycles=status == "off")
+    return replace(settings, rules=rules, run_all_cycles=status == "off")
 
 
-@command("refine", "set relax", aliases=["relaxation"], example="set relax, start:2, fail:16")
+@_setting("set relax", aliases=["relaxation"], example="set relax, start:2, fail:16")
 def set_relaxation(
-    state: State,
+    settings: Settings,
     *,
     start: float = Relaxation.start,
     success: float = Relaxation.success,
     fail: float = Relaxation.fail,
-) -> None:
+) -> Settings:
     """Control the damping λ by a fixed schedule instead of the default trust region.
 
     λ begins at `start:` (default 0.02). It is multiplied by `success:` (0.5) after a cycle that
@@ -79,13 +97,13 @@ def set_relaxation(
     """
     if not (start > 0 and 0 < success <= 1 < fail):
         raise RefineError("the schedule needs start > 0, 0 < success <= 1 and fail > 1.")
-    _change(state, relaxation=Relaxation(start, success, fail))
+    return replace(settings, relaxation=Relaxation(start, success, fail))
 
 
-@command("refine", "set errors", added={"extra": 2}, example="set errors, scaled")
+@_setting("set errors", added={"extra": 2}, example="set errors, scaled")
 def set_errors(
-    state: State, mode: Literal["absolute", "scaled", "auto"], *, extra: int = 0
-) -> None:
+    settings: Settings, mode: Literal["absolute", "scaled", "auto"], *, extra: int = 0
+) -> Settings:
     """Choose whether uncertainties are multiplied by sqrt(χ²/(N-P)).
 
     `auto`, the default, scales them only when all weights are 1. (`set error`, without the s,
@@ -95,11 +113,13 @@ def set_errors(
     """
     if extra < 0 or (extra and mode != "scaled"):
         raise RefineError("extra: is 0 or more, and belongs to 'set errors, scaled'.")
-    _change(state, errors=mode, extra_degrees=extra)
+    return replace(settings, errors=mode, extra_degrees=extra)
 
 
-@command("refine", "set weights", example="set weights, poisson")
-def set_weights(state: State, source: Literal["data", "unit", "poisson", "model"]) -> None:
+@_setting("set weights", example="set weights, poisson")
+def set_weights(
+    settings: Settings, source: Literal["data", "unit", "poisson", "model"]
+) -> Settings:
     """Choose how the points are weighted in χ².
 
     `data`, the default, weights each point by 1/σ², or by 1 if the data have no uncertainties.
@@ -107,33 +127,33 @@ def set_weights(state: State, source: Literal["data", "unit", "poisson", "model"
     down. `model` removes most of that bias: it fits with `poisson` first, and then again with
     weights of 1/(that curve). For few counts use `set statistic, cstat`.
     """
-    _change(state, weights=source)
+    return replace(settings, weights=source)
 
 
-@command("refine", "set statistic", example="set statistic, cstat")
-def set_statistic(state: State, statistic: Literal["chi2", "cstat", "wstat"]) -> None:
+@_setting("set statistic", example="set statistic, cstat")
+def set_statistic(settings: Settings, statistic: Literal["chi2", "cstat", "wstat"]) -> Settings:
     """Choose what the fit minimises: χ², or a likelihood for counts.
 
     `chi2` is the default. Use `cstat` if bins have fewer than about ten counts. For counts n and a
     model m, it is Cash's C = 2 Σ (m - n + n ln(n/m)). Empty bins count too, and sigmas and weights
     are not used. `wstat` is the same for a source together with a measured `background`.
     """
-    _change(state, statistic=statistic)
+    return replace(settings, statistic=statistic)
 
 
-@command("refine", "set xerrors", since=3, example="set xerrors, on")
-def set_x_errors(state: State, wanted: bool) -> None:
+@_setting("set xerrors", since=3, example="set xerrors, on")
+def set_x_errors(settings: Settings, wanted: bool) -> Settings:
     """Choose whether the data's dx column counts as the uncertainty of x.
 
     With `on`, each point is weighted by its effective variance dy² + (slope*dx)², which for a
     straight line is orthogonal distance regression. Until this is set, dx is not used, and a fit
     warns if that makes its error bars too small.
     """
-    _change(state, x_errors=wanted)
+    return replace(settings, x_errors=wanted)
 
 
-@command("refine", "set loss", since=3, example="set loss, huber, scale:1.345")
-def set_loss(state: State, loss: Loss, *, scale: float = 1.0) -> None:
+@_setting("set loss", since=3, example="set loss, huber, scale:1.345")
+def set_loss(settings: Settings, loss: Loss, *, scale: float = 1.0) -> Settings:
     """Weight outliers down, by a loss that grows more slowly than the square of a residual.
 
     `linear`, the default, is plain least squares. With `soft_l1` and `huber` a distant point pulls
@@ -147,11 +167,11 @@ def set_loss(state: State, loss: Loss, *, scale: float = 1.0) -> None:
         raise RefineError("scale: must be positive.")
     if loss == "linear" and scale != 1:
         raise RefineError("scale: belongs to soft_l1, huber and cauchy; a linear loss has none.")
-    _change(state, loss=loss, loss_scale=scale)
+    return replace(settings, loss=loss, loss_scale=scale)
 
 
-@command("refine", "set derivative", aliases=["derivatives"], example="set derivative, numeric")
-def set_derivative(state: State, method: Literal["auto", "exact", "numeric"]) -> None:
+@_setting("set derivative", aliases=["derivatives"], example="set derivative, numeric")
+def set_derivative(settings: Settings, method: Literal["auto", "exact", "numeric"]) -> Settings:
     """Choose how derivatives are found.
 
     With `auto`, the default, a derivative is exact as long as its parameter passes only through
@@ -159,7 +179,7 @@ def set_derivative(state: State, method: Literal["auto", "exact", "numeric"]) ->
     calling the model with slightly changed values. `exact` means the same as `auto`. With
     `numeric`, all derivatives are found numerically.
     """
-    _change(state, exact_derivatives=method != "numeric")
+    return replace(settings, exact_derivatives=method != "numeric")
 
 
 @command(

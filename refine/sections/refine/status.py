@@ -10,17 +10,17 @@ from refine.base.files import write_text
 from refine.fitting.job import Settings
 from refine.fitting.result import FitResult
 from refine.language.declarations import command
-from refine.language.kinds import OutputFile, Reader, kind_of
+from refine.language.kinds import Reader, kind_of
 from refine.language.parser import Span
 from refine.language.state import State
 from refine.reports.numbers import fortran_g
-from refine.reports.text import report
+from refine.reports.text import correlation_matrix, report
 from refine.sections.kuplot.storage import describe
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.formulas.memory import Memory
-from refine.sections.refine.history import History
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import History, last_fit
 from refine.sections.refine.last_estimates import LastEstimates
-from refine.sections.refine.macros import parameter_options
+from refine.sections.refine.report_files import ReportFile
+from refine.sections.refine.resume.parameter_lines import parameter_options
 
 
 def _destination(span: Span) -> Reader:
@@ -28,10 +28,10 @@ def _destination(span: Span) -> Reader:
     if span.text == "screen":
         return lambda state: None
     bracketed = span.text.startswith("[") and span.text.endswith("]")
-    return kind_of(OutputFile).prepare(span.part(1, -1) if bracketed else span)
+    return kind_of(ReportFile).prepare(span.part(1, -1) if bracketed else span)
 
 
-Destination = Annotated[Path, replace(kind_of(OutputFile), prepare=_destination)]
+Destination = Annotated[Path, replace(kind_of(ReportFile), prepare=_destination)]
 
 
 @command(
@@ -81,19 +81,20 @@ def _definition(state: State) -> list[str]:
     say(" Data" if definition.observed else " No data are loaded.")
     for dataset, observed in sorted(definition.observed.items()):
         say(f"   {dataset}: {describe(observed.data)}; weight {observed.weight:g}")
-        if observed.extras.covariance:
-            say(f"      covariance: {observed.extras.covariance.name}")
-        for low, high in observed.extras.excluded:
+        if observed.covariance:
+            say(f"      covariance: {observed.covariance.name}")
+        for low, high in observed.excluded:
             say(f"      excluded: {low:g} to {high:g}")
     say(" Parameters" if definition.parameters else " No parameters are defined.")
     for name, parameter in definition.parameters.items():
         # Not `current`: a value typed outside the range should be shown, not refused.
         value = state.variables.get(name)
-        say(f"   {name:<16} : {value:<14.8g} {parameter_options(state, parameter)}")
+        options = parameter_options(state, parameter, definition.ranged)
+        say(f"   {name:<16} : {value:<14.8g} {options}")
     for constraint in definition.constraints:
         say(f"   constraint: {constraint.relation.text} = {constraint.value:g}")
-    for name, expression in definition.derived.items():
-        say(f"   derived: {name} = {expression.text}")
+    for name, each in definition.derived.items():
+        say(f"   derived: {name} = {each.expression.text}")
     say("\n   ".join([" Settings", *_settings(definition.settings)]))
     return lines
 
@@ -115,6 +116,14 @@ def _settings(settings: Settings) -> Iterator[str]:
     yield f"derivatives: {'exact where possible' if settings.exact_derivatives else 'numeric'}"
 
 
+@command(
+    "refine", "show correlation", aliases=["correlations"], example=f"{FIT_EXAMPLE}show correlation"
+)
+def show_correlation(state: State) -> None:
+    """Print the last fit's whole correlation matrix."""
+    state.console.say(correlation_matrix(last_fit(state).result))
+
+
 @command("refine", "reset", aliases=["rese"], example="newparam P_a, value:1\nreset")
 def reset(state: State) -> None:
     """Forget the data, parameters, constraints, derived quantities and settings.
@@ -122,7 +131,6 @@ def reset(state: State) -> None:
     Variables, KUPLOT's sets and the results of earlier fits stay.
     """
     vars(state.store(FitDefinition)).update(vars(FitDefinition()))
-    state.store(LastEstimates).free = []
-    state.store(Memory).reset()
+    state.exchange(LastEstimates(all_names=state.store(LastEstimates).all_names))
     for name in list(state.variables.provided):
         state.delete_variable(name)

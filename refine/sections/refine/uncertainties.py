@@ -1,11 +1,29 @@
 """Uncertainties beyond σ: profile intervals and the posterior."""
 
+import math
+
+from refine.base.errors import RefineError
+from refine.fitting.solution import Solution
 from refine.language.declarations import command
 from refine.language.kinds import Name
 from refine.language.state import State
 from refine.reports import text
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import last_solution, renew
 from refine.sections.refine.parallel import Progress, executor_for
-from refine.sections.refine.results import FIT_EXAMPLE, last_fit, renew, solution_with_derived
+
+
+def _unchanged_solution(state: State) -> Solution:
+    """The last one, whose derived quantities must still be those of its result."""
+    solution = last_solution(state)
+    for name in solution.derived.keys() & state.store(FitDefinition).derived.keys():
+        quantity = solution.derived[name]
+        if not math.isclose(solution.estimate(quantity).value, solution.result.derived[name].value):
+            raise RefineError(
+                f"{name} reads a variable that has changed since it was derived. Type again: "
+                f"derive {name}, {quantity.text}"
+            )
+    return solution
 
 
 @command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
@@ -19,20 +37,19 @@ def interval(state: State, *names: Name, sigma: float = 1.0) -> None:
     `sigma:1.645` gives a 90 % interval. If the uncertainties are scaled, that rise is multiplied by
     χ²/(N-P).
 
-    The command says when a bound cuts an interval off, or when it finds a better minimum. The fit
-    must have converged. The intervals join its results, and res[1], res[2], ... hold their ends.
+    The command says when a bound cuts an interval off, or when it finds a better minimum. The
+    intervals join the fit's results, and res[1], res[2], ... hold their ends.
     """
     from refine.fitting.intervals import with_intervals
 
-    record = last_fit(state)
     with executor_for(state) as executor:
-        result = with_intervals(solution_with_derived(state, record), names, sigma, executor)
+        result = with_intervals(_unchanged_solution(state), names, sigma, executor)
     names = names or result.correlated
     ends = [end for name in names for end in result.estimates[name].interval or ()]
     state.variables.set_results(
         *((-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends))
     )
-    renew(state, record, result, text.interval_lines(result, names))
+    renew(state, result, text.interval_lines(result, names))
 
 
 @command("refine", "sample", since=3, example=f"{FIT_EXAMPLE}sample 100")
@@ -44,16 +61,14 @@ def sample(state: State, steps: int | None = None) -> None:
     from the covariance and follows `seed`. It stops once it is long enough, which takes at least
     40,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
     """
-    from refine.fitting.sampling import DEFAULT_STEPS, Chain, with_posterior
+    from refine.fitting.sampling import Chain, with_posterior
 
-    record, progress, chains = last_fit(state), Progress(state), list[Chain]()
+    progress, chains = Progress(state), list[Chain]()
 
     def observe(chain: Chain) -> None:
         chains.append(chain)
         progress(f"So far {chain}")
 
-    seed = int(state.random.copy().generator.integers(2**32))
-    most = DEFAULT_STEPS if steps is None else steps
     with executor_for(state) as executor:
-        result = with_posterior(solution_with_derived(state, record), most, seed, executor, observe)
-    renew(state, record, result, [*text.posterior_lines(result), f" {chains[-1]}"])
+        result = with_posterior(_unchanged_solution(state), steps, state.random, executor, observe)
+    renew(state, result, [*text.posterior_lines(result), f" {chains[-1]}"])

@@ -12,15 +12,17 @@ from refine.base.errors import RefineError
 from refine.base.patterns import matching_files
 from refine.formats.detect import Detection, Head
 from refine.language.declarations import COMMON, FORMATS, Topic, command, function
-from refine.language.kinds import InputFile, OutputFile
+from refine.language.kinds import InputFile
+from refine.language.spelling import argument, comment, quoted
 from refine.language.state import State
+from refine.model.derived import with_quantities
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import FitRecord, keep_fit
-from refine.sections.refine.macros import users_variable_lines
-from refine.sections.refine.main_macro import Draft, MainMacro, derive_line
-from refine.sections.refine.results import with_derived
-from refine.sections.refine.spelling import argument, comment, quoted
+from refine.sections.refine.deriving import quantities
+from refine.sections.refine.history import FitRecord, keep_derived, keep_fit
+from refine.sections.refine.report_files import ReportFile
+from refine.sections.refine.resume.main_macro import Derived, Draft, MainMacro
+from refine.sections.refine.resume.parameter_lines import users_variable_lines
 from refine.techniques.pals import AXES
 from refine.techniques.pals.physics import decays
 
@@ -97,7 +99,7 @@ def lifetime_spectrum(
     example="pals cyclooctane.pfc",
 )
 def run_control_file(
-    state: State, file: InputFile, *, spectra: str | None = None, table: OutputFile | None = None
+    state: State, file: InputFile, *, spectra: str | None = None, table: ReportFile | None = None
 ) -> None:
     """Run a PALSfit control file: PositronFit (.pfc) or ResolutionFit (.rfc).
 
@@ -150,12 +152,13 @@ def run_control_file(
 
 def _main_macro(state: State, file: Path, spectra: str | None) -> MainMacro:
     definition = state.store(FitDefinition)
-    derived = {} if definition.parameters else dict(definition.derived)
+    defined = {} if definition.parameters else definition.derived
+    derived = [Derived(state, *each, with_formula=False) for each in defined.items()]
     variables = users_variable_lines(state, but=())
 
     def write(draft: Draft) -> None:
         others = "" if spectra is None else f", spectra:{quoted(spectra)}"
-        draft.add(variables, [derive_line(*each) for each in derived.items()])
+        draft.add(variables, *(each.lines(draft) for each in derived))
         draft.add(
             comment("The starting values are those of the control file, not the best ones."),
             [f"pals {argument(draft.state, file)}{others}"],
@@ -184,11 +187,11 @@ def _keep(state: State, outcome: Outcome, name: str, spectrum: Spectrum) -> Outc
     solution = replace(outcome.last.solution, result=result, derived=shape)
     # Once `newparam` has begun another fit, `derive` belongs to that one.
     definition.as_last_fitted = not definition.parameters
-    keep_fit(state, record := FitRecord(result, solution, heading))
+    keep_fit(state, record := FitRecord(solution, heading))
     if definition.as_last_fitted:
-        record.result = result = with_derived(state, solution, result)
-        for observed in definition.observed.values():
-            observed.fitted = True  # a spectrum loaded for a look is older than this fit
+        keep_derived(state, with_quantities(solution, quantities(state, as_formulas=False)))
+        definition.unfitted.clear()  # a spectrum loaded for a look is older than this fit
+    result = record.result
     (fitted,) = result.datasets
     assert isinstance(fitted.data, Curve)
     data = replace(fitted.data, axes=AXES)

@@ -12,9 +12,6 @@ from scipy.special import voigt_profile
 from refine import RefineError, Session
 from refine.base.peaks import gauss, lorentz, pseudo_voigt
 from refine.fitting.guessing import sums
-from refine.language.expressions import Expression
-from refine.language.parser import Span
-from refine.sections.refine.formulas.translation import translate
 from refine.sections.refine.history import History
 
 X = np.linspace(0, 20, 81)
@@ -74,11 +71,9 @@ def test_a_decay_needs_no_start(lab, capsys):
     ],
 )
 def test_formulas_mean_what_people_expect(lab, typed, expected):
-    lab.run("variable integer, three, 3\nvariable integer, two, 2\nr[0] = 3")
-    state = lab.session._state
-    assert Expression(translate(state, Span(typed), (), "x").code).real(state) == pytest.approx(
-        expected
-    )
+    lab.session.add_set([3], [0])
+    lab.run(f"variable integer, three, 3\nvariable integer, two, 2\ndata kuplot, 1\ncurve {typed}")
+    assert lab.session.get_set().y == pytest.approx([expected])
 
 
 def test_names_that_are_built_in_elsewhere_are_parameters(lab):

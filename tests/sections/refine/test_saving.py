@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from refine import RefineError, Session
 from refine.fitting.job import Parameter, Settings
-from refine.sections.refine.definition import Extras, FitDefinition, Observed
-from refine.sections.refine.settings_lines import LINE_OF_FIELD
+from refine.sections.refine.definition import FitDefinition, Observed
+from refine.sections.refine.resume.settings_lines import LINE_OF_FIELD
 from refine.terminal import examples
 from tests.conftest import Lab
 
@@ -59,11 +59,11 @@ def assert_same(again, first, within=1e-4):
 def definition_of(session):
     definition = session._state.store(FitDefinition)
     parameters = [
-        {**vars(p), "value": None, "tie": p.tie and p.tie.text}
+        {**vars(p), "value": None, "origin": None, "tie": p.tie and p.tie.text}
         for p in definition.parameters.values()
     ]
     data = [
-        (o.origin and o.origin.text, o.limits, o.weight, o.extras.excluded)
+        ({verb: each.text for verb, each in o.loadings.items()}, o.limits, o.weight, o.excluded)
         for o in definition.observed.values()
     ]
     return definition.settings, parameters, definition.ranged, data
@@ -128,12 +128,12 @@ def test_a_field_that_is_added_to_the_definition_must_be_saved_too():
     """If this fails, write the new field in recipe.py or its helpers, then name it here."""
     assert {field.name for field in fields(Settings)} == set(LINE_OF_FIELD)
     known = {
-        Parameter: "name value low high fixed shift points linear damp tie prior",
-        Extras: "sigma sigma_origin covariance covariance_origin background background_origin "
-        "excluded",
-        Observed: "data unweighted limits weight number origin extras fitted warnings in_range",
-        FitDefinition: "observed early parameters ranged constraints derived settings "
-        "as_last_fitted expected",
+        Parameter: "name value low high fixed shift points linear damp tie prior origin "
+        "is_implicit",
+        Observed: "data weight sigma covariance background excluded chosen unweighted limits "
+        "in_range warnings number loadings",
+        FitDefinition: "observed unfitted early parameters aside ranged constraints derived "
+        "settings formula as_last_fitted expected",
     }
     for kind, names in known.items():
         assert {field.name for field in fields(kind)} == set(names.split())
@@ -261,7 +261,7 @@ def test_what_cannot_be_restored_is_said_and_stops_the_macro(lab, capsys, monkey
     lab.run(f"data kuplot, 1\n{START}run work.mac")
     with pytest.raises(RefineError, match=r"lacks data set 1 \(long\), which has too many points"):
         resume(lab.folder)
-    monkeypatch.setattr("refine.sections.refine.saving.MOST_NUMBERS", 100)
+    monkeypatch.setattr("refine.sections.refine.resume.commands.MOST_NUMBERS", 100)
     lab.run("save fit.mac")
     assert "fit.mac: it lacks data set 1" in capsys.readouterr().err
 
@@ -283,7 +283,7 @@ def test_another_fit_is_not_run_quietly(lab, change, words):
 
 
 def test_it_is_current_during_a_fit(lab, monkeypatch):
-    monkeypatch.setattr("refine.sections.refine.running.SAVE_EVERY_SECONDS", -1)
+    monkeypatch.setattr("refine.sections.refine.resume.left_macros.SAVE_EVERY_SECONDS", -1)
     lab.write(
         "look.mac",
         "i[1] = i[1] + 1\nif (i[1] == 2) then\nsystem cp refine_new.mac mid.mac\nendif\nexit",

@@ -9,20 +9,21 @@ from typing import Literal
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import Curve, DataSet
+from refine.base.datasets import Curve, DataSet, coordinates
 from refine.base.dual import Dual, Real, Trace, plain
 from refine.base.errors import DomainError, RefineError
 from refine.base.files import write_text
-from refine.fitting.job import Job, Model, Observations, Parameter, Partials, Settings
+from refine.fitting.job import Model, Parameter, Partials, Settings
 from refine.fitting.problem.tracing import traced_curves
 from refine.fitting.result import FitResult
-from refine.fitting.solution import solve
 from refine.language.declarations import command
 from refine.language.expressions import Expression
-from refine.language.formulas import evaluate_at
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
+from refine.model import running
+from refine.model.data import Measurement
+from refine.model.fit import Fit
 from refine.reports.text import report
-from refine.sections.kuplot.arithmetic import coordinates
 from refine.sections.kuplot.comparing import WEIGHTS
 from refine.sections.kuplot.fit.menu import (
     EXAMPLE,
@@ -91,8 +92,8 @@ def _weighting(menu: FitMenu, data: DataSet) -> str:
     return menu.weighting or ("inv" if isinstance(data, Curve) else "one")
 
 
-def _observations(state: State, menu: FitMenu) -> tuple[Observations, Settings, list[str]]:
-    """With the settings that belong to their weights, and warnings."""
+def _measurement(state: State, menu: FitMenu) -> tuple[Measurement, Settings]:
+    """With the settings that belong to its weights."""
     data, chosen = state.store(DataSets).get(menu.target), chosen_points(state).ravel()
     scheme, y = _weighting(menu, data), data.values.ravel()
     dy = data.dy if isinstance(data, Curve) and data.dy is not None and data.dy.any() else None
@@ -118,7 +119,10 @@ def _observations(state: State, menu: FitMenu) -> tuple[Observations, Settings, 
     )
     if isinstance(data, Curve) and data.x_sigma is not None:
         warnings.append("this menu does not use dx. For errors in x, see: help refine set xerrors")
-    return Observations(data, sigma, None if used.all() else used), settings, warnings
+    shape, bare = data.values.shape, replace(data, dy=None) if isinstance(data, Curve) else data
+    sigmas = None if sigma is None else data.with_values(sigma.reshape(shape))
+    measurement = Measurement(bare, sigma=sigmas, chosen=used.reshape(shape))
+    return replace(measurement, warnings=tuple(warnings)), settings
 
 
 def _parameters(menu: FitMenu) -> list[Parameter]:
@@ -136,16 +140,16 @@ def run(state: State) -> None:
     """Fit, print the report, and fill the two sets that `fit` added. The menu stays open."""
     menu, sets = state.store(FitMenu), state.store(DataSets)
     function, parameters = _function(state, menu), _parameters(menu)
-    observations, settings, warnings = _observations(state, menu)
+    measurement, settings = _measurement(state, menu)
     model = _MenuModel(function, np.array([p.value for p in parameters]))
-    solution = solve(Job(model, [observations], parameters, settings=settings))
-    result = menu.result = replace(solution.result, warnings=(*warnings, *solution.result.warnings))
+    solution = running.run(Fit([measurement], lambda *_: model, parameters, settings=settings))
+    result = menu.result = solution.result
     for number, p in enumerate(result.parameters.values(), start=1):
         sigma = 0.0 if p.status == "fixed" else -1.0 if p.sigma is None else p.sigma
         menu.change(number, value=p.value, sigma=sigma)
     if solution.failure:
         raise solution.failure
-    data = observations.data
+    data = measurement.data
     curve = model.values(solution.job.start).reshape(data.values.shape)
     for number, values in ((menu.curve, curve), (menu.curve + 1, data.values - curve)):
         sets.put(number, derived_set(data, values, sets.layout(number).name))
@@ -156,6 +160,7 @@ def run(state: State) -> None:
             state.warn(warning)
         return
     # At a trial point the residuals are poor by right, and warnings about them would mislead.
+    warnings = list(measurement.warnings)
     if not result.converged:
         warnings.append(f"this fit inside the slave macro did not converge ({result.stop}).")
     for warning in warnings:

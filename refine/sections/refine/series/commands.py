@@ -11,9 +11,8 @@ from refine.language.kinds import InputFile, Name, Range, Raw, read_as
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data import data
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.origins import Origin
-from refine.sections.refine.results import FIT_EXAMPLE
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.loading import Loading
 from refine.sections.refine.series.keyword import first_argument
 from refine.sections.refine.series.results import Trend, trend_of
 
@@ -70,7 +69,7 @@ def data_series(
     The options are those of `data`. Without NAME, a file that is called series is read.
     """
     if file := _file_meant(state, has_name=name is not None):
-        loaded = Origin(state, "", [file], options).read(state, file)
+        loaded = Loading(state, "", [file], options).read(state, file)
     elif options:
         raise RefineError(
             f"unknown option '{next(iter(options))}'. Write: {data_series.usage}",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +21,6 @@ class LastSeries:
     stays_home = True
     rows: list[Row] = field(default_factory=list)
     key_label: str = ""
-    files: list[Path] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -6,29 +6,35 @@ from pathlib import Path
 
 from refine.base.datasets import Curve, DataSet, Reading
 from refine.base.errors import RefineError
-from refine.language.interpreter import Loaded
+from refine.language.spelling import argument
 from refine.language.state import State
+from refine.model.data import Background
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.data import observed_in
-from refine.sections.refine.definition import Extras, FitDefinition
+from refine.sections.refine.data_copies import data_variable, set_data_variables
+from refine.sections.refine.definition import FitDefinition, Observed
 from refine.sections.refine.history import History
-from refine.sections.refine.inputs import inputs_of_fit
-from refine.sections.refine.observations import data_variable, set_data_variables
-from refine.sections.refine.origins import Origin
+from refine.sections.refine.loading import Loading
+from refine.sections.refine.report_files import inputs_of_fit
 from refine.sections.refine.sources import Source
-from refine.sections.refine.spelling import argument
 
 
 class Template:
     def __init__(self, state: State, source: Source, dataset: int | None) -> None:
         self.state, self.dataset = state, _dataset_to_replace(state, dataset)
         self.observed = state.store(FitDefinition).observed[self.dataset]
-        if self.observed.origin is None or self.observed.origin.file is None:
+        loading = self.observed.loadings.get("data")
+        if loading is None or loading.file is None:
             raise RefineError(
                 "the last fit's data did not come straight from a file, so others cannot be read "
                 "in the same way. Fit one of the files first, with: data FILE"
             )
-        self.origin, self.file = self.observed.origin, self.observed.origin.file
+        self.file = loading.file
+        self._renewed = {
+            verb: each
+            for verb, each in self.observed.loadings.items()
+            if verb != "covariance" and each.file and each.file.resolve() == self.file.resolve()
+        }
+        """What came from the data's own file is read from each file anew. The rest stays."""
         self._companions = {path.resolve() for path in inputs_of_fit(state)}
         # Without the curves that this model has left, KUPLOT is as the first fit found it.
         self._sets, made_by = state.store(DataSets).snapshot(), state.store(History).made_by
@@ -45,17 +51,17 @@ class Template:
 
     def notes(self) -> list[str]:
         """What is taken over from the last fit."""
-        state, observed, extras = self.state, self.observed, self.observed.extras
+        state, observed, renewed = self.state, self.observed, self._renewed
         options = [f"range:{argument(state, observed.limits)}"] if observed.limits else []
         options += [f"weight:{observed.weight:g}"] * (observed.weight != 1)
-        notes = [f"Each file is read like: data {', '.join([self.origin.text, *options])}"]
-        notes += [f"In each, x from {a:g} to {b:g} is excluded." for a, b in extras.excluded]
-        if extras.sigma_origin and self._is_in_data_file(extras.sigma_origin):
-            notes.append(f"Each gives its own sigmas, like: sigma {extras.sigma_origin.text}")
-        if extras.background and self._is_in_data_file(extras.background_origin):
+        notes = [f"Each file is read like: data {', '.join([renewed['data'].text, *options])}"]
+        notes += [f"In each, x from {a:g} to {b:g} is excluded." for a, b in observed.excluded]
+        if "sigma" in renewed:
+            notes.append(f"Each gives its own sigmas, like: sigma {renewed['sigma'].text}")
+        if "background" in renewed:
             notes.append("Each gives its own background.")
-        elif extras.background:
-            notes.append(f"The background of {extras.background[0].name} is used for all.")
+        elif observed.background:
+            notes.append(f"The background of {observed.background.counts.name} is used for all.")
         notes += [
             f"Data set {k} is {each.data.name} in every fit."
             for k, each in sorted(state.store(FitDefinition).observed.items())
@@ -63,56 +69,40 @@ class Template:
         ]
         return notes
 
-    def load(self, file: Path) -> None:
-        """Put a file in the place of the fitted data, both in the fit and in KUPLOT."""
+    def read(self, file: Path) -> Observed:
+        """A file, as the fitted data were read."""
         state, old = self.state, self.observed
-        loaded = self._read(self.origin, file)
-        new = observed_in(state, loaded, old.limits, old.weight)
-        new.warnings += _differences(old.data, new.data)
-        state.store(DataSets).restore(self._sets)
-        new.number = self._put(old.number, old.data, new.data)
-        new.extras, warnings = self._extras(file)
-        new.warnings += warnings
-        definition = state.store(FitDefinition)
-        definition.observed[self.dataset], definition.as_last_fitted = new, False
-        set_data_variables(state, self.dataset, new.number, new.data)
-
-    def _extras(self, file: Path) -> tuple[Extras, tuple[str, ...]]:
-        """Those from the data's own file are read anew. The others stay."""
-        state, old = self.state, self.observed.extras
-        new, warnings = replace(old, excluded=list(old.excluded)), list[str]()
-        if old.sigma and old.sigma_origin and self._is_in_data_file(old.sigma_origin):
-            loaded, variable = (
-                self._read(old.sigma_origin, file),
-                data_variable("SIGMA", self.dataset),
-            )
-            new.sigma, new.sigma_origin = loaded.reading.data, Origin.of(state, loaded)
-            number = self._put(int(state.variables.get(variable)), old.sigma, loaded.reading.data)
-            state.variables.provide(variable, number)
-            warnings += loaded.reading.warnings
+        loaded = {verb: each.read(state, file) for verb, each in self._renewed.items()}
+        readings = {v: _named(each.reading, file, state.shown(file)) for v, each in loaded.items()}
+        new = old.of_reading(readings.pop("data"))
+        new = new.loaded_by(**{verb: Loading.of(state, each) for verb, each in loaded.items()})
+        warnings = [*new.warnings, *_differences(old.data, new.data)]
+        warnings += (text for each in readings.values() for text in each.warnings)
+        if sigma := readings.get("sigma"):
+            new = replace(new, sigma=sigma.data)
         elif errors := old.sigma or old.covariance:
             what = "sigmas" if old.sigma else "covariance matrix"
             warnings.append(
                 f"the fit uses the {what} given for other data ({errors.name}). The uncertainties "
                 "are right only if these data have the same errors."
             )
-        if (
-            old.background
-            and old.background_origin
-            and self._is_in_data_file(old.background_origin)
-        ):
-            loaded = self._read(old.background_origin, file)
-            counts = loaded.reading.unweighted or loaded.reading.data
-            new.set_background(counts, old.background[1], Origin.of(state, loaded))
-            warnings += loaded.reading.warnings
-        return new, tuple(warnings)
+        if (counts := readings.get("background")) and old.background:
+            measured = Background.of(counts.unweighted or counts.data, old.background.scale)
+            new = replace(new, background=measured)
+        return replace(new, warnings=tuple(warnings))
 
-    def _is_in_data_file(self, origin: Origin | None) -> bool:
-        return bool(origin and origin.file and origin.file.resolve() == self.file.resolve())
-
-    def _read(self, origin: Origin, file: Path) -> Loaded:
-        loaded = origin.read(self.state, file)
-        return replace(loaded, reading=_named(loaded.reading, file, self.state.shown(file)))
+    def put_in_place(self, new: Observed) -> None:
+        """Of the fitted data, both in the fit and in KUPLOT."""
+        state, old, definition = self.state, self.observed, self.state.store(FitDefinition)
+        state.store(DataSets).restore(self._sets)
+        number = self._put(old.number, old.data, new.data)
+        if "sigma" in self._renewed and old.sigma and new.sigma:
+            name = data_variable("SIGMA", self.dataset)
+            state.variables.provide(
+                name, self._put(state.variables.get(name), old.sigma, new.sigma)
+            )
+        definition.observed[self.dataset] = replace(new, number=number)
+        set_data_variables(state, self.dataset, number, new.data)
 
     def _put(self, number: int, old: DataSet, new: DataSet) -> int:
         """A slave macro may know the data by their number, so that stays if it can."""
@@ -125,7 +115,7 @@ class Template:
 
 def _dataset_to_replace(state: State, dataset: int | None) -> int:
     observed = state.store(FitDefinition).observed
-    if not observed or not all(each.fitted for each in observed.values()):
+    if not observed or state.store(FitDefinition).unfitted:
         raise RefineError(
             "the data were replaced or reset since the last fit. Fit one file first; 'series' "
             "then repeats that fit."

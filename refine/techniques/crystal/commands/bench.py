@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from refine.base.dual import Real, peek, plain
 from refine.base.errors import DomainError, RefineError
+from refine.language.environment import Environment, SlaveCall
 from refine.language.kinds import Kind, Reader, Traced, complete, kind_of
 from refine.language.parser import Span, split_arguments
-from refine.language.state import SlaveCall, State
+from refine.language.state import State
 from refine.language.values import Chars
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ class Bench:
     """The call of a slave macro to which the derivatives in all this belong."""
 
 
-def bench_of(state: State) -> Bench:
+def bench_of(state: Environment) -> Bench:
     """The bench, without derivatives that an earlier call of a slave macro left on it."""
     bench = state.store(Bench)
     if bench.call is not state.slave:
@@ -52,14 +53,14 @@ def bench_of(state: State) -> Bench:
     return bench
 
 
-def structure_of(state: State) -> Structure:
+def structure_of(state: Environment) -> Structure:
     """The structure in plain numbers, for any use. A fit takes a stencil for what it depends on."""
     structure = traced_structure_of(state)
     structure.make_plain()
     return structure
 
 
-def traced_structure_of(state: State) -> Structure:
+def traced_structure_of(state: Environment) -> Structure:
     """For a command that passes derivatives on, and clears `symmetric` if it changes an atom."""
     structure = bench_of(state).structure
     if structure is None:

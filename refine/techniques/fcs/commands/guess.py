@@ -14,8 +14,9 @@ from refine.fitting.problem.relations import eliminate
 from refine.language.declarations import command
 from refine.language.expressions import Expression
 from refine.language.state import State
-from refine.sections.refine.definition import FitDefinition, relation
-from refine.sections.refine.observations import gather_observations
+from refine.sections.refine.data_copies import gather_observations
+from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.relations import relation
 from refine.techniques.fcs import AXES
 from refine.techniques.fcs.physics.correlation import diffusion
 from refine.techniques.fcs.physics.guess import Allowed, Shape, guess
@@ -45,8 +46,7 @@ class LastGuess:
         for p in parameters:
             before, ours = self.replaced.get(p.name, (None, None))
             # A fit has moved the value of a free one, which leaves it ours.
-            moved = {} if p.fixed else {"value": p.value}
-            if ours is None or vars(p) != vars(ours) | moved:
+            if ours is None or (p if p.fixed else replace(p, value=ours.value)) != ours:
                 own[p.name] = p
             elif before:
                 own[p.name] = before
@@ -169,7 +169,7 @@ def _structure(state: State, given: float | None, dimensions: int) -> float:
 
 def _points(state: State, dataset: int, least: int) -> tuple[Array, Array, Array]:
     """Lags, values and weights, as the fit will have them."""
-    observations, _ = gather_observations(state)
+    observations = gather_observations(state)
     if not 1 <= dataset <= len(observations):
         raise RefineError(f"there is no dataset:{dataset}; the fit has {len(observations)}.")
     each = observations[dataset - 1]

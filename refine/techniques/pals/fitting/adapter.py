@@ -1,6 +1,6 @@
-"""One cycle of a PALSfit analysis as a job for the minimiser.
+"""One cycle of a PALSfit analysis as a fit.
 
-The job's parameters are the reported quantities in their own units, so whatever works on a finished
+Its parameters are the reported quantities in their own units, so whatever works on a finished
 fit, such as a profile, works on this one. Only `decays`, the sum of the components' areas, is not
 reported. With it the curve is linear in the intensities, and every constraint is linear.
 """
@@ -18,14 +18,14 @@ from refine.base.datasets import Curve, DataSet
 from refine.base.dual import Real, Trace, peek
 from refine.fitting.job import (
     Constraint,
-    Job,
     Model,
-    Observations,
     Parameter,
     Partials,
     Relation,
     Settings,
 )
+from refine.model.data import Measurement
+from refine.model.fit import Fit
 from refine.techniques.pals.physics.decays import Gaussian, Lifetime, decay
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class LifetimeModel(Model):
         yield LifetimeModel(self.analysis, data[0].x, self.names)
 
 
-def job_for(analysis: Analysis, data: Curve, background: float | None, area: Area | None) -> Job:
+def fit_for(analysis: Analysis, data: Curve, background: float | None, area: Area | None) -> Fit:
     """`background` is None if free; `area` has its value."""
     components, resolution = analysis.components, analysis.resolution
     shortest, floor = _SHORTEST * analysis.ns_per_channel, max(data.y.min(), 1.0)
@@ -114,9 +114,8 @@ def job_for(analysis: Analysis, data: Curve, background: float | None, area: Are
         terms = {"decays": 1.0, "background": area.channels.size}
         constraints.append(Constraint(_linear("the area", terms), area.value))
     model = LifetimeModel(analysis, data.x, [p.name for p in parameters])
-    return Job(
-        model, [Observations(data, data.dy)], parameters, constraints, Settings(cycles=_CYCLES)
-    )
+    settings = Settings(cycles=_CYCLES)
+    return Fit([Measurement(data)], lambda *_: model, parameters, constraints, settings)
 
 
 def _numbered(stem: str, starts: Sequence[Start], low: float = -np.inf) -> Iterator[Parameter]:

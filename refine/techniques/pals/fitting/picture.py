@@ -14,12 +14,12 @@ from refine.techniques.pals import AXES
 from refine.techniques.pals.fitting.adapter import component_counts
 
 if TYPE_CHECKING:
-    from refine.techniques.pals.fitting.procedure import Stage
+    from refine.techniques.pals.files.analysis import Analysis
 
 
-def with_time_and_components(stage: Stage) -> DataSetResult:
-    analysis, values = stage.analysis, stage.values
-    (fitted,) = stage.result.datasets
+def with_time_and_components(
+    fitted: DataSetResult, analysis: Analysis, values: dict[str, float]
+) -> DataSetResult:
     data = fitted.data
     assert isinstance(data, Curve)
     components = {

@@ -16,13 +16,14 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
-from refine.fitting.job import Job
 from refine.fitting.result import FitResult
-from refine.fitting.solution import Solution, solve
+from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Cycle
+from refine.model.fit import Fit
+from refine.model.running import Monitor, run
 from refine.techniques.pals import AXES
 from refine.techniques.pals.fitting import weights
-from refine.techniques.pals.fitting.adapter import component_counts, job_for, series, unit_decay
+from refine.techniques.pals.fitting.adapter import component_counts, fit_for, series, unit_decay
 from refine.techniques.pals.fitting.picture import with_time_and_components
 from refine.techniques.pals.fitting.quantities import reported
 from refine.techniques.pals.fitting.restarts import RESTARTED, best_of_starts
@@ -84,7 +85,8 @@ def analyse(analysis: Analysis, spectrum: Spectrum) -> Outcome:
     result = _joined(first, second) if second else _cut_short(first, failure)
     warnings = (*analysis.warnings, *spectrum.warnings, *result.warnings)
     failure = second.solution.failure if second else failure
-    datasets = (with_time_and_components(second or first),)
+    last = second or first
+    datasets = (with_time_and_components(last.result.datasets[0], last.analysis, last.values),)
     return Outcome(first, second, replace(result, warnings=warnings, datasets=datasets), failure)
 
 
@@ -97,23 +99,29 @@ def _fit(analysis: Analysis, name: str, counts: Array, variance: Array, area: Ar
         background = float(counts[background.part].mean())
     if area and area.value is None:
         area = area._replace(value=float(counts[area.channels.part].sum()))
-    paths: dict[Job, list[dict[str, float]]] = {}
+    paths: dict[Solution, _Path] = {}
 
-    def attempt(job: Job) -> Solution:
-        path = []
-
-        def observe(cycle: Cycle) -> None:
-            values = dict(zip(cycle.problem.space.names, cycle.point.full, strict=True))
-            path.append({"chi-square": cycle.point.value} | values)
-
-        solution = solve(job, observe=observe)
-        paths[solution.job] = path
+    def attempt(fit: Fit) -> Solution:
+        solution = run(fit, monitor=(path := _Path()))
+        paths[solution] = path
         return solution
 
-    job = job_for(analysis, data, background, area)
-    solution = best_of_starts(job, attempt, analysis.components.interchangeable())
-    result = reported(solution.result, analysis)
-    return Stage(analysis, counts, area, solution, result, paths[solution.job])
+    fit = fit_for(analysis, data, background, area)
+    solution, warnings = best_of_starts(fit, attempt, analysis.components.interchangeable())
+    result = replace(solution.result, warnings=(*warnings, *solution.result.warnings))
+    iterations = paths[solution].iterations
+    return Stage(analysis, counts, area, solution, reported(result, analysis), iterations)
+
+
+class _Path(Monitor):
+    """It keeps the values after each cycle, which PALSfit's report lists."""
+
+    def __init__(self) -> None:
+        self.iterations: list[dict[str, float]] = []
+
+    def cycle(self, cycle: Cycle) -> None:
+        values = cycle.problem.space.by_name(cycle.point.full)
+        self.iterations.append({"chi-square": cycle.point.value} | values)
 
 
 def _channels(counts: Array) -> Array:

@@ -5,14 +5,15 @@ for it, or two may merge. Such an end is easy to recognise, and worth a second t
 Two components may also change places, which would mix up the columns of a series.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from refine.base.errors import DomainError
-from refine.fitting.job import Job
-from refine.fitting.solution import Solution, solve
+from refine.fitting.solution import Solution
+from refine.model.fit import Fit
+from refine.model.running import run
 
 RESTARTED = (
     "the given starting values led to a false minimum, so others were used. "
@@ -23,11 +24,11 @@ _WORTHWHILE = 1.0
 
 
 def best_of_starts(
-    job: Job, attempt: Callable[[Job], Solution], interchangeable: Sequence[Sequence[int]]
-) -> Solution:
-    """The `interchangeable` components end in the order of their guessed lifetimes."""
-    best = first = attempt(job)
-    for start in _other_starts(job):
+    fit: Fit, attempt: Callable[[Fit], Solution], interchangeable: Sequence[Sequence[int]]
+) -> tuple[Solution, tuple[str, ...]]:
+    """With its warning. The `interchangeable` components end in the order of their guesses."""
+    best = first = attempt(fit)
+    for start in _other_starts(fit):
         if best.failure or not _is_suspect(best):
             break
         try:
@@ -35,18 +36,20 @@ def best_of_starts(
         except DomainError:
             continue
         if isinstance(other.failure, KeyboardInterrupt):
-            return other
+            return other, ()
         if not other.failure and other.result.value < best.result.value - _WORTHWHILE:
             best = other
     warnings = () if best is first else (RESTARTED,)
-    if best.result.converged and (moves := _to_guessed_order(job, best.job, interchangeable)):
-        best = attempt(_moved(best.job, moves))
-    return replace(best, result=replace(best.result, warnings=(*warnings, *best.result.warnings)))
+    found = best.result.values
+    if best.result.converged and (moves := _to_guessed_order(fit.values, found, interchangeable)):
+        best = attempt(fit.with_values(found | moves))
+    return best, warnings
 
 
-def _to_guessed_order(start: Job, end: Job, groups: Sequence[Sequence[int]]) -> dict[str, float]:
+def _to_guessed_order(
+    guessed: Mapping[str, float], found: Mapping[str, float], groups: Sequence[Sequence[int]]
+) -> dict[str, float]:
     """New values for the parameters of those components that have changed places."""
-    guessed, found = ({p.name: p.value for p in job.parameters} for job in (start, end))
     moves = {}
     for group in groups:
         places = sorted(group, key=lambda j: guessed[f"tau_{j}"])
@@ -67,30 +70,26 @@ def _is_suspect(solution: Solution) -> bool:
     )
 
 
-def _other_starts(job: Job) -> Iterator[Job]:
+def _other_starts(fit: Fit) -> Iterator[Fit]:
     """The given one, then one with the free lifetimes a factor of 3 apart, in the given order."""
-    yield job
-    free = [p for p in job.parameters if p.name.startswith("tau_") and not p.fixed]
+    yield fit
+    free = [p for p in fit.parameters if p.name.startswith("tau_") and not p.fixed]
     if len(free) > 1:
         free.sort(key=lambda p: p.value)
         logs = np.log(3) * np.arange(len(free))
         spread = np.exp(logs - logs.mean() + np.log([p.value for p in free]).mean())
-        yield _moved(job, {p.name: max(v, p.low) for p, v in zip(free, spread, strict=True)})
+        yield fit.with_values({p.name: max(v, p.low) for p, v in zip(free, spread, strict=True)})
 
 
-def _with_time_zero_settled(job: Job) -> Job:
+def _with_time_zero_settled(fit: Fit) -> Fit:
     # Positive intensities keep a component from standing in for a shift of time-zero.
     held = [
         replace(p, low=min(p.value, 0.0))
         if p.name.startswith("I_")
         else replace(p, fixed=p.fixed or p.name.startswith(("tau_", "sigma_", "fwhm_", "shift_")))
-        for p in job.parameters
+        for p in fit.parameters
     ]
-    settled = solve(replace(job, parameters=held))
+    settled = run(replace(fit, parameters=held))
     if settled.failure:
         raise settled.failure
-    return _moved(job, {"T0": settled.result.parameters["T0"].value})
-
-
-def _moved(job: Job, values: dict[str, float]) -> Job:
-    return job.starting_at(np.array([values.get(p.name, p.value) for p in job.parameters], float))
+    return fit.with_values({"T0": settled.result.parameters["T0"].value})

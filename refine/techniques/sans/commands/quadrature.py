@@ -9,8 +9,8 @@ from refine.base.datasets import Curve
 from refine.base.dual import plain
 from refine.base.errors import RefineError
 from refine.language.declarations import COMMON, command
-from refine.language.formulas import evaluate_at
 from refine.language.kinds import Formula, Numbers, Raw, read_as
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans.physics.quadrature import AUTOMATIC, MAX_ORDER, Rule
@@ -19,6 +19,10 @@ from refine.techniques.sans.physics.quadrature import AUTOMATIC, MAX_ORDER, Rule
 @dataclass
 class Quadrature:
     rule: Rule = AUTOMATIC
+
+    def macro_lines(self) -> list[str]:
+        """For a saved macro."""
+        return [f"set quadrature, {self.rule.order}"] if self.rule.order else []
 
 
 def scattering_curve(state: State, number: int) -> Curve:

@@ -11,8 +11,8 @@ from refine.base.datasets import Curve
 from refine.base.dual import Real, spread_out
 from refine.base.errors import RefineError
 from refine.language.declarations import command
-from refine.language.formulas import check_finite
 from refine.language.kinds import Formula, choose, read_as
+from refine.language.pointwise import check_finite
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans.commands.quadrature import scattering_curve

@@ -10,8 +10,8 @@ from refine.base.datasets import Curve
 from refine.base.dual import Real
 from refine.base.errors import DomainError, RefineError
 from refine.language.declarations import command
-from refine.language.formulas import evaluate_at
 from refine.language.kinds import Formula
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans import AXES

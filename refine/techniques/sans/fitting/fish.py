@@ -10,14 +10,14 @@ from refine.base.errors import RefineError
 from refine.base.files import read_text, write_text
 from refine.language.interpreter import Macro, run_macro
 from refine.language.program import parse_program
+from refine.language.spelling import as_file, quoted
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.data_lines import file_lines, is_from_files, unless_loaded
+from refine.sections.refine.data_copies import gather_observations
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History
-from refine.sections.refine.main_macro import LastMacro
-from refine.sections.refine.observations import gather_observations
-from refine.sections.refine.spelling import as_file, quoted
+from refine.sections.refine.resume.data_lines import file_lines, is_from_files, unless_loaded
+from refine.sections.refine.resume.main_macro import LastMacro
 from refine.techniques.sans.files.fish.curves import data_sets_named
 from refine.techniques.sans.files.fish.macros import Translation
 from refine.techniques.sans.files.fish.models import Model
@@ -118,21 +118,15 @@ def _run(state: State, translation: Translation, main: Macro) -> None:
 def _own_data_and_settings(state: State) -> Iterator[None]:
     """The model's weights, priors and choice of points must not reach the user's next fit."""
     definition = state.store(FitDefinition)
-    observed, settings = definition.observed, definition.settings
+    observed, unfitted, settings = definition.observed, definition.unfitted, definition.settings
     manner = state.notes, state.on_error, list(state.sections)
-    definition.observed = {
-        k: replace(
-            each, extras=replace(each.extras, excluded=[*each.extras.excluded]), fitted=False
-        )
-        for k, each in observed.items()
-    }
+    definition.observed, definition.unfitted = dict(observed), {*observed}
     # A macro that went on after an error would fit some other model.
     state.notes, state.on_error = False, "cont"
     try:
         yield
     finally:
-        for k, each in observed.items():
-            each.number = definition.observed[k].number
-            each.fitted |= definition.observed[k].fitted
-        definition.observed, definition.settings = observed, settings
+        used = definition.observed
+        definition.observed = {k: replace(o, number=used[k].number) for k, o in observed.items()}
+        definition.unfitted, definition.settings = definition.unfitted & unfitted, settings
         state.notes, state.on_error, state.sections = manner

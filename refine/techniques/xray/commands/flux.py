@@ -10,14 +10,15 @@ from refine.base.dual import Dual, Real, chain, peek, plain
 from refine.base.errors import NotParallelError, RefineError
 from refine.fitting.job import Job, Partials
 from refine.language.declarations import command
+from refine.language.environment import Environment
 from refine.language.expressions import Expression
 from refine.language.kinds import Name
 from refine.language.state import State
 from refine.language.values import Value
 from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.deriving import derive
 from refine.sections.refine.history import History
-from refine.sections.refine.results import derive
-from refine.sections.refine.slave import kept_session
+from refine.sections.refine.slave.macro import kept_session
 from refine.techniques.xray.commands.fold import Folded, FoldRecord
 
 # A sum of folded sets differs from the slave macro's own only by rounding.
@@ -76,11 +77,11 @@ class EnergyFlux(Expression):
         part = f"fold:{self.fold}" if self.fold else f"dataset:{self.dataset}"
         return f"flux {self.band[0]!r}, {self.band[1]!r}, name:{name}, {part}"
 
-    def names(self, state: State) -> frozenset[str]:
+    def names(self, state: Environment) -> frozenset[str]:
         parameters = state.store(FitDefinition).parameters
         return frozenset(name for name, p in parameters.items() if not p.fixed)
 
-    def real(self, state: State, overrides: Mapping[str, Value] | None = None) -> Value:
+    def real(self, state: Environment, overrides: Mapping[str, Value] | None = None) -> Value:
         if not (fits := state.store(History).fits):
             raise NotParallelError("a flux is computed by the main process alone")
         solution = fits[-1].solution
@@ -96,7 +97,7 @@ class EnergyFlux(Expression):
         return chain(float(peek(total)), *((given[i], slope) for i, slope in slopes.items()))
 
     def _run_slave(
-        self, state: State, job: Job, given: list[Real]
+        self, state: Environment, job: Job, given: list[Real]
     ) -> tuple[Array, Partials, list[Folded]]:
         """The model curve, its exact derivatives and the folds. The session stays as it was."""
         p = np.array([peek(value) for value in given], dtype=float)

@@ -12,8 +12,8 @@ from refine.base.dual import Real, linear_map, peek
 from refine.base.errors import RefineError
 from refine.language.declarations import command
 from refine.language.expressions import Expression
-from refine.language.formulas import evaluate_at
 from refine.language.kinds import Formula
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition

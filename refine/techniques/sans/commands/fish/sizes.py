@@ -9,6 +9,7 @@ import numpy as np
 from refine.base.dual import Real, peek
 from refine.base.errors import RefineError
 from refine.language.declarations import command
+from refine.language.environment import Environment
 from refine.language.expressions import Expression
 from refine.language.kinds import Kind
 from refine.language.parser import Span, split_arguments
@@ -39,7 +40,7 @@ class _Spheres:
     values: tuple[Expression, ...]
     layers: tuple[tuple[Expression, Expression], ...]
 
-    def distribution(self, state: State) -> distributions.Distribution:
+    def distribution(self, state: Environment) -> distributions.Distribution:
         values = (each.real(state) for each in self.values)
         # NumPy's scalars give inf and NaN where Python's raise.
         numbers = (np.float64(each) if type(each) is float else each for each in values)

@@ -8,8 +8,8 @@ from refine.base.datasets import Curve
 from refine.base.dual import linear_map
 from refine.base.errors import RefineError
 from refine.language.declarations import command
-from refine.language.formulas import evaluate_at
 from refine.language.kinds import Formula
+from refine.language.pointwise import evaluate_at
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans.commands.quadrature import scattering_curve

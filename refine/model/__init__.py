@@ -1,0 +1,1 @@
+"""What is to be fitted, as values that know no session, and the one way to run a fit."""

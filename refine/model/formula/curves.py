@@ -1,0 +1,103 @@
+"""Formulas as the model of a fit."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from refine.base.arrays import Array, Indices
+from refine.base.curves import at_each_point, blockwise, why_not_finite
+from refine.base.datasets import DataSet, coordinates
+from refine.base.dual import Real, Trace, peek
+from refine.base.errors import DomainError
+from refine.fitting.job import Model, Partials
+from refine.fitting.problem.tracing import traced_curves
+from refine.language.templates import spell
+from refine.language.values import Value, is_array
+from refine.model.formula.tree import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class FormulaCurve:
+    """How a formula gives the curve of one data set."""
+
+    formula: Formula
+    data: DataSet
+    passed: Mapping[str, int]
+    """By the formula's symbol, the index of its parameter."""
+    given: Mapping[str, Value] = field(default_factory=dict)
+    """The other symbols, apart from the axes: constants, and columns with a value at each point."""
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        """The symbols that vary from point to point."""
+        given = {name: value for name, value in self.given.items() if is_array(value)}
+        return given | dict(zip("xy", coordinates(self.data), strict=False))
+
+    def values(self, p: Sequence[Real]) -> Real:
+        known = self._known(p)
+
+        def compute(block: slice) -> Real:
+            known.update({name: column[block] for name, column in self.columns.items()})
+            return at_each_point(self.formula(known), block)
+
+        return blockwise(compute, self.data.values.size)
+
+    def trials(self, p: Sequence[Array], places: Array, index: Indices) -> Array:
+        """For many values at once, at the points with this index if they lay at these places."""
+        columns = {name: column[index] for name, column in self.columns.items()}
+        return self.formula(self._known(p) | columns | dict(zip("xy", places, strict=False)))
+
+    def _known(self, p: Sequence[Real]) -> dict[str, Value]:
+        return {**self.given, **{name: p[i] for name, i in self.passed.items()}}
+
+
+class FormulaModel(Model):
+    def __init__(self, curves: Sequence[FormulaCurve], labels: Sequence[str] = ()) -> None:
+        """`labels` name the terms of a sum."""
+        self.curves, self._labels = curves, labels
+        self._last: list[Real] = []
+
+    def values(self, p: Array) -> Array:
+        return np.concatenate(self._computed(list(p)))
+
+    def jacobian(self, p: Array, wanted: Sequence[int]) -> tuple[Array, Partials]:
+        trace, values = Trace(), list(p)
+        for i in wanted:
+            values[i] = trace.seed(values[i], i)
+        return traced_curves(self._computed(values), wanted, trace)
+
+    def _computed(self, p: list[Real]) -> list[Real]:
+        self._last = list(map(peek, p))
+        return [each.values(p) for each in self.curves]
+
+    def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
+        """There is none if a column has no values for the new points."""
+        pairs = list(zip(self.curves, data, strict=True))
+        if not any(any(map(is_array, c.given.values())) for c, new in pairs if new is not c.data):
+            yield FormulaModel([replace(c, data=new) for c, new in pairs], self._labels)
+
+    def terms(self, p: Array) -> dict[int, dict[str, Array]]:
+        found: dict[int, dict[str, Array]] = {}
+        for k, curve in enumerate(self.curves):
+            for n, (text, sign, term) in enumerate(curve.formula.terms()):
+                terms, name = found.setdefault(k, {}), self._labels[n] if self._labels else text
+                name += f" ({n + 1})" * (name in terms)
+                terms[name] = sign * replace(curve, formula=term).values(list(p))
+        return found
+
+    def reads(self) -> Sequence[Collection[int]]:
+        return [each.passed.values() for each in self.curves]
+
+    def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        given = self.curves[0].given.items()
+        constants = [f"{n} = {spell(v)}" for n, v in given if n.isidentifier() and not is_array(v)]
+        return (), [f"Constants in the formula: {', '.join(sorted(constants))}."] * bool(constants)
+
+    def fault(self) -> DomainError | None:
+        for each in self.curves:
+            formula, values = each.formula, each.values(self._last)
+            if fault := why_not_finite(values, formula.text, *coordinates(each.data)):
+                return formula.located(fault)
+        return None

@@ -1,0 +1,42 @@
+"""Starting values for a fit, found from its data."""
+
+from dataclasses import replace
+
+from refine.fitting.problem.costs.choice import core_cost
+from refine.model.fit import Fit
+from refine.model.parameters import at, lacks_start
+
+
+def with_starts(fit: Fit) -> Fit:
+    """With guessed values for the linear parameters, and for those that the user gave no start.
+
+    A value that an earlier fit left is kept unless the search finds a lower minimum.
+    """
+    from refine.fitting.guessing.search import guess
+    from refine.model.trials import TrialCurves
+
+    cost, is_plain = core_cost(fit.observations, fit.settings), is_left_to_search(fit)
+    suggested = fit.sum.starts(cost) if fit.sum else {}
+    parameters = [
+        at(p, suggested.get(p.name, p.value)) if lacks_start(p) else p for p in fit.parameters
+    ]
+    curves = TrialCurves(fit.job.model, parameters, fit.constraints)
+    missing = [i for i, p in enumerate(curves.parameters) if lacks_start(p)]
+    former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
+    explore = not (suggested and is_plain)
+    found = guess(curves, cost, curves.parameters, missing, former, explore, curves.is_costly)
+    values = curves.complete(found.values)
+    constrained = set[str]().union(*(each.relation.names for each in fit.constraints))
+    for i, p in enumerate(parameters):
+        is_linear = i in found.linear and p.name not in constrained
+        parameters[i] = replace(
+            p if p.tie else at(p, values[p.name]),
+            linear=is_linear if p.is_implicit else p.linear,
+            origin="guessed" if i in missing or i in found.linear else p.origin,
+        )
+    return replace(fit, parameters=parameters)
+
+
+def is_left_to_search(fit: Fit) -> bool:
+    """Whether the user has given no parameter a value or a setting."""
+    return not fit.constraints and all(p.is_implicit and lacks_start(p) for p in fit.parameters)

@@ -1,0 +1,77 @@
+"""`derive`: functions of the parameters, with their uncertainties."""
+
+from dataclasses import replace
+
+from refine.base.errors import RefineError
+from refine.language.declarations import command
+from refine.language.expressions import Expression
+from refine.language.kinds import Formula, Name
+from refine.language.state import State
+from refine.model.derived import Quantity, with_quantities, with_quantity, written_out
+from refine.reports import text
+from refine.sections.common.variables import check_name
+from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
+from refine.sections.refine.history import History, keep_derived, left_by_fits
+from refine.sections.refine.relations import Derivation, builtin_arrays, formula_in, relation
+from refine.sections.refine.resume.main_macro import add_derived
+from refine.sections.refine.sources import TypedFormula
+
+
+def quantities(state: State, as_formulas: bool) -> dict[str, Quantity]:
+    """The derived quantities as they are defined now."""
+    found = {}
+    for name, each in state.store(FitDefinition).derived.items():
+        own = relation(state, each.expression, as_formulas or each.is_formula)
+        earlier = frozenset(left_by_fits(state, own.names))
+        found[name] = Quantity(own, builtin_arrays(state, own.names), earlier)
+    return found
+
+
+@command("refine", "derive", example=f"{FIT_EXAMPLE}derive ratio, P_a/P_b", added={"formula": 4})
+def derive(state: State, name: Name, expression: Formula, *, formula: bool = False) -> None:
+    """Compute a function of the parameters, and its uncertainty σ.
+
+    The σ allows for the correlations between the parameters. If you type this after a fit, the
+    quantity joins that fit's results, and res[1] and res[2] hold its value and its σ, or -1 if it
+    has no σ. Every later fit reports it too, until `reset`. NAME becomes a variable.
+
+    With `fit`, the function is read like its formula, so 1/2 is 0.5. With `run` it is read like any
+    line of a macro, where a quotient of integers is an integer.
+
+    formula:  `yes` reads it like a formula with `run` too.
+    """
+    definition, history = state.store(FitDefinition), state.store(History)
+    if name in definition.parameters or state.variables.kinds.get(name, "real") != "real":
+        raise RefineError(f"{name} is in use already. Give the derived quantity its own name.")
+    check_name(state, name)
+    record = history.fits[-1] if history.fits else None
+    is_after_fit = bool(
+        definition.formula
+        and record
+        and record.launch
+        and isinstance(record.launch.source, TypedFormula)
+    )
+    if formula and type(expression) is Expression:
+        formula_in(state, expression.span, (), state.variables.scalars)  # for its errors
+    earlier = {**definition.derived}
+    definition.derived[name] = Derivation(expression, formula or is_after_fit)
+    try:
+        defined = quantities(state, is_after_fit)
+        written_out(defined, name)
+        if record is None or not definition.as_last_fitted:
+            state.note(f" {name} will be derived from the next fit.")
+            return
+        with state.collecting_warnings() as shown:
+            solution = with_quantity(record.solution, defined, name)
+            if name in earlier:  # other quantities may be written in terms of this one
+                solution = with_quantities(solution, defined)
+    except RefineError:
+        definition.derived = earlier
+        raise
+    estimate, before = solution.result.derived[name], record.result.warnings
+    keep_derived(state, replace(solution, result=solution.result.with_remarks(shown)))
+    add_derived(state, name, definition.derived[name], is_after_fit)
+    state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
+    state.console.say(text.estimate_line(name, estimate))
+    for warning in solution.result.warnings[len(before) :]:
+        state.console.warn(warning)

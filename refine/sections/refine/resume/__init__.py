@@ -1,0 +1,1 @@
+"""Writing a fit as macros that repeat it."""
