@@ -14,7 +14,6 @@ from refine.base.randomness import Randomness
 from refine.fitting.job import Executor, Loss, Model, Observations, Serial, Settings
 from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.fitting.solution import Solution
-from refine.language.parser import Span
 from refine.model.array_data import Arrays, ArraySet, sets_of
 from refine.model.fit import Fit, ModelMaker
 from refine.model.formula.curves import FormulaCurve, FormulaModel
@@ -23,10 +22,9 @@ from refine.model.formula.tree import Formula
 from refine.model.parameters import lacks_start
 from refine.model.running import run
 from refine.model.starts import with_starts
-from refine.options import Options
+from refine.options import Options, python_formula
 from refine.result import FitResult
 from refine.sections.refine import settings
-from refine.sections.refine.relations import formula_in
 from refine.workers.executor import Parallelism, WorkerExecutor
 
 Function = Callable[..., Any]
@@ -230,7 +228,7 @@ def _formula(options: Options, text: str, data: ArraySet, params: Mapping[str, A
     if data.part or data.predictors:
         raise RefineError("a formula takes one x and a real y. For these data, give a function.")
     axes = ("x", "y")[: data.measurement.data.values.ndim]
-    formula = formula_in(options.state, Span(text.strip()), axes, params)
+    formula = python_formula(text, axes, frozenset(params))
     if lookups := [name for name, each in formula.symbols.items() if each.is_lookup]:
         raise RefineError(f"{lookups[0]} is known only in a Session. Here, write its value.")
     check_axes(formula, axes, [name for name in formula.symbols if name not in (*axes, *params)])

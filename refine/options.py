@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,24 +16,37 @@ from refine.base.errors import RefineError
 from refine.fitting.job import Constraint, Parameter, Relation, Settings
 from refine.fitting.problem.relations import tie_order
 from refine.installed import registry
+from refine.language import kinds
 from refine.language.console import Console
 from refine.language.declarations import Command
-from refine.language.kinds import Formula, Name, Range, accept, kind_of
+from refine.language.kinds import Name, Range, accept, kind_of
+from refine.language.parser import Span
 from refine.language.state import State
 from refine.language.variables import NAME
 from refine.model.data import Measurement, about_exclusion, excluded_range
 from refine.model.derived import Quantity, written_out
+from refine.model.formula.tree import Formula
 from refine.model.parameters import at, implicit, parameter_from_options
 from refine.sections.refine import settings as commands
 from refine.sections.refine.parameters import newparam
-from refine.sections.refine.relations import relation
+from refine.sections.refine.relations import formula_in, relation
+
+
+def _scratch_state() -> State:
+    return State(registry(), Console(silent=True), Path())
+
+
+@lru_cache(maxsize=256)
+def python_formula(text: str, axes: tuple[str, ...], taken: frozenset[str]) -> Formula:
+    """Kept, since reading it takes a tenth of a small fit's time."""
+    return formula_in(_scratch_state(), Span(text.strip()), axes, taken)
 
 
 class Options:
     """A value that is given as text means what it would in a macro, such as "2*PI" or "sc"."""
 
     def __init__(self) -> None:
-        self.state = State(registry(), Console(silent=True), Path())
+        self.state = _scratch_state()
         """In which such text is read. Its variables are the parameters."""
         self.settings = Settings()
         self.parameters: dict[str, Parameter] = {}
@@ -117,7 +131,7 @@ class Options:
         self.parameters[name], self.state.variables.scalars[name] = p, p.value
 
     def _relation(self, name: str, text: Any) -> Relation:
-        return relation(self.state, self.value(name, Formula, text), as_formula=True)
+        return relation(self.state, self.value(name, kinds.Formula, text), as_formula=True)
 
     def constraints(self, given: Mapping[str, float]) -> list[Constraint]:
         constraints = [

@@ -49,7 +49,13 @@ def check(text, rule, *values):
 @pytest.mark.parametrize("symbol", BINARY)
 def test_operators(symbol):
     # A power of an infinity or of NaN is the one case in which the two may differ.
-    values = [*(EDGES[:-2] if symbol == "**" else EDGES), True, False, Chars("a"), Chars("a ")]
+    values = [
+        *(EDGES[:-2] if symbol in ("**", "^") else EDGES),
+        True,
+        False,
+        Chars("a"),
+        Chars("a "),
+    ]
     for a in values:
         check(f"a {symbol} 2", lambda a: BINARY[symbol](a, 2), a)
         for b in values:

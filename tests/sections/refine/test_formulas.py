@@ -356,3 +356,54 @@ def test_derive_follows_the_rules_of_the_fit_before_it(lab):
 def test_a_superscript_is_no_part_of_a_name(lab):
     load(lab, decay, 5, 2, 1)
     assert "as in x^2" in lab.fails("fit a*x² + b*x")
+
+
+def test_derive_reads_the_same_before_the_fit(lab):
+    load(lab, decay, 5, 2, 1)
+    result = lab.run("derive q, 1/2*tau\nderive rel, sig[tau]/par[tau]\nfit a*exp(-x/tau) + c")
+    tau, q = result.parameters["tau"], result.derived["q"]
+    assert (q.value, q.sigma) == pytest.approx((tau.value / 2, tau.sigma / 2))
+    assert result.derived["rel"].value == pytest.approx(tau.sigma / tau.value)
+
+
+def test_powers_pi_and_log_in_macros(lab):
+    reference = load(lab, lambda x, a, t: decay(x, a, t, 6 - a), 5, 2)
+    lab.slave("a*exp(-r[0]*k) + c*10^-1*10*log(exp(pi))/pi")
+    result = lab.run("""
+        newparam a, value:4
+        newparam t, value:1
+        newparam c, value:2
+        newparam k, tie:t^-1
+        constrain 2^1*(a + c)*pi, 12*pi
+        derive half, log(2)*t^1
+        run work.mac
+    """)
+    agrees(result, reference, ["a", "t"])
+    assert result.derived["half"].value == pytest.approx(np.log(2) * reference[0][1], rel=1e-5)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "line"), [("1/2 + a*r[0]", ""), ("a*r[0]", "newparam h, tie:a + 1/2")]
+)
+def test_a_warning_on_the_screen_is_in_every_result(lab, formula, line):
+    load(lab, lambda x, a: a * x, 2)
+    lab.slave(formula)
+    lab.run(f"newparam a\n{line}\ndo i[1] = 1, 2\nrun work.mac\nenddo\nderive q, 3/4*a")
+    first, second = (" ".join(each.warnings) for each in lab.session.results)
+    assert "division 1/2" in first and "division 1/2" in second and "division 3/4" in second
+
+
+def test_a_value_that_is_typed_is_a_start_even_if_a_fit_left_it_too(lab):
+    load(lab, lambda x, a: gauss(x, a, 5, 1) + gauss(x, 1, 14.2, 1), 1.3)
+    lab.run("fit gauss(x, a, m, w), m:14")
+    assert values(lab.run("m = m\nfit gauss(x, a, m, w)"))["m"] == pytest.approx(14.2, abs=0.05)
+    assert values(lab.run("fit gauss(x, a, m, w)"))["m"] == pytest.approx(5, abs=0.05)
+
+
+def test_interval_after_an_unconverged_fit_warns_and_goes_on(lab):
+    load(lab, decay, 5, 2, 1)
+    result = lab.run(
+        "set cycle, 0\nfit a*exp(-x/t) + c, a:5, t:2, c:1, guess:no\ninterval\nr[1] = 7"
+    )
+    assert "not those of a minimum" in " ".join(result.warnings) and lab["r[1]"] == 7

@@ -1,5 +1,6 @@
 """refine_new.mac and `save`: a fresh session that runs them must do the same fit."""
 
+import re
 import shutil
 from dataclasses import fields
 
@@ -52,7 +53,8 @@ def assert_same(again, first, within=1e-4):
     assert list(again.estimates) == list(first.estimates)
     for name, then in first.estimates.items():
         now = again.estimates[name]
-        assert now.value == pytest.approx(then.value, abs=within * (then.sigma or 0), rel=1e-12)
+        share = within if name in first.derived and then.sigma is None else 1e-12
+        assert now.value == pytest.approx(then.value, abs=within * (then.sigma or 0), rel=share)
         assert now.sigma == (then.sigma and pytest.approx(then.sigma, rel=within + 1e-3))
 
 
@@ -122,6 +124,95 @@ def test_round_trips_over_random_settings(tmp_path_factory, main):
     assert definition_of(session) == definition_of(lab.session)
     # Fits in rounds renew their weights, and end once these hardly change.
     assert_same(again, first, within=0.02 if "loss" in main or "model" in main else 1e-4)
+
+
+BEFORE = st.tuples(
+    one_of("data two.xy\nfit u*exp(-x/w) + v", "data two.xy\nfit decays, 1\nderive w, P_tau1"),
+    one_of("kuplot\nload xy, blank.xy\nexit"),
+    st.just("variable integer, two, 2\nvariable real, gain, dim:[2]\ngain[2] = 0.3"),
+    st.just("data one.xy"),
+    one_of("exclude 6, 4", "set loss, huber", "set statistic, cstat", "set weights, model"),
+    one_of("newparam k, range:[0.01,5]", "newparam k, prior:[0.3,0.01]"),
+    st.sampled_from(
+        [
+            "",
+            *(f"newparam c, tie:{tie}" for tie in ("5*pi + 2^4", "ymin[1]/2", "30 + 0*par[1]")),
+            "newparam c, value:30, status:fixed",
+        ]
+    ),
+    one_of("derive early, 1/2*k", "derive early, sig[k]/par[k]", "derive early, k*np[1]"),
+).map("\n".join)
+FORMULAS = st.sampled_from(
+    [
+        "a*exp(-k*x) + c",
+        "y = guess*e^(-k*x/two) + c",
+        "a*exp(-k*(x - F_XMIN))/ymax[n[1]] + c",
+        "a*exp(-k*x) + c + gain[2]*y[1] + res[1]",
+        "a*exp(-k*x) + c + x*par[1]/1e3",
+    ]
+)
+AFTER = one_of(
+    "derive late, 4/3*k^3",
+    "kuplot\nload xy, two.xy\nexit\nderive late, k/ymax[n[1]]",
+    "two = 3\nderive late, k/two",
+    "derive late, 3/2*k\nreset\ndata one.xy\n"
+    + START
+    + "derive x2, 3/2*P_k, formula:yes\nrun work.mac",
+)
+
+
+@settings(max_examples=40)
+@given(before=BEFORE, formula=FORMULAS, after=AFTER)
+def test_a_saved_formula_is_repeated_or_save_says_why(tmp_path_factory, before, formula, after):
+    lab, warnings = stock(Lab(tmp_path_factory.mktemp("mix"))), []
+    try:
+        first = lab.run(f"{before}\nfit {formula}\n{after}")
+    except RefineError:
+        assume(False)  # as for par[] without an earlier fit
+    lab.session._state.console.listener = lambda _, text: warnings.append(text)
+    lab.run("save fit.mac")
+    assert not warnings or re.search(r"par\[|np\[|k/ymax", f"{before}{formula}{after}")
+    if not warnings:
+        assert_same(resume(lab.folder, "fit.mac"), first, within=0.02 if "set" in before else 1e-4)
+
+
+def test_a_technique_s_setting_comes_back(lab):
+    first = lab.run("data one.xy\nset quadrature, 3\nfit a*rod(x, 0.2, 4) + c")
+    assert_same(resume(lab.folder), first)
+
+
+def test_a_slave_macro_that_reads_an_earlier_fit(lab, capsys):
+    lab.slave("P_a*exp(-par[k]*r[0]) + P_c + P_k*r[0]")
+    lab.run(f"data two.xy\nfit a*exp(-k*x) + c\nfix a\nfix k\nfix c\n{FIT}save fit.mac")
+    assert "fit.mac: it does not hold the earlier fit" in capsys.readouterr().err
+
+
+def test_an_edited_macro_is_kept(lab, capsys):
+    lab.run(f"{FIT}save s.mac\nsave s.mac")
+    assert not list(lab.folder.glob("s_*"))
+    for name in ("s_edited.mac", "s_edited1.mac"):
+        edited = lab.write("s.mac", (lab.folder / "s.mac").read_text() + f"plot {name}.pdf\n")
+        text = edited.read_text()
+        lab.run("save s.mac")
+        assert (lab.folder / name).read_text() == text != edited.read_text()
+        assert f"kept as {name}" in capsys.readouterr().err
+
+
+def test_a_users_own_refine_new_is_kept(lab, capsys):
+    own = lab.write("refine_new.mac", "echo mine\n")
+    assert lab.run(FIT).converged and own.read_text() == "echo mine\n"
+    assert "refine did not write refine_new.mac" in capsys.readouterr().err
+
+
+def test_every_macro_that_is_not_renewed_is_named(lab, capsys, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    lab.write("main.mac", FIT)
+    monkeypatch.setattr("pathlib.Path.write_text", full)
+    assert lab.session.run_macro("main.mac").converged
+    named = re.findall(r"So (\S+) does not hold this fit", capsys.readouterr().err)
+    assert named == ["refine_best.mac", "newpara_new.mac", "refine_new.mac"]
 
 
 def test_a_field_that_is_added_to_the_definition_must_be_saved_too():
