@@ -28,6 +28,10 @@ def with_refine(y):
     return refine.fit(decay, X, y, SIGMA, START).parameters["tau"].value
 
 
+def with_formula(y):
+    return refine.fit("height*exp(-x/tau) + offset", X, y, SIGMA, START).parameters["tau"].value
+
+
 def with_lmfit_model(y):
     return MODEL.fit(y, x=X, weights=1 / SIGMA, **START).params["tau"].value
 
@@ -44,7 +48,8 @@ def with_curve_fit(y):
 
 
 PROGRAMS = {
-    "refine.fit": with_refine,
+    "refine.fit, a formula": with_formula,
+    "refine.fit, a function": with_refine,
     "lmfit's Model.fit": with_lmfit_model,
     "lmfit.minimize": with_lmfit_minimize,
     "curve_fit": with_curve_fit,
@@ -68,10 +73,11 @@ def main():
             found.append([program(y) for y in batch])
             seconds[name] += time.process_time() - began
         assert np.allclose(found, found[0], rtol=1e-4)
-    ours = seconds.pop("refine.fit")
-    print(f"refine.fit: {ours:.2f} ms a fit")
-    for name, theirs in seconds.items():
-        print(f"  {ours / theirs:.2f} times {name} ({theirs:.2f} ms)")
+    for own in [name for name in seconds if name.startswith("refine")]:
+        print(f"{own}: {seconds[own]:.2f} ms a fit")
+        for name, theirs in seconds.items():
+            if not name.startswith("refine"):
+                print(f"  {seconds[own] / theirs:.2f} times {name} ({theirs:.2f} ms)")
 
 
 if __name__ == "__main__":

@@ -24,8 +24,9 @@ refine fits models to measured data. To see it at work, or to fit your own file:
 At the prompt, 'help' shows how to begin. Commands can also be piped in."""
 
 _EPILOG = """\
-The exit status is 0 if all went well, 1 after an error, 2 for wrong usage and
-130 after Ctrl-C. With --strict, it is 3 if a fit did not converge."""
+The exit status is 0 if all went well, 1 after an error, 2 for wrong usage,
+130 after Ctrl-C and 143 after SIGTERM. With --strict, it is 3 if a fit did not
+converge."""
 
 
 def _positive(text: str) -> int:

@@ -133,7 +133,7 @@ TOPICS = [
         `i[n]`    integers, with n from 0. A real that is assigned to one is truncated.
         `r[n]`    reals. Inside `func`, r[0] is x and r[1] is y.
         `res[n]`  what the last command returned; res[0] is the number of values.
-        `PI`      3.14159...
+        `PI`      3.14159... You can also write pi.
 
         Declare others with `variable integer`, `variable real` or `variable character`. Every
         parameter of `newparam` is a real variable too. A name has letters, digits and _, and
@@ -156,6 +156,7 @@ TOPICS = [
         From the operator that binds most tightly:
 
         `**`                 power: -2**2 is -4, and 2**3**2 is 512.
+        `^`                  the same, but always a real number: 2^-1 is 0.5.
         `* /`                product and quotient.
         `+ -`                sum and difference.
         `< <= > >= == /=`    comparisons, also spelt .lt. .le. .gt. .ge. .eq. .ne.
