@@ -25,11 +25,13 @@ from refine.language.state import State
 from refine.language.variables import NAME
 from refine.model.data import Measurement, about_exclusion, excluded_range
 from refine.model.derived import Quantity, written_out
+from refine.model.formula.reading import read_formula
 from refine.model.formula.tree import Formula
 from refine.model.parameters import at, implicit, parameter_from_options
+from refine.sections.common.formulas import words_of
 from refine.sections.refine import settings as commands
 from refine.sections.refine.parameters import newparam
-from refine.sections.refine.relations import formula_in, relation
+from refine.sections.refine.relations import relation
 
 
 def _scratch_state() -> State:
@@ -39,7 +41,7 @@ def _scratch_state() -> State:
 @lru_cache(maxsize=256)
 def python_formula(text: str, axes: tuple[str, ...], taken: frozenset[str]) -> Formula:
     """Kept, since reading it takes a tenth of a small fit's time."""
-    return formula_in(_scratch_state(), Span(text.strip()), axes, taken)
+    return read_formula(Span(text.strip()), words_of(_scratch_state(), axes, taken))
 
 
 class Options:

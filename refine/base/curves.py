@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.base.arrays import Array, dot
 from refine.base.dual import Dual, Real, peek, spread_out
-from refine.base.errors import DomainError
+from refine.base.errors import NOT_REAL, DomainError, RefineError
 
 # Short enough for a formula's intermediate arrays to stay in the processor's cache.
 BLOCK = 16_000
@@ -17,6 +17,10 @@ def at_each_point(result: Real, block: slice) -> Real:
     """As an array of floats, also if it does not depend on the point."""
     values = peek(result)
     if type(values) is not np.ndarray or not values.ndim or values.dtype != float:
+        if np.iscomplexobj(values):
+            raise RefineError(NOT_REAL)
+        if isinstance(values, str):
+            raise RefineError(f"a number is needed here, not the text '{values}'.")
         return result + np.zeros(block.stop - block.start)
     return result
 

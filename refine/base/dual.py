@@ -84,6 +84,10 @@ class Dual:
         return _power(other, self)
 
     def __abs__(self) -> "Dual":
+        if np.iscomplexobj(self.value):
+            size = abs(self.value)
+            turned = chain(size, (self, np.conj(self.value) / size))
+            return linear_map(np.real, turned)
         result = chain(abs(self.value), (self, np.copysign(1.0, self.value)))
         return _kinked(result, self.value == 0, self)
 
@@ -267,7 +271,7 @@ _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "arctan": lambda x, f: 1 / (1 + x * x),
     "sinh": lambda x, f: np.cosh(x),
     "cosh": lambda x, f: np.sinh(x),
-    "tanh": lambda x, f: 1 / np.cosh(x) ** 2,
+    "tanh": lambda x, f: 1 - f * f if np.iscomplexobj(x) else 1 / np.cosh(x) ** 2,
     "erf": lambda x, f: _ERF_PEAK * np.exp(-x * x),
     "erfc": lambda x, f: -_ERF_PEAK * np.exp(-x * x),
     "erfcx": _erfcx_slope,

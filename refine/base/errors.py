@@ -6,6 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
 
+NOT_REAL = (
+    "this is a complex number, but a real one is needed. Take real(...), imag(...) or abs(...)."
+)
+
 
 @dataclass(frozen=True)
 class Place:

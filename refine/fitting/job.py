@@ -30,6 +30,8 @@ class Model(ABC):
 
     elaborate = False
     """Set by a model that is more than a formula: it is never called just for last digits."""
+    is_approximate = False
+    """Set by a model whose last digits are the error of a numerical method."""
     writes_files = False
     """Set by a model whose calls leave files: it is never called just for a smoother line."""
     smears = False

@@ -46,17 +46,39 @@ class Code(NamedTuple):
     """The variables that it reads; arrays appear as "name[]"."""
     labels: frozenset[tuple[str, str]]
     """(array, name) for each index that is a variable only if it is no label, as in par[tau]."""
+    unknown: frozenset[str] = frozenset()
+    """The functions that it calls, which only a definition could give."""
+    is_formula: bool = False
+    """Whether it has an operator or a complex number."""
 
 
 @lru_cache(maxsize=4096)
 def compile_expression(span: Span, registry: Vocabulary) -> Code:
     compiler = _Compiler(span, registry)
     tree = parse_expressions(span)
+    branches = [*children_first(tree)]
+    called = {str(each.children[0]) for each in branches if each.data == "function"}
+    unknown = frozenset(called - registry.functions.keys())
+
+    def as_formula(scope: Scope) -> Value:
+        return scope.state.registry.formulas.value(scope, span)
+
+    has_operator = any(registry.functions[name].is_operator for name in called - unknown)
+    if has_operator or any(each.data == "imaginary" for each in branches):
+        return Code(as_formula, frozenset(), frozenset(), unknown, is_formula=True)
     nodes: dict[int, _Node] = {}
-    for branch in children_first(tree):
+    for branch in branches:
         operands = [nodes[id(child)] for child in branch.children if isinstance(child, Tree)]
         nodes[id(branch)] = compiler.add(branch, operands)
-    return compiler.link(nodes[id(tree)])
+    code = compiler.link(nodes[id(tree)])
+    if not unknown:
+        return code
+
+    def compute(scope: Scope) -> Value:
+        is_defined = not unknown.isdisjoint(scope.state.definitions)
+        return as_formula(scope) if is_defined else code.compute(scope)
+
+    return code._replace(compute=compute, unknown=unknown)
 
 
 @dataclass(eq=False, slots=True)

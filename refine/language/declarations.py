@@ -14,7 +14,7 @@ from refine.base.datasets import Reading
 from refine.formats.detect import Detection
 from refine.language.arguments import Signature
 from refine.language.kinds import FIRST_EDITION, WHOLE_LINE
-from refine.language.vocabulary import BuiltinArray, Function
+from refine.language.vocabulary import BuiltinArray, FormulaReader, Function
 from refine.language.vocabulary import function as function
 
 COMMON = "common"
@@ -170,5 +170,5 @@ class UsualRanges:
     """By the parameter's name, in which * stands for any text."""
 
 
-Convention = Dialect | UsualRanges
-"""What a technique declares besides, with no name of its own."""
+Convention = Dialect | UsualRanges | FormulaReader
+"""What is declared besides, with no name of its own."""

@@ -12,6 +12,7 @@ from refine.base.errors import DomainError, Place, RefineError, suggestion
 from refine.base.freshness import OutputWatch
 from refine.base.randomness import Randomness
 from refine.language.console import Console
+from refine.language.definitions import Definitions
 from refine.language.variables import Variables
 from refine.language.vocabulary import Vocabulary
 
@@ -51,6 +52,7 @@ class Environment:
         self.console = console
         self.directory = directory
         self.variables: Final = Variables()
+        self.definitions: Definitions = {}
         self.random = Randomness()
         self.sections = ["refine"]
         self.frames: list[Frame] = []
@@ -78,6 +80,10 @@ class Environment:
     @property
     def section(self) -> str:
         return self.sections[-1]
+
+    def is_defined(self, name: str) -> bool:
+        """By `define` or `ode`. A later variable of that name hides the definition."""
+        return name in self.definitions and name not in self.variables.scalars
 
     def store(self, kind: type[T]) -> T:
         """This session's one `kind()`, made on first use. Sections keep their state this way.

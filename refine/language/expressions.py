@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from refine.base.dual import Dual
-from refine.base.errors import DomainError, RefineError
+from refine.base.errors import NOT_REAL, DomainError, RefineError
 from refine.language.closures import Compute
 from refine.language.compiler import compile_expression
 from refine.language.environment import Environment
@@ -33,6 +33,8 @@ class Expression:
     def names(self, state: Environment) -> frozenset[str]:
         """The variables that it reads; arrays appear as "name[]"."""
         code, scope = compile_expression(self.span, state.registry), Scope(state)
+        if code.is_formula or any(map(state.is_defined, code.names | code.unknown)):
+            return state.registry.formulas.names(state, self.span)
         return code.names | {name for array, name in code.labels if not scope.is_label(array, name)}
 
     def value(self, state: Environment, overrides: Mapping[str, Value] | None = None) -> Value:
@@ -61,6 +63,8 @@ class Expression:
     def checked(self, result: Value) -> Value:
         """Its single value, unless that has overflowed."""
         number = result.value if type(result) is Dual else result
+        if isinstance(number, complex):
+            raise RefineError(NOT_REAL, self.span.column)
         if isinstance(number, float) and not math.isfinite(number):
             raise DomainError(f"overflow: {self.text} is {number}.", self.span.column)
         return result

@@ -1,7 +1,7 @@
 """Lark's view of a line, with syntax errors turned into plain words."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
@@ -126,12 +126,12 @@ def parse_expressions(span: Span) -> Tree:
         raise RefineError(cause, span.column + position) from None
 
 
-def children_first(tree: Tree, leaves: Container[str] = ()) -> Iterator[Tree]:
+def children_first(tree: Tree, is_leaf: Callable[[Tree], bool] | None = None) -> Iterator[Tree]:
     """Every branch, from left to right and before its parent, however deep the tree is."""
     order, pending = [], [tree]
     while pending:
         order.append(branch := pending.pop())
-        if branch.data not in leaves:
+        if not (is_leaf and is_leaf(branch)):
             pending.extend(child for child in branch.children if isinstance(child, Tree))
     return reversed(order)
 

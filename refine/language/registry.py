@@ -26,7 +26,7 @@ from refine.language.declarations import (
 )
 from refine.language.kinds import complete
 from refine.language.parser import Span
-from refine.language.vocabulary import Vocabulary
+from refine.language.vocabulary import FormulaReader, Vocabulary
 
 _KEYWORD = re.compile(r"([A-Za-z_]\w*)(?:\s*,|\s+(?![-+*/:])|\s*$|\s+(?=[-+][\d.]))")
 
@@ -106,6 +106,8 @@ class Registry(Vocabulary):
                 self.dialects.append(declared)
             case UsualRanges():
                 self.usual_ranges.append(declared)
+            case FormulaReader():
+                self.formulas = declared
 
     def add_foreign(self, declared: Declaration | Convention, package: str) -> None:
         """Another package's declaration, which must not change what any macro means."""
@@ -206,6 +208,8 @@ class Registry(Vocabulary):
         advice = advice or " Type 'help' for a list."
         if "=" in rest and rest.lstrip().startswith(("[", "(")):
             advice = " In an assignment, leave no blank before the bracket."
+        if re.match(r"\([\w\s,]*\)\s*=(?!=)", rest):
+            advice = f" For a function of your own, type: define {verb}{rest}"
         return RefineError(f"the command '{verb}' is unknown or unsupported in {section}.{advice}")
 
 

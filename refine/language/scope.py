@@ -13,10 +13,11 @@ from refine.base.arrays import Array, Mask
 from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.language.environment import Environment
+from refine.language.parser import Span
 from refine.language.templates import MAX_TEXT_LENGTH, fill_templates, spell
 from refine.language.values import Chars, Value, as_real, as_text, is_array, nearest_integer
 from refine.language.variables import DATA_VARIABLES
-from refine.language.vocabulary import BuiltinArray, Function
+from refine.language.vocabulary import BuiltinArray
 
 
 @dataclass
@@ -88,6 +89,8 @@ class Scope:
     def variable(self, name: str) -> Value:
         if self.overrides and name in self.overrides:
             return self.overrides[name]
+        if self.state.is_defined(name):
+            return self.state.registry.formulas.value(self, Span(name))
         if name == "x" and self.points and name not in self.variables:
             raise RefineError("unknown variable 'x'. In a formula, x is written r[0].")
         if name in DATA_VARIABLES and name not in self.variables:
@@ -182,7 +185,11 @@ class Scope:
 
 def _operand(value: Value) -> Value:
     # NumPy's scalars give inf and NaN where Python's raise or turn complex.
-    if type(value) is Dual or (type(value) is np.ndarray and value.ndim):
+    if (
+        type(value) is Dual
+        or (type(value) is np.ndarray and value.ndim)
+        or type(value) is np.complex128
+    ):
         return value
     value = as_real(value)
     return np.float64(value) if type(value) is float else value
@@ -197,16 +204,3 @@ def character_range(text: str, first: Value, last: Value) -> slice:
             f"({start}:{end}) is no range of characters. Write (FIRST:LAST), counting from 1."
         )
     return slice(start - 1, end)
-
-
-def call_with(
-    state: Environment, function: Function, values: Mapping[str, Value], *arguments: Value
-) -> Value:
-    """Call a function that may read the variables, while those of them have these values."""
-    scalars = state.variables.scalars
-    own = {name: scalars[name] for name in values.keys() & scalars.keys()}
-    scalars.update({name: values[name] for name in own})
-    try:
-        return Scope(state).call(function.name, *arguments)
-    finally:
-        scalars.update(own)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from refine.base.dual import Dual, peek, plain
-from refine.base.errors import DomainError, RefineError
+from refine.base.errors import NOT_REAL, DomainError, RefineError
 
 Value = Any
 Operation = Callable[[Value, Value], Value]
@@ -42,6 +42,8 @@ def as_real(value: Value) -> Value:
         return value
     if isinstance(value, str):
         raise RefineError(f"a number is needed here, not the text '{value}'.")
+    if isinstance(value, complex):
+        raise RefineError(NOT_REAL)
     return value if is_array(value) else float(value)
 
 

@@ -23,16 +23,24 @@ class Function:
     words: tuple[str, ...] = ()
     reserved: bool = False
     on_numbers: Callable[..., float] | None = None
+    is_operator: bool = False
+    """Whether `compute` builds a node of a formula from the arguments as they were written."""
 
     @cached_property
     def _parameters(self) -> list[inspect.Parameter]:
-        return list(inspect.signature(self.compute).parameters.values())[self.scoped :]
+        return list(inspect.signature(self.compute).parameters.values())[
+            self.scoped or self.is_operator :
+        ]
 
     @cached_property
     def _counts(self) -> range:
         named = [p for p in self._parameters if p.kind is not p.VAR_POSITIONAL]
         most = len(named) if len(named) == len(self._parameters) else 10_000
         return range(sum(p.default is p.empty for p in named), most + 1)
+
+    @property
+    def arguments(self) -> list[str]:
+        return [p.name for p in self._parameters]
 
     @property
     def usage(self) -> str:
@@ -86,6 +94,21 @@ def function(
     return declare
 
 
+def operator(name: str, read: Callable[..., Any], *, help: str, example: str) -> Function:
+    """Declare a function that takes expressions: `read(call, *arguments)` returns its node."""
+    return Function(name, read, inspect.cleandoc(help), example, "Operators", is_operator=True)
+
+
+@dataclass(frozen=True)
+class FormulaReader:
+    """What computes an expression that needs more than the language has, such as an integral."""
+
+    value: Callable[[Any, Any], Any]
+    """From the `Scope` and the `Span`."""
+    names: Callable[[Any, Any], frozenset[str]]
+    """From the `Environment` and the `Span`: the variables that it reads."""
+
+
 @dataclass(frozen=True, eq=False)
 class BuiltinArray:
     """Something read by index, such as np[k]: `get(state, *index)`, `set(state, value, *index)`.
@@ -111,6 +134,8 @@ class BuiltinArray:
 
 
 class Vocabulary:
+    formulas: FormulaReader
+
     def __init__(self) -> None:
         self.functions: dict[str, Function] = {}
         self.arrays: dict[str, list[BuiltinArray]] = {}

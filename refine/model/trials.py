@@ -34,7 +34,7 @@ class TrialCurves:
         self._curves: Sequence[FormulaCurve | _FunctionCurve]
         if isinstance(model, FormulaModel):
             self._curves = model.curves
-            self.is_costly = any(each.formula.is_costly for each in model.curves)
+            self.is_costly = any(o.is_costly for c in model.curves for o in c.formula.operations)
         else:
             assert isinstance(model, FunctionModel)
             self._curves = curves = [_FunctionCurve(each, parameters) for each in model.calls]

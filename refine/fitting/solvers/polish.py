@@ -28,7 +28,8 @@ def polish(
     is_exact = not any(column.step for column in local.columns)
     is_cheap = is_exact and len(local.point.model) <= MANY_POINTS and not local.layout
     wanted = DIGITS_EXACT if is_cheap else DIGITS_NUMERIC
-    if objective.problem.model.elaborate or not last_digits:
+    model = objective.problem.job.model
+    if objective.problem.model.elaborate or model.is_approximate or not last_digits:
         wanted = math.inf
     anderson, best, misses, before = Anderson(), local, 0, 0.0
     for _ in range(_MOST_STEPS):

@@ -3,19 +3,20 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from refine.base.arrays import Array, Indices
 from refine.base.curves import at_each_point, blockwise, why_not_finite
 from refine.base.datasets import DataSet, coordinates
-from refine.base.dual import Real, Trace, peek
-from refine.base.errors import DomainError
+from refine.base.dual import Real, Trace, linear_map, peek
+from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Model, Partials
 from refine.fitting.problem.tracing import traced_curves
 from refine.language.templates import spell
 from refine.language.values import Value, is_array
-from refine.model.formula.tree import Formula
+from refine.model.formula.tree import Context, Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class FormulaCurve:
     """By the formula's symbol, the index of its parameter."""
     given: Mapping[str, Value] = field(default_factory=dict)
     """The other symbols, apart from the axes: constants, and columns with a value at each point."""
+    part: Literal["", "real", "imag"] = ""
+    """Of a complex formula."""
 
     @cached_property
     def columns(self) -> dict[str, Array]:
@@ -35,19 +38,33 @@ class FormulaCurve:
         given = {name: value for name, value in self.given.items() if is_array(value)}
         return given | dict(zip("xy", coordinates(self.data), strict=False))
 
-    def values(self, p: Sequence[Real]) -> Real:
-        known = self._known(p)
+    def values(self, p: Sequence[Real], causes: list[str] | None = None) -> Real:
+        """Operators add to `causes` why they have no value."""
+        context = Context(known := self._known(p), causes=[] if causes is None else causes)
 
         def compute(block: slice) -> Real:
             known.update({name: column[block] for name, column in self.columns.items()})
-            return at_each_point(self.formula(known), block)
+            return at_each_point(self._real(self.formula(known, context)), block)
 
         return blockwise(compute, self.data.values.size)
 
     def trials(self, p: Sequence[Array], places: Array, index: Indices) -> Array:
         """For many values at once, at the points with this index if they lay at these places."""
         columns = {name: column[index] for name, column in self.columns.items()}
-        return self.formula(self._known(p) | columns | dict(zip("xy", places, strict=False)))
+        known = self._known(p) | columns | dict(zip("xy", places, strict=False))
+        return self._real(self.formula(known, Context(known, is_rough=True)))
+
+    def _real(self, result: Real) -> Real:
+        if self.part:
+            return linear_map(getattr(np, self.part), result)
+        if np.iscomplexobj(peek(result)):
+            raise self.formula.located(
+                RefineError(
+                    "this formula is complex, but the data are real. Take real(...), imag(...) or "
+                    "abs(...), or fit both parts, as in: fit Zre + 1j*Zim = ..."
+                )
+            )
+        return result
 
     def _known(self, p: Sequence[Real]) -> dict[str, Value]:
         return {**self.given, **{name: p[i] for name, i in self.passed.items()}}
@@ -58,6 +75,7 @@ class FormulaModel(Model):
         """`labels` name the terms of a sum."""
         self.curves, self._labels = curves, labels
         self._last: list[Real] = []
+        self.is_approximate = any(o.is_approximate for c in curves for o in c.formula.operations)
 
     def values(self, p: Array) -> Array:
         return np.concatenate(self._computed(list(p)))
@@ -97,7 +115,8 @@ class FormulaModel(Model):
 
     def fault(self) -> DomainError | None:
         for each in self.curves:
-            formula, values = each.formula, each.values(self._last)
+            formula, values = each.formula, each.values(self._last, causes := list[str]())
             if fault := why_not_finite(values, formula.text, *coordinates(each.data)):
+                fault.message = fault.message[:-1] + f": {causes[0]}." if causes else fault.message
                 return formula.located(fault)
         return None

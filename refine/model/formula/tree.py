@@ -4,16 +4,15 @@ One walk serves every purpose, since the values of the names decide what comes o
 the curve, dual numbers its Jacobian too, and columns of numbers a curve for each of many trials.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
-from refine.base.dual import Real
+from refine.base.dual import Real, peek
 from refine.base.errors import Place, RefineError
-from refine.fitting.job import Relation
 from refine.language.parser import Span, split_sum
-from refine.language.values import Value, as_real
+from refine.language.values import Value
 
 Values = Mapping[str, Value]
 Error = TypeVar("Error", bound=RefineError)
@@ -34,25 +33,146 @@ class Symbol:
 
 
 @dataclass(frozen=True, eq=False)
+class Variable:
+    """What an operator varies, such as the t of an integral."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
 class Operation:
-    """An operator or a function, applied to its operands."""
+    """An arithmetic operation, a function or an operator, applied to its operands."""
 
     name: str
     compute: Callable[..., Value]
     operands: tuple["Node", ...]
-    column: int
-    sees_values: bool = False
-    """Whether `compute` first takes the values of all symbols."""
+    column: int = 0
+    takes_context: bool = False
+    """Whether `compute` takes the `Context` before the operands."""
     is_costly: bool = False
     """Whether it may integrate, at a cost that grows with its arguments."""
+    is_approximate: bool = False
+    """Whether its error is that of a numerical method rather than rounding."""
 
 
-Node = Constant | Symbol | Operation
+Node = Constant | Symbol | Variable | Operation
+
+
+@dataclass(eq=False)
+class Context:
+    """What holds throughout one evaluation of a formula."""
+
+    values: Values
+    is_rough: bool = False
+    """Whether a few digits will do, as in a search for starts."""
+    scope: Any = None
+    """That of a macro's expression, if the formula is one."""
+    causes: list[str] = field(default_factory=list)
+    """Operators add why they have no value."""
+
+
+def operands_of(node: Node) -> tuple[Node, ...]:
+    return node.operands if isinstance(node, Operation) else ()
+
+
+def in_order(roots: Iterable[Node], leaves: Collection[Node] = ()) -> list[Node]:
+    """All that the roots rest on, from left to right and each after its operands."""
+    done: dict[Node, None] = {}
+    pending = [(root, False) for root in reversed([*roots])]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready or node in leaves:
+            done[node] = None
+        elif node not in done:
+            pending += [(node, True), *((each, False) for each in reversed(operands_of(node)))]
+    return [*done]
+
+
+def depending_on(variables: Iterable[Node], nodes: Iterable[Node]) -> set[Node]:
+    """The variables, and those of these ordered nodes that change with them."""
+    found = {*variables}
+    for node in nodes:
+        if not found.isdisjoint(operands_of(node)):
+            found.add(node)
+    return found
+
+
+class _Steps:
+    """Operations in the order in which they are computed."""
+
+    def __init__(
+        self, nodes: Sequence[Node], roots: Collection[Node], unwatched: Collection[Node] = ()
+    ) -> None:
+        self.constants = {node: node.value for node in nodes if isinstance(node, Constant)}
+        operations = [node for node in nodes if isinstance(node, Operation)]
+        last_user = {each: node for node in operations for each in node.operands}
+        # An operand is dropped after its last use, so that its array can be used again.
+        self._steps = [
+            (
+                node,
+                partial(_on_values, node.compute) if node in unwatched else node.compute,
+                [o for o in {*node.operands} if last_user[o] is node and o not in roots],
+            )
+            for node in operations
+        ]
+
+    def run(self, found: dict[Any, Value], context: Context) -> None:
+        try:
+            for node, compute, spent in self._steps:
+                operands = [found[each] for each in node.operands]
+                found[node] = (
+                    compute(context, *operands) if node.takes_context else compute(*operands)
+                )
+                for each in spent:
+                    del found[each]
+        except RefineError as error:
+            error.column = node.column if error.column is None else error.column
+            raise
+        except (TypeError, ValueError):
+            if any(isinstance(each, str) for each in operands):
+                raise RefineError("text and numbers are mixed up here.", node.column) from None
+            if any(
+                peek(each).dtype.kind == "c" for each in operands if hasattr(peek(each), "dtype")
+            ):
+                raise RefineError(f"{node.name} takes no complex numbers.", node.column) from None
+            raise
+
+
+def _on_values(compute: Callable[..., Value], *operands: Real) -> Value:
+    return compute(*map(peek, operands))
+
+
+class Body:
+    """Expressions as functions of an operator's variables.
+
+    Its `inputs` are the parts that do not depend on these. They become operands of the operator,
+    and so are computed once.
+    """
+
+    def __init__(
+        self, roots: Sequence[Node], variables: Sequence[Node], switches: Collection[Node] = ()
+    ) -> None:
+        """The operator itself allows for the way that the `switches` move with the parameters."""
+        everything = in_order(roots, variables)
+        varying = depending_on(variables, everything)
+        used = {*roots, *(each for node in varying - {*variables} for each in operands_of(node))}
+        steady = [node for node in everything if node in used and node not in varying]
+        self.roots, self.variables = roots, variables
+        self.inputs = [node for node in steady if not isinstance(node, Constant)]
+        self.nodes: list[Node] = [node for node in steady if isinstance(node, Constant)]
+        self.nodes += [node for node in everything if node in varying and node not in variables]
+        self._steps = _Steps(self.nodes, roots, switches)
+
+    def __call__(self, context: Context, at: Sequence[Real], inputs: Sequence[Real]) -> list[Real]:
+        given = zip((*self.variables, *self.inputs), (*at, *inputs), strict=True)
+        found: dict[Any, Value] = {**self._steps.constants, **dict(given)}
+        self._steps.run(found, context)
+        return [found[root] for root in self.roots]
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    nodes: tuple[Node, ...]
+    nodes: Sequence[Node]
     """Each after its operands, so the root comes last. Equal subexpressions are one node."""
     span: Span
     remarks: tuple[str, ...] = ()
@@ -69,43 +189,23 @@ class Formula:
         """In the order in which they first appear."""
         return {node.name: node for node in self.nodes if isinstance(node, Symbol)}
 
-    @property
-    def is_costly(self) -> bool:
-        return any(isinstance(node, Operation) and node.is_costly for node in self.nodes)
-
-    def __call__(self, values: Values) -> Real:
-        """NaN or infinity where it is undefined."""
-        found: dict[Node, Value] = {}
-        try:
-            for node, spent in self._schedule:
-                if type(node) is Operation:
-                    operands = [found[each] for each in node.operands]
-                    if node.sees_values:
-                        operands.insert(0, values)
-                    found[node] = node.compute(*operands)
-                    for each in spent:
-                        del found[each]
-                elif type(node) is Symbol:
-                    found[node] = values[node.name]
-                else:
-                    found[node] = node.value  # type: ignore[union-attr]
-            return as_real(found[node])
-        except RefineError as error:
-            raise self.located(error, getattr(node, "column", None)) from None
-        except (TypeError, ValueError):
-            if not any(isinstance(each, str) for each in operands):
-                raise
-            mixed = RefineError("text and numbers are mixed up here.")
-            raise self.located(mixed, getattr(node, "column", None)) from None
+    @cached_property
+    def operations(self) -> list[Operation]:
+        return [node for node in self.nodes if isinstance(node, Operation)]
 
     @cached_property
-    def _schedule(self) -> list[tuple[Node, list[Node]]]:
-        """Each node, and the operands that nothing later needs: their arrays can be used again."""
-        last_user = {each: node for node in self.nodes for each in operands_of(node)}
-        return [
-            (node, [each for each in {*operands_of(node)} if last_user[each] is node])
-            for node in self.nodes
-        ]
+    def _steps(self) -> _Steps:
+        return _Steps(self.nodes, self.nodes[-1:])
+
+    def __call__(self, values: Values, context: Context | None = None) -> Real:
+        """NaN or infinity where it is undefined."""
+        found: dict[Any, Value] = {node: values[name] for name, node in self.symbols.items()}
+        found.update(self._steps.constants)
+        try:
+            self._steps.run(found, context or Context(values))
+        except RefineError as error:
+            raise self.located(error, error.column) from None
+        return found[self.nodes[-1]]
 
     def terms(self) -> list[tuple[str, float, "Formula"]]:
         """The text, the sign and the formula of each term outside all brackets, if it is a sum."""
@@ -113,16 +213,9 @@ class Formula:
         for text in reversed(texts[1:]):
             assert isinstance(node, Operation)
             sign, (node, term) = -1.0 if node.name == "-" else 1.0, node.operands
-            terms.append((text, sign, self.part(term)))
-        return [(texts[0], 1.0, self.part(node)), *reversed(terms)] if texts else []
-
-    def part(self, root: Node) -> "Formula":
-        return replace(self, nodes=needed_for(root, self.nodes))
-
-    def relation(self, constants: Values) -> Relation:
-        """As a function of the parameters, which are the symbols that `constants` lacks."""
-        names = frozenset(self.symbols.keys() - constants.keys())
-        return Relation(self.text, names, lambda values: self({**constants, **values}))
+            terms.append((text, sign, replace(self, nodes=in_order([term]))))
+        first = [(text, 1.0, replace(self, nodes=in_order([node]))) for text in texts[:1]]
+        return [*first, *reversed(terms)]
 
     def located(self, error: Error, column: int | None = None) -> Error:
         """The error, pointing into the line in which the formula was typed."""
@@ -130,16 +223,3 @@ class Formula:
         if self.places:
             error.places = [replace(self.places[0], column=error.column), *self.places[1:]]
         return error
-
-
-def operands_of(node: Node) -> tuple[Node, ...]:
-    return node.operands if isinstance(node, Operation) else ()
-
-
-def needed_for(root: Node, nodes: Sequence[Node]) -> tuple[Node, ...]:
-    """Those of the nodes that the root rests on, in their order."""
-    needed = {root}
-    for node in reversed(nodes):
-        if node in needed:
-            needed.update(operands_of(node))
-    return tuple(node for node in nodes if node in needed)

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from refine.base.dual import Real
+from refine.base.dual import Real, chain, peek
 from refine.language.declarations import Function, function
 
 _DEGREE = math.pi / 180
@@ -154,3 +154,14 @@ def log10(x: Real) -> Real:
 def log(x: Real) -> Real:
     """Natural logarithm, like ln. For base 10, write log10."""
     return np.log(x)
+
+
+@function("lambertw", example="evaluate lambertw(1)", group="Special", differentiable=True)
+def lambert_w(z: Real) -> Real:
+    """Lambert's W: the w for which w*exp(w) = z, on its principal branch."""
+    from scipy.special import lambertw
+
+    w = lambertw(value := peek(z))
+    if not np.iscomplexobj(value):
+        w = np.where(value >= -1 / math.e, w.real, np.nan)[()]
+    return chain(w, (z, np.exp(-w) / (1 + w)))

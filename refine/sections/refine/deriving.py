@@ -8,11 +8,13 @@ from refine.language.expressions import Expression
 from refine.language.kinds import Formula, Name
 from refine.language.state import State
 from refine.model.derived import Quantity, with_quantities, with_quantity, written_out
+from refine.model.formula.reading import read_formula
 from refine.reports import text
+from refine.sections.common.formulas import words_of
 from refine.sections.common.variables import check_name
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
 from refine.sections.refine.history import History, keep_derived, left_by_fits
-from refine.sections.refine.relations import Derivation, builtin_arrays, formula_in, relation
+from refine.sections.refine.relations import Derivation, builtin_arrays, relation
 from refine.sections.refine.resume.main_macro import add_derived
 from refine.sections.refine.sources import TypedFormula
 
@@ -52,7 +54,9 @@ def derive(state: State, name: Name, expression: Formula, *, formula: bool = Fal
         and isinstance(record.launch.source, TypedFormula)
     )
     if formula and type(expression) is Expression:
-        formula_in(state, expression.span, (), state.variables.scalars)  # for its errors
+        read_formula(
+            expression.span, words_of(state, (), state.variables.scalars)
+        )  # for its errors
     earlier = {**definition.derived}
     definition.derived[name] = Derivation(expression, formula or is_after_fit)
     try:

@@ -10,16 +10,18 @@ from refine.fitting.job import Parameter
 from refine.language.expressions import Expression
 from refine.language.kinds import MacroFile, kind_of, read_as
 from refine.language.parser import Span
+from refine.language.scope import Scope
 from refine.language.state import State
 from refine.language.templates import spell
 from refine.model.fit import Fit
-from refine.model.formula.reading import check_axes
+from refine.model.formula.reading import check_axes, read_formula
 from refine.model.formula.tree import Formula
 from refine.model.starts import is_left_to_search, with_starts
 from refine.model.sums import Sum
+from refine.sections.common.formulas import computed, words_of
 from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.relations import Derivation, computed, formula_in
+from refine.sections.refine.relations import Derivation
 from refine.sections.refine.running import refuse_within_fit, run_fit
 from refine.sections.refine.selection import Selection, is_constant
 from refine.sections.refine.sources import Launch, TypedFormula
@@ -36,7 +38,7 @@ def typed_formula(
     state: State, span: Span, data: Sequence[DataSet], taken: Container[str]
 ) -> Formula:
     try:
-        return formula_in(state, span, _axes(data), taken)
+        return read_formula(span, words_of(state, _axes(data), taken))
     except RefineError as error:
         if span.text and (path := state.find_input(span.text)):
             verb = "run" if path.suffix in (".mac", ".py") else "data"
@@ -111,8 +113,8 @@ class FitLine:
 
     def _number(self, typed: Span) -> float:
         """A start, read by the rules of a formula."""
-        formula = formula_in(self.state, typed, (), self.state.variables.scalars)
-        return float(Expression(typed).checked(computed(self.state, formula, {})))
+        formula = read_formula(typed, words_of(self.state, (), self.state.variables.scalars))
+        return float(Expression(typed).checked(computed(Scope(self.state), formula)))
 
     def _check(self) -> None:
         selection, column = self.selection, self.formula.span.column

@@ -1,22 +1,20 @@
 """What a session's user types as a function of the parameters: ties, constraints, quantities."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
 
 from refine.base.dual import Real
 from refine.base.errors import RefineError
 from refine.fitting.job import Relation
 from refine.language.expressions import Expression
-from refine.language.parser import Span
-from refine.language.scope import Scope, call_with
+from refine.language.scope import Scope
 from refine.language.state import State
-from refine.language.values import Value
+from refine.language.values import as_real
 from refine.model.formula.reading import read_formula
-from refine.model.formula.tree import Formula, Symbol
+from refine.model.formula.tree import Formula
+from refine.sections.common.formulas import computed, words_of
 
 
 @dataclass(frozen=True)
@@ -28,19 +26,8 @@ class Derivation:
     """Whether it is read as a formula, in which 1/2 is 0.5, also in the fit of a slave macro."""
 
 
-def formula_in(state: State, span: Span, axes: Container[str], taken: Container[str]) -> Formula:
-    return read_formula(span, state.registry, partial(call_with, state), axes, taken)
-
-
-def value_of(scope: Scope, symbol: Symbol) -> Value:
-    """What the session has for a formula's symbol, with integers as reals."""
-    value = Expression(Span(symbol.name, symbol.column)).evaluate(scope)
-    return np.float64(value) if type(value) in (int, float) else value
-
-
-def computed(state: State, formula: Formula, values: Mapping[str, Real]) -> Real:
-    scope = Scope(state, overrides=values)
-    return formula({name: value_of(scope, each) for name, each in formula.symbols.items()})
+def _as_formula(state: State, formula: Formula, values: Mapping[str, Real]) -> Real:
+    return as_real(computed(Scope(state, overrides=values), formula))
 
 
 def relation(state: State, expression: Expression, as_formula: bool = False) -> Relation:
@@ -48,8 +35,8 @@ def relation(state: State, expression: Expression, as_formula: bool = False) -> 
     compute = partial(expression.real, state)
     if as_formula and type(expression) is Expression:
         with suppress(RefineError):  # a macro's expression may hold more, such as random numbers
-            formula = formula_in(state, expression.span, (), state.variables.scalars)
-            compute = partial(computed, state, formula)
+            formula = read_formula(expression.span, words_of(state, (), state.variables.scalars))
+            compute = partial(_as_formula, state, formula)
     return Relation(expression.text, expression.names(state), _Named(expression.text, compute))
 
 

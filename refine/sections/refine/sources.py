@@ -16,7 +16,7 @@ from refine.model.fit import Fit, ModelMaker
 from refine.model.formula.curves import FormulaCurve, FormulaModel
 from refine.model.formula.tree import Formula
 from refine.model.sums import Sum
-from refine.sections.refine.relations import value_of
+from refine.sections.common.formulas import value_of
 from refine.sections.refine.slave.macro import SlaveMacro
 from refine.sections.refine.slave.python_file import PythonSlave
 from refine.sections.refine.slave.usual_ranges import with_usual_ranges
