@@ -1,6 +1,8 @@
 """Curves and grids in HDF5 files, by data-set path or as NeXus attributes direct."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +11,11 @@ from refine.base.arrays import Array, check_size
 from refine.base.datasets import PlotAxes, Reading
 from refine.base.errors import RefineError, import_extra, suggestion
 from refine.formats import nexus
-from refine.formats.nexus import Node
+from refine.formats.hdf5_nodes import Node
 from refine.formats.points import (
     grid_reading,
     point_numbers,
+    quoted,
     read_head,
     real_array,
     shown,
@@ -45,7 +48,7 @@ def read_hdf5(
     wanted = {"x": x, "y": y, "z": z, "dx": dx, "dy": dy}
     try:
         with h5py.File(path, "r") as file:
-            reader = _Reader(path, file, unit, entry)
+            reader = _Reader(path, Node(file), unit, entry)
             return reader.read({role: name for role, name in wanted.items() if name})
     # h5py reports a damaged file through all of these.
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
@@ -72,19 +75,19 @@ class _Reader:
         dimensions = [i for i, length in enumerate(values.shape) if length > 1]
         if not (len(dimensions) == 2 or (len(dimensions) == 1 and not is_grid)):
             raise RefineError(
-                f"{self.path}: {signal.name} has the shape {values.shape}. A curve (y:) needs "
+                f"{self.path}: {signal.path} has the shape {values.shape}. A curve (y:) needs "
                 "one dimension and a grid (z:) two."
             )
-        names = nexus.axis_names(signal)
+        self._warn_of_links(signal.parent, signal.parent.broken_links())
         axes = [
-            given[role] if role in given else self._named_axis(signal, names[dimension])
+            given.get(role) or self._axis_of(signal, dimension, role)
             for role, dimension in zip("xy", dimensions, strict=False)
         ]
         if len(axes) == 2:
             if given.keys() & {"dx", "dy"}:
-                raise RefineError(f"{self.path}: {signal.name} is a grid, which has no dx or dy.")
+                raise RefineError(f"{self.path}: {signal.path} is a grid, which has no dx or dy.")
             if self.unit:
-                raise RefineError(f"{self.path}: {signal.name} is a grid. unit: is for curves.")
+                raise RefineError(f"{self.path}: {signal.path} is a grid. unit: is for curves.")
             return self._grid(signal, values.squeeze(), axes)
         return self._curve(signal, values.ravel(), axes[0], given)
 
@@ -95,7 +98,7 @@ class _Reader:
         for role, owner in (("dx", axis), ("dy", signal)):
             errors = given.get(role)
             if errors is None and owner is not None:
-                errors = nexus.errors_of(owner)
+                errors = self._errors_of(owner, role)
             if errors is not None:
                 columns[role] = _column(errors, self._vector(errors, (len(y),)))
         if self.unit:
@@ -103,12 +106,22 @@ class _Reader:
         return StoredCurve(
             self.path,
             columns,
-            _beside(signal, len(y), [column.path for column in columns.values()]),
+            _beside(signal, len(y)),
             frozenset([*given, *["unit"] * bool(self.unit)]),
-            nexus.attributes(signal.parent),
+            next(filter(None, (each.parent.attributes() for each in signal.places)), {}),
             tuple(self.notes),
             tuple(self.warnings),
         ).reading()
+
+    def _errors_of(self, owner: Node, role: str) -> Node | None:
+        errors = nexus.errors_of(owner)
+        named = [name for each in nexus.ERROR_ATTRIBUTES for name in nexus.names_in(owner, each)]
+        if errors is None and (lost := [name for name in named if not owner.parent.get(name)]):
+            self.warnings.append(
+                f"{self.path.name}: {owner.path} names {quoted(lost[0])} as its errors, but there "
+                f"is no such data set. Give their path as {role}:."
+            )
+        return errors
 
     def _converted(self, columns: dict[str, Column], unit: str) -> dict[str, Column]:
         if "x" not in columns or not columns["x"].unit:
@@ -128,7 +141,7 @@ class _Reader:
         x, y = (self._axis(axis, length) for axis, length in zip(axes, z.shape, strict=True))
         if (errors := nexus.errors_of(signal)) is not None:
             self.warnings.append(
-                f"{self.path.name}: {errors.name} is not read with the grid; load it by itself."
+                f"{self.path.name}: {errors.path} is not read with the grid; load it by itself."
             )
         source = (
             f"z = {_describe(signal)}, x = {_describe(axes[0])} along its first index, "
@@ -146,30 +159,38 @@ class _Reader:
     def _find(self, name: str) -> Node:
         node = self.file.get(name)
         if node is None:
-            known = [node.name for node in _descendants(self.file)]
+            above, _, last = name.rpartition("/")
+            if (group := self.file.get(above)) and group.is_group:
+                self._refuse_link(group, [last])
+            known = [node.path for node in self.file.descendants()]
             raise RefineError(
-                f"{self.path} has no data set {name}.{suggestion(name, map(str, known))} "
-                + self._contents()
+                f"{self.path} has no data set {name}.{suggestion(name, known)} {self._contents()}"
             )
         return node
 
     def _dataset(self, name: str) -> Node:
         node = self._find(name)
-        if not nexus.is_dataset(node):
+        if not node.is_dataset:
             raise RefineError(f"{self.path}: {name} is not a data set. {self._contents()}")
         return node
 
     def _signal(self, node: Node) -> Node:
-        if not nexus.is_group(node):
-            return self._chosen([self._dataset(node.name)])
+        if not node.is_group:
+            return self._chosen([self._dataset(node.path)])
         group = nexus.default_group(node) if self.entry is None else node
         if (signal := nexus.signal_of(group)) is not None:
             return self._chosen([signal])
-        below = _descendants(group)
-        named = [nexus.signal_of(each) for each in below if nexus.is_group(each)]
-        signals = [each for each in named if each is not None]
+        below = group.descendants()
+        groups = [group, *(each for each in below if each.is_group)]
+        signals = list(filter(None, map(nexus.signal_of, groups)))
         data = [each for each in signals if nexus.holds_data(each.parent)]
-        candidates = data or signals or _arrays(below)
+        for each in groups:
+            wanted = each.attribute("signal") + each.attribute("default")
+            if not signals:
+                self._refuse_link(each, wanted)
+            self._warn_of_links(each, wanted)
+        own = [each for each in below if not each.is_external]
+        candidates = data or signals or _arrays(own) or _arrays(below)
         if not (data or len(candidates) == 1 or (signals and self.entry is not None)):
             raise RefineError(
                 f"{self.path} does not say which data to read. Give x: and y: (and dy:), or z: "
@@ -180,7 +201,7 @@ class _Reader:
     def _chosen(self, signals: list[Node]) -> Node:
         """Without a default, NeXus takes the first group of data."""
         entry, count = 1 if self.entry is None else self.entry, len(signals)
-        entries = _listed([f"{k}: {each.name} {each.shape}" for k, each in enumerate(signals, 1)])
+        entries = _listed([f"{k}: {each.path} {each.shape}" for k, each in enumerate(signals, 1)])
         if not 1 <= entry <= count:
             raise RefineError(f"{self.path} has no entry {entry}. Its entries are:{entries}")
         if self.entry is None and count > 1:
@@ -190,16 +211,32 @@ class _Reader:
             )
         return signals[entry - 1]
 
-    def _named_axis(self, signal: Node, name: str) -> Node | None:
-        if name == ".":
-            return None
-        axis = signal.parent.get(name)
-        if not nexus.is_dataset(axis):
+    def _refuse_link(self, group: Node, names: Iterable[str]) -> None:
+        for fault in _link_faults(group, names):
+            raise RefineError(f"{self.path}: {fault}")
+
+    def _warn_of_links(self, group: Node, names: Iterable[str]) -> None:
+        self.warnings += [f"{self.path.name}: {fault}" for fault in _link_faults(group, names)]
+
+    def _axis_of(self, signal: Node, dimension: int, role: str) -> Node | None:
+        names = [nexus.axis_names(each)[dimension] for each in signal.places]
+        names = [name for name in names if name != nexus.NO_AXIS]
+        for name, each in product(names, signal.places):
+            if axis := each.parent.dataset(name):
+                return axis
+        if names:
+            self._refuse_link(signal.parent, names)
             raise RefineError(
-                f"{self.path}: the axis '{name}' of {signal.name} is missing. Give its path. "
+                f"{self.path}: the axis '{names[0]}' of {signal.path} is missing. Give its path. "
                 + self._contents()
             )
-        return axis
+        if others := nexus.possible_axes(signal, signal.shape[dimension]):
+            self.warnings.append(
+                f"{self.path.name} names no axis for {signal.path}, so {role} is the point number. "
+                f"If one of these is the axis, give it as {role}:"
+                + _listed([each.path for each in others])
+            )
+        return None
 
     def _axis(self, axis: Node | None, length: int) -> Array:
         if axis is None:
@@ -207,33 +244,33 @@ class _Reader:
         values = self._vector(axis, (length, length + 1))
         if len(values) == length:
             return values
-        self.notes.append(f"{axis.name} holds the edges of bins; their centres are used.")
+        self.notes.append(f"{axis.path} holds the edges of bins; their centres are used.")
         return values[:-1] / 2 + values[1:] / 2
 
     def _vector(self, dataset: Node, lengths: tuple[int, ...]) -> Array:
         values = self._values(dataset).squeeze()
         if values.ndim != 1 or len(values) not in lengths:
             raise RefineError(
-                f"{self.path}: {dataset.name} has the shape {dataset.shape}, where {lengths[0]} "
+                f"{self.path}: {dataset.path} has the shape {dataset.shape}, where {lengths[0]} "
                 "values are needed. Give the path of another data set."
             )
         return values
 
     def _values(self, dataset: Node) -> Array:
-        what = f"{dataset.name} in {self.path}"
+        what = f"{dataset.path} in {self.path}"
         if not dataset.size:
             raise RefineError(f"{what} is empty.")
         check_size(dataset.size, what)
         if corrections := nexus.corrections_of(dataset):
             self.warnings.append(
-                f"{self.path.name}: {dataset.name} is read as stored, without applying "
+                f"{self.path.name}: {dataset.path} is read as stored, without applying "
                 f"{', '.join(corrections)}."
             )
-        return real_array(dataset, what)
+        return real_array(dataset.stored, what)
 
     def _contents(self) -> str:
-        arrays = _arrays(_descendants(self.file))
-        listed = _listed([f"{array.name} {array.shape}" for array in arrays])
+        arrays = _arrays(self.file.descendants())
+        listed = _listed([f"{array.path} {array.shape}" for array in arrays])
         return f"Its arrays are:{listed}" if arrays else "It holds no array of numbers."
 
 
@@ -243,35 +280,42 @@ def _listed(lines: list[str]) -> str:
     return "".join(f"\n  {line}" for line in lines)
 
 
-def _descendants(group: Node) -> list[Node]:
-    nodes: list[Node] = []
-    group.visititems(lambda _, node: nodes.append(node))
-    return nodes
+def _link_faults(group: Node, names: Iterable[str]) -> list[str]:
+    broken = group.broken_links() if names else {}
+    return [
+        f"{group.path.rstrip('/')}/{name} is a link to {shown(broken[name])}, which is not found. "
+        "Keep linked files together."
+        for name in names
+        if name in broken
+    ]
 
 
 def _arrays(nodes: list[Node]) -> list[Node]:
-    return [n for n in nodes if nexus.is_dataset(n) and n.dtype.kind in "iuf" and (n.size or 0) > 1]
+    return [node for node in nodes if node.is_numeric and node.size > 1]
 
 
 def _column(dataset: Node, values: Array) -> Column:
-    return Column(values, str(dataset.name), nexus.title_of(dataset), nexus.unit_of(dataset))
+    keys = (*nexus.ERROR_ATTRIBUTES, "resolutions_description")
+    attributes = {key: nexus.names_in(dataset, key) for key in keys}
+    title, unit = nexus.title_of(dataset), nexus.unit_of(dataset)
+    return Column(values, dataset.path, title, unit, attributes=attributes)
 
 
-def _beside(signal: Node, length: int, taken: list[str]) -> dict[str, Column]:
-    """A single number stands for all points. Only a group that names its signal is searched."""
-    group = signal.parent
+def _beside(signal: Node, length: int) -> dict[str, Column]:
+    """A single number stands for all points. Only a group of data is searched."""
     found: dict[str, Column] = {}
-    for name in group if nexus.signal_of(group) == signal else ():
-        node = group.get(name)
-        if not nexus.is_dataset(node) or node.name in taken or node.dtype.kind not in "iuf":
-            continue
-        if node.size in (1, length) and node.size * (len(found) + 1) <= _MOST_BESIDE:
-            values = real_array(node, node.name).ravel()
-            found[name] = _column(node, np.broadcast_to(values, length))
+    for place in signal.places:
+        is_searched = nexus.is_signal(place) or nexus.holds_data(place.parent)
+        for node in place.parent.members() if is_searched else ():
+            is_new = node.name not in found and node.stored != signal.stored
+            has_room = is_new and node.is_numeric and node.size * (len(found) + 1) <= _MOST_BESIDE
+            if has_room and node.size in (1, length):
+                values = real_array(node.stored, node.path).ravel()
+                found[node.name] = _column(node, np.broadcast_to(values, length))
     return found
 
 
 def _describe(dataset: Node | None) -> str:
     if dataset is None:
         return "point number"
-    return f"{dataset.name} ({unit})" if (unit := nexus.unit_of(dataset)) else str(dataset.name)
+    return f"{dataset.path} ({unit})" if (unit := nexus.unit_of(dataset)) else dataset.path

@@ -24,6 +24,12 @@ class Column:
     unit: str
     stored_unit: str = ""
     """The file's own, if the values were converted."""
+    attributes: Mapping[str, list[str]] = field(default_factory=dict)
+    """Those that name or describe its uncertainties and resolutions."""
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
 
     @property
     def source(self) -> str:

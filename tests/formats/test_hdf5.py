@@ -129,3 +129,79 @@ def test_a_file_cut_short(saved):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(RefineError, match="complete"):
         read_hdf5(path)
+
+
+TIME = np.arange(20) * 0.25
+DECAY = 100 * np.exp(-TIME / 2) + 0.1 * (-1) ** np.arange(20)
+
+
+def decay_time(lab):
+    return lab.run("data data.h5\nfit a*exp(-x/tau)").parameters["tau"].value
+
+
+def test_an_axis_by_its_number(lab, saved):
+    attributes = {"d/n": {"signal": 1}, "d/t": {"axis": "1", "primary": 1}, "d/a": {"axis": 1}}
+    saved({"d/n": DECAY, "d/t": TIME, "d/a": 3 * TIME}, attributes)
+    assert decay_time(lab) == pytest.approx(1.999, abs=1e-3)
+
+
+@pytest.mark.parametrize(("rows", "numbers"), [(3, (2, 1)), (2, (2, 1)), (2, (1, 2))])
+def test_numbered_axes_count_from_the_last_index_if_they_fit(saved, rows, numbers):
+    attributes = {"z": {"signal": 1}, "a": {"axis": numbers[0]}, "b": {"axis": numbers[1]}}
+    path = saved({"z": np.ones((rows, 3)), "a": [4, 5, 6][:rows], "b": [7, 8, 9]}, attributes)
+    grid = read_hdf5(path).data
+    assert (grid.x[0], grid.y[0]) == (4, 7)
+
+
+def test_an_axis_by_its_indices_alone(saved):
+    path = saved({"n": [4, 9], "t": [5, 6], "u": [7, 8]}, {"/": {"signal": "n", "t_indices": 0}})
+    assert read_hdf5(path).data.x.tolist() == [5, 6]
+
+
+def test_an_axis_that_is_not_named_is_offered(saved):
+    path = saved({"n": [4, 9], "errors": [2, 3], "t": [5, 6]}, {"/": {"signal": "n"}})
+    (warning,) = read_hdf5(path).warnings
+    assert warning.endswith("give it as x:\n  /t")
+
+
+def test_errors_that_are_named_but_missing_are_reported(saved):
+    (warning,) = read_hdf5(saved({"n": [4, 9]}, {"n": {"uncertainties": "s"}})).warnings
+    assert "'s' as its errors" in warning
+
+
+@pytest.fixture
+def detector(tmp_path):
+    with h5py.File(tmp_path / "detector.h5", "w") as file:
+        file.update({"d/raw": DECAY, "d/own": 2 * TIME, "d/raw_errors": np.full(20, 0.5)})
+        file["d"].attrs.update(signal="raw", axes="own", NX_class="NXdata")
+    return lambda path: h5py.ExternalLink("detector.h5", path)
+
+
+def test_a_linked_signal_takes_what_stands_beside_the_link(lab, saved, detector):
+    datasets = {"e/n": detector("/d/raw"), "e/t": TIME, "e/n_errors": np.full(20, 0.1)}
+    path = saved(datasets, {"e": {"signal": "n", "axes": "t"}})
+    assert decay_time(lab) == pytest.approx(1.999, abs=1e-3)
+    for reading in (read_hdf5(path), read_hdf5(path, y="/e/n")):
+        assert "x = /e/t, y = /e/n, dy = /e/n_errors" in reading.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "attributes"), [("e/n", "/d/raw", {"signal": "n"}), ("e/d", "/d", {})]
+)
+def test_or_else_what_its_own_file_has(saved, detector, name, target, attributes):
+    curve = read_hdf5(saved({name: detector(target)}, {"e": attributes})).data
+    assert (curve.x[1], curve.dy[1]) == (0.5, 0.5)
+
+
+def test_links_that_lead_nowhere_are_named(saved):
+    lost, attributes = h5py.ExternalLink("gone.h5", "/n"), {"e": {"signal": "n", "axes": "t"}}
+    for datasets in ({"e/n": lost, "e/t": TIME}, {"e/n": DECAY, "e/t": lost}):
+        with pytest.raises(RefineError, match=r"link to /n in gone\.h5"):
+            read_hdf5(saved(datasets, attributes))
+    path = saved({"e/n": DECAY, "e/t": TIME, "e/n_errors": lost}, attributes)
+    assert "/e/n_errors is a link" in read_hdf5(path).warnings[0]
+
+
+def test_links_that_form_a_circle(saved):
+    links = {"e/up": h5py.ExternalLink("data.h5", "/"), "e/soft": h5py.SoftLink("/e")}
+    assert read_hdf5(saved({"e/n": [4, 9]} | links)).data.y.tolist() == [4, 9]
