@@ -44,6 +44,21 @@ def test_a_negative_resolution_is_a_slit(lab, capsys):
     assert "negative" not in warned
 
 
+USANS = """\
+COR FILES: S1.bt5,S2.bt5,S3.bt5,S4.bt5,S5.bt5,S6.bt5
+Ds = 0.1 cm ; Twide = 0.9 ; Trock = 0.9
+EMP LEVEL: 0.7 ; BKG LEVEL: 0.6
+"""
+
+
+@pytest.mark.parametrize(("heading", "name"), [(USANS, "a.txt"), ("", "a.abs"), ("", "a.cor")])
+def test_the_layout_of_usans(lab, capsys, heading, name):
+    rows = "".join(f"{k}e-5 {100 - k} 3 -0.117 -0.117 -0.117\n" for k in range(1, 9))
+    assert first_point(load(lab, heading + rows, name)) == (1e-5, 99, -0.117, 3)
+    printed = capsys.readouterr()
+    assert (printed.err.count("Warning"), "bt5" in printed.out) == (1, False)
+
+
 def test_a_measured_file(lab, reference_data):
     lab.run(f"data '{reference_data}/sans/AUSANS_run3_2_no_buffer.ABS'")
     curve = lab.session.get_set()

@@ -89,3 +89,86 @@ def test_the_unit_and_the_entry_are_options(lab, save, capsys, verb):
     lab.run(f"{verb} a.h5, unit:1/A, entry:1")
     assert lab.session.get_set().x == pytest.approx([0.01, 0.03])
     assert "NOT converted" not in capsys.readouterr().err
+
+
+Q = np.linspace(0.01, 0.12, 40)
+WOBBLE = 1 + 0.02 * (-1) ** np.arange(40)
+
+
+def spheres(q):
+    """In 1/cm, for 1 % of spheres of 60 Å with a contrast of 5e-6 per Å²."""
+    x = 60 * q
+    return 2.5e-5 * 4 / 3 * np.pi * 60**3 * (3 * (np.sin(x) - x * np.cos(x)) / x**3) ** 2
+
+
+def save_as(lab, **fields):
+    """Each field is its values and its attributes."""
+    with h5py.File(lab.folder / "a.h5", "w") as file:
+        for name, (values, attributes) in ({"Q": (Q, {})} | fields).items():
+            unit = "1/angstrom" if name.startswith("Q") else "1/cm"
+            file.create_dataset(f"d/{name}", data=values).attrs.update({"units": unit} | attributes)
+        file["d"].attrs.update(canSAS_class="SASdata", signal="I", I_axes="Q")
+    return lab.folder / "a.h5"
+
+
+def fit_spheres(lab, scale="P_phi"):
+    pytest.importorskip("sasmodels")
+    model = f"sasmodel sphere, F_DATA, scale:{scale}, radius:P_r, background:0"
+    lab.write("work.mac", f"branch kuplot\n{model}\nexit\nfinished")
+    fit = lab.run("data a.h5\nnewparam P_phi, linear:yes\nnewparam P_r, value:60.1\nrun work.mac")
+    return [each.value for each in fit.parameters.values()]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "name"),
+    [({"resolutions": "Qres", "uncertainties": "Q_errors"}, "Qres"), ({}, "Qdev")],
+)
+def test_the_resolution_smears_and_not_the_uncertainty_of_q(lab, attributes, name):
+    z = np.linspace(-2.5, 3, 401)
+    i = np.average(spheres(Q[:, None] * (1 + 0.1 * z)), 1, np.exp(-z * z / 2))
+    errors = {name: (0.1 * Q, {}), "Q_errors": (0.005 * Q, {}), "Idev": (0.02 * i, {})}
+    path = save_as(lab, Q=(Q, attributes), I=(i * WOBBLE, {}), **errors)
+    reading, warnings = read(path)
+    assert (reading.data.dx, warnings) == (pytest.approx(0.1 * Q), [])
+    assert fit_spheres(lab) == pytest.approx([0.01, 60], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "smeared", "message"),
+    [
+        ({"uncertainties": "Qa"}, False, "give dx:/d/Qa"),
+        ({"resolutions": ["Qa", "Qb"]}, False, "Qa, Qb are not used"),
+        ({"resolutions": "Qc"}, False, "no such data set"),
+        ({"resolutions": "Qa", "resolutions_description": "Bin"}, True, "'Bin'"),
+    ],
+)
+def test_what_is_no_gaussian_resolution_is_reported(lab, attributes, smeared, message):
+    reading, (warning,) = read(save_as(lab, Q=(Q, attributes), I=(Q, {}), Qa=(Q, {}), Qb=(Q, {})))
+    assert (reading.data.dx is not None, message in warning) == (smeared, True)
+
+
+def test_idev_needs_no_attribute(lab):
+    path = save_as(lab, I=(Q, {}), Idev=(2 * Q, {}), other=(3 * Q, {}))
+    assert read(path)[0].data.dy == pytest.approx(2 * Q)
+    assert read(path, dy="d/other")[0].data.dy == pytest.approx(3 * Q)
+    assert read(path, y="d/other")[0].data.dy is None
+
+
+def test_an_intensity_in_inverse_metres_gives_advice_that_works(lab, capsys):
+    i, unit = 100 * spheres(Q), {"units": "1/m"}
+    save_as(lab, I=(i * WOBBLE, unit), Idev=(0.02 * i, unit))
+    assert fit_spheres(lab, "100*P_phi") == pytest.approx([0.01, 60], rel=2e-3)
+    assert "write scale:100*P_phi" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("unit", "factors"),
+    [
+        *((unit, ["100"]) for unit in ("m^-1", "1/m/sr", "m-1 sr-1", "m2/m3", "m^{-1}")),
+        ("1/mm", ["0.1"]),
+        *((unit, []) for unit in ("1/cm/sr", "cm2/cm3", "cm2/g", "arbitrary", "counts", "")),
+    ],
+)
+def test_units_of_the_intensity(lab, unit, factors):
+    warnings = read(save_as(lab, I=(Q, {"units": unit})))[1]
+    assert [each.partition("scale:")[2].partition("*")[0] for each in warnings] == factors

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from refine.techniques.sans.physics.sasmodel import find_model, model_names
 from refine.terminal import examples
@@ -197,3 +198,31 @@ def test_a_folder_that_cannot_be_made(lab, uncompiled):
 def test_a_missing_library_gives_the_install_command(lab, monkeypatch):
     monkeypatch.setitem(sys.modules, "sasmodels.core", None)
     assert "pip install sasmodels" in lab.fails("kuplot\nsasmodel")
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        ("uniform", stats.uniform(54, 12)),
+        ("rectangle", stats.uniform(60 - 6 * 3**0.5, 12 * 3**0.5)),
+        ("lognormal", stats.lognorm(0.1, scale=60)),
+        ("boltzmann", stats.laplace(60, 6)),
+    ],
+)
+def test_what_the_manual_says_of_each_width(lab, kind, sizes):
+    radii = sizes.ppf((np.arange(200_000) + 0.5) / 200_000)
+    x, volume = np.outer(Q, radii), 4 / 3 * np.pi * radii**3
+    amplitudes = 3 * (np.sin(x) - x * np.cos(x)) / x**3 * volume
+    reach = ", radius_pd_nsigma:9.9" * (kind == "boltzmann")
+    options = f"radius:60, radius_pd:0.1, radius_pd_type:{kind}, radius_pd_n:2001{reach}"
+    found = curve(lab, f"sasmodel sphere, 1, background:0, {options}")
+    assert found == pytest.approx(25e-4 * (amplitudes**2).sum(1) / volume.sum(), rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "count"), [("q(1/nm) I(1/m)", 2), ("q[nm^-1] I", 1), ("q(1/A) I(1/cm)", 0)]
+)
+def test_the_units_in_a_tables_header_are_checked(lab, capsys, header, count):
+    lab.write("a.txt", f"{header}\n0.1 3\n0.2 2\n0.3 1\n")
+    lab.run("kuplot\nload a.txt\nsasmodel sphere, 1")
+    assert capsys.readouterr().err.count("'sasmodel'") == count

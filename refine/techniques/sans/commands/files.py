@@ -1,6 +1,7 @@
 """The file formats of small-angle scattering."""
 
 import re
+from pathlib import Path
 
 from refine.base.datasets import Reading
 from refine.formats.detect import Detection, Head
@@ -8,6 +9,9 @@ from refine.language.declarations import FORMATS, Dialect, command
 from refine.language.kinds import InputFile, Raw
 from refine.language.parser import Span
 from refine.language.state import State
+
+_PDH_LINES = ("title", "SAXS", "2 0 0 0 0 0 0 0", *["0 0 0 1 0"] * 2, "0.1 90 3", "0.2 80 2")
+_PDH_FILE = "fopen 1, a.pdh\n" + "".join(f"fput 1, '{line}'\n" for line in _PDH_LINES)
 
 
 def _is_rkh(head: Head) -> bool:
@@ -70,11 +74,42 @@ def nist(state: State, file: InputFile, **options: Raw) -> Reading:
     """
     from refine.techniques.sans.files.nist import COLUMNS, lines_of_settings, nist_reading
 
+    columns = {name: Span(str(column)) for name, column in COLUMNS.items()}
+    skip = lines_of_settings(file) or None
+    return nist_reading(_table(state, file, options, skip=skip, **columns))
+
+
+def _table(state: State, file: Path, options: dict[str, Span], **defaults: object) -> Reading:
     table = state.registry.file_format("xy")
-    values: dict[str, object] = {name: Span(str(column)) for name, column in COLUMNS.items()}
-    values["skip"] = lines_of_settings(file) or None
-    values |= table.signature.read_options(state, options, table.usage)
-    return nist_reading(table.run(state, file, **values))
+    values = defaults | table.signature.read_options(state, options, table.usage)
+    return table.run(state, file, **values)
+
+
+def _is_pdh(head: Head) -> bool:
+    from refine.techniques.sans.files.pdh import is_pdh
+
+    return is_pdh(head)
+
+
+@command(
+    FORMATS,
+    "pdh",
+    since=4,
+    detection=Detection(_is_pdh),
+    syntax="pdh, FILE [, unit:UNIT] [, OPTION:VALUE, ...]",
+    example=f"{_PDH_FILE}load pdh, a.pdh, unit:1/A",
+)
+def primary_data(
+    state: State, file: InputFile, *, unit: str | None = None, **options: Raw
+) -> Reading:
+    """A PDH file of small-angle scattering, as Anton Paar's instruments write it: Q, I, its error.
+
+    Q is in 1/nm unless the file states another unit. `unit:1/A` converts it, as `sasmodel` needs.
+    The other options are those of `xy`.
+    """
+    from refine.techniques.sans.files.pdh import HEADER_LINES, pdh_reading
+
+    return pdh_reading(file, _table(state, file, options, skip=HEADER_LINES), unit)
 
 
 def _as_nxcansas(reading: Reading) -> Reading:

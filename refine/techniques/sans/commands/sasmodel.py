@@ -52,9 +52,11 @@ def sasmodel(
     lists the models, and `sasmodel NAME` the parameters of one. NAME may be FORM@STRUCTURE, as in
     sphere@hardsphere, or a sum or product of models.
 
-    A size such as `radius` gets a distribution with `radius_pd:`, which is σ/mean.
-    `radius_pd_type:` is gaussian (the default), schulz, lognormal, uniform, rectangle or
-    boltzmann. `radius_pd_n:` sizes are taken, within `radius_pd_nsigma:` σ of the mean.
+    A size such as `radius` gets a distribution with `radius_pd:`, its width over `radius`. For the
+    `radius_pd_type:` gaussian (the default), schulz and rectangle, that width is σ. For uniform it
+    is half the range, and for boltzmann the decay length. For lognormal, `radius_pd:` is the σ of
+    ln R, and `radius` the median. `radius_pd_n:` sizes are taken, within `radius_pd_nsigma:` widths
+    of `radius`.
 
     If the set has a dQ or a slit length, the model is smeared as by `smear`, whose options
     `relative:`, `width:` and `slit:` it takes. Without `width:` the Gaussian ends 2.5 σ below Q and
@@ -69,6 +71,7 @@ def sasmodel(
         state.console.say("\n".join(lines))
         return
     model, data = find_model(name), scattering_curve(state, set_)
+    _check_units(state, data)
     for word, value in options.items():
         if not value.text:
             raise RefineError(f"a value is missing after {word}:.", value.span.column)
@@ -86,6 +89,14 @@ def sasmodel(
     else:
         values = _scaled(intensity(abs(data.x)), scale, background)
         state.store(DataSets).add(Curve(data.x, data.y, name=model.name), values)
+
+
+def _check_units(state: State, data: Curve) -> None:
+    """The readers of scattering files have said so already."""
+    from refine.techniques.sans.files.curves import label_warnings
+
+    for text in label_warnings(data.axes) if data.technique != "sans" else ():
+        state.warn_once(f"{data.name}: {text}", key=text)
 
 
 def _scaled(shape: Array, scale: Real, background: Real) -> Real:

@@ -14,7 +14,13 @@ from refine.base.files import read_text
 from refine.formats.points import counted, curve_reading, error_at, quoted
 from refine.formats.scales import unit_factor
 from refine.formats.text.cells import is_missing, parse_number
-from refine.techniques.sans.files.curves import USUAL_UNIT, scattering_reading, spelt, with_slit
+from refine.techniques.sans.files.curves import (
+    USUAL_UNIT,
+    check_q_unit,
+    scattering_reading,
+    spelt,
+    with_slit,
+)
 
 _SLIT_TAGS = "dQl", "dQw"
 _TAGS = {"x": "Q", "y": "I", "dx": "Qdev", "dy": "Idev"}
@@ -38,8 +44,7 @@ class _Element:
 
 def read_cansas(path: Path, entry: int = 1, unit: str = USUAL_UNIT) -> Reading:
     """`entry` counts the file's curves (its SASdata blocks) from 1. Q is converted to `unit`."""
-    if unit_factor(unit, USUAL_UNIT) is None:
-        raise RefineError(f"unit: is a unit of Q, such as 1/A or 1/nm, not {quoted(unit)}.")
+    check_q_unit(unit)
     curves = [
         (_title(each, data), data.find_all("Idata"))
         for root in _parse(path).find_all("SASroot")

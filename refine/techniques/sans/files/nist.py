@@ -1,11 +1,13 @@
 """The six columns of NIST's reduced data (.ABS), which other neutron sources write too.
 
 They are Q, I, the error of I, dQ, the mean Q and the shadow of the beam stop. A negative dQ is
-minus the length of a slit. The lines above them are free text.
+minus the length of a slit, and USANS files repeat it in the last two columns. The lines above them
+are free text.
 """
 
 import math
 import re
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,13 +21,14 @@ _WIDTH = 6
 _NEAR = 0.05
 """Far from the beam stop, the mean Q is closer than this to Q."""
 _SETTINGS = re.compile(r"MON CNT\W+LAMBDA")
-_CAPTION = re.compile(r"The 6 columns are\W+Q\b")
+_CAPTION = re.compile(r"The 6 columns are\W+Q\b|EMP LEVEL\b")
+"""The last line of a heading: of SANS, and of USANS."""
 
 
 def is_nist(head: Head) -> bool:
-    """Spectra of absorbance end in .abs too, so without a heading the mean Q must be there."""
+    """Spectra of absorbance end in .abs too, so without a heading the values must tell."""
     has_heading = bool(_SETTINGS.search(head.text) or _CAPTION.search(head.text))
-    if not (has_heading or head.path.suffix.lower() == ".abs"):
+    if not (has_heading or head.path.suffix.lower() in (".abs", ".cor")):
         return False
     content = [line for line in head.lines if is_content(line)]
     layout = find_layout(content, None, None)
@@ -33,8 +36,10 @@ def is_nist(head: Head) -> bool:
         return False
     cells = layout.dialect.split(next(filter(layout.is_row, reversed(content)), ""))
     numbers = [each for each in map(layout.dialect.number, cells) if each is not None]
-    has_mean = len(numbers) == _WIDTH and math.isclose(numbers[0], numbers[4], rel_tol=_NEAR)
-    return has_heading or has_mean
+    if has_heading or len(numbers) != _WIDTH:
+        return has_heading
+    q, _, _, dq, mean, shadow = numbers
+    return math.isclose(q, mean, rel_tol=_NEAR) or dq == mean == shadow < 0
 
 
 def lines_of_settings(path: Path) -> int:
@@ -45,4 +50,6 @@ def lines_of_settings(path: Path) -> int:
 
 def nist_reading(table: Reading) -> Reading:
     """From the file as the reader of text tables gives it."""
-    return scattering_reading(table, USUAL_UNIT, "1/cm")
+    # A USANS heading lists six raw files, which pass for the names of the six columns.
+    notes = tuple(re.sub(r" \([^()]+\.bt5\)", "", note) for note in table.notes)
+    return scattering_reading(replace(table, notes=notes), USUAL_UNIT, "1/cm")
