@@ -89,6 +89,34 @@ def test_layouts_of_the_same_observation(write, changes):
     assert not reading.warnings
 
 
+@pytest.mark.parametrize(
+    ("listed", "named", "row", "warned"),
+    [
+        (0, 2, 1, True),
+        (0, 0, 0, False),
+        (0, 4, 3, False),
+        (1, 2, 1, False),
+        (1, 0, 0, True),
+        (9, 10, 1, False),
+    ],
+)
+def test_without_tlmin_channels_count_from_one_if_they_can(write, listed, named, row, warned):
+    runs = {"N_GRP": [1] * 3, "F_CHAN": [named] * 3, "N_CHAN": [1] * 3, "MATRIX": [1] * 3}
+    reading = read_ogip(write(first=listed, rmf=runs | {"TLMIN4": None}))
+    assert set(reading.data.instrument.matrix.nonzero()[0]) == {row}
+    assert any("TLMIN4" in each for each in reading.warnings) == warned
+
+
+@pytest.mark.parametrize("edge", [0, 2, 2.5])
+def test_a_bin_without_width_holds_no_photons(write, edge):
+    bins = {"ENERG_LO": [1, 2, edge, 3], "ENERG_HI": [2, 3, edge, 4]}
+    runs = {"N_GRP": [1] * 4, "F_CHAN": [1, 2, 3, 4], "N_CHAN": [1] * 4, "MATRIX": [1] * 4}
+    path = write(rmf=bins | runs, arf=bins | {"SPECRESP": [10, 20, 99, 40]})
+    response = read_ogip(path).data.instrument
+    assert [*response.low, *response.high] == [1, 2, 3, 2, 3, 4]
+    assert response.matrix.sum(axis=1).tolist() == [1000, 2000, 0, 4000]
+
+
 def test_scales_by_channel(write):
     path = write(pha={"AREASCAL": [1, 0.5, 0, 1]}, back={"BACKSCAL": [8, 8, 8, 4], "AREASCAL": 2})
     curve = read_ogip(path).data

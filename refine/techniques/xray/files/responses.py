@@ -53,14 +53,15 @@ def read_redistribution(path: Path) -> Redistribution:
             f"{path.name}: the column CHANNEL of EBOUNDS holds no ascending channel numbers. "
             f"Its rows are taken as the channels {channels[0]:g} to {channels[-1]:g}."
         )
-    first = table.number(keyword, channels[0])
-    if keyword not in table.header and first != 1:
-        if numbers.max(initial=0) >= first + len(channels):
-            first = 1
-        elif first not in numbers:
+    if keyword in table.header:
+        first = table.number(keyword)
+    else:
+        first, *others = _possible_first_channels(numbers, channels)
+        if others or first not in (1, channels[0]):
             doubts.append(
                 f"{path.name}: {keyword} is missing, so the matrix is taken to count channels "
-                f"from {first:g}, as EBOUNDS does. Set that keyword if this is wrong."
+                f"from {first:g}, though EBOUNDS counts from {channels[0]:g}. Set that keyword "
+                "if this is wrong."
             )
     rows = (numbers - first).astype(int)
     if ((rows < 0) | (rows >= len(channels))).any():
@@ -68,9 +69,22 @@ def read_redistribution(path: Path) -> Redistribution:
             f"the matrix names channels {numbers.min():g} to {numbers.max():g}, but has "
             f"{len(channels)} from {first:g} on. Check the keyword {keyword}."
         )
-    matrix = sparse.csr_array((values, (rows, energies)), shape=(len(channels), len(order)))
+    shape = len(channels), len(table.stored("N_GRP"))
+    matrix = sparse.csr_array((values, (rows, energies)), shape=shape)
     edges = np.sort([bounds.column(name, _TO_KEV) for name in ("E_MIN", "E_MAX")], axis=0)
     return Redistribution(table, low, high, matrix[:, order], channels, edges[0], edges[1], doubts)
+
+
+def _possible_first_channels(numbers: Array, channels: Array) -> list[float]:
+    """For a matrix without TLMIN, the likeliest first. XSPEC and heasp then count from 1."""
+    listed = channels[0]
+    candidates = [listed] if numbers.min(initial=np.inf) == listed else [1.0, listed]
+    fitting = [
+        first
+        for first in dict.fromkeys(candidates)
+        if ((first <= numbers) & (numbers < first + len(channels))).all()
+    ]
+    return fitting or [0.0 if 0 in numbers else 1.0]
 
 
 def read_area(path: Path, response: Redistribution) -> Array:
@@ -88,14 +102,19 @@ def read_area(path: Path, response: Redistribution) -> Array:
 
 
 def _energy_bins(table: Table) -> tuple[Array, Array, np.ndarray]:
-    """The edges in ascending order, and the rows that they came from."""
+    """The edges in ascending order, and the rows that they came from.
+
+    A bin without width holds no photons, and is left out.
+    """
     low, high = np.sort([table.column(name, _TO_KEV) for name in ("ENERG_LO", "ENERG_HI")], axis=0)
     order = np.argsort(low, kind="stable")
+    if not len(order := order[high[order] > low[order]]):
+        raise table.error("none of its energy bins has a width.")
     low, high = low[order], high[order]
     touching = np.flatnonzero(abs(high[:-1] - low[1:]) <= _ROUNDING * low[1:])
     high[touching] = low[touching + 1]
     if low[0] < 0 or (high <= low).any() or (high[:-1] > low[1:]).any():
-        raise table.error("its energy bins overlap, are empty or lie below 0.")
+        raise table.error("its energy bins overlap or lie below 0.")
     return low, high, order
 
 
