@@ -2,13 +2,16 @@
 
 `#S` begins a scan and `#L` names its columns. `#O` names the motors, whose positions each scan
 gives in `#P`. Names may hold one blank, so two separate them. `@A` begins a multichannel spectrum,
-whose lines end in a backslash while it goes on.
+whose lines end in a backslash while it goes on. `#N` gives the number of columns, and a second
+number if a line is not one point.
 """
 
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +25,11 @@ Column = int | str
 """A name, or a number from 1; a negative one counts from the right, and 0 is no column."""
 
 
+class Row(NamedTuple):
+    line: int
+    values: list[str]
+
+
 @dataclass
 class Scan:
     path: Path
@@ -33,13 +41,23 @@ class Scan:
     date: str = ""
     labels: str = ""
     positions: list[str] = field(default_factory=list)
-    rows: dict[int, list[str]] = field(default_factory=dict)
-    """By line."""
+    layout: list[int] = field(default_factory=list)
+    """The numbers of #N, if it has two."""
+    lines: list[Row] = field(default_factory=list)
     spectra: int = 0
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """One for each point."""
+        if self.layout and len(self.columns) == self.layout[0]:
+            return _regrouped(self.lines, *self.layout)
+        return self.lines
 
     @property
     def columns(self) -> list[str]:
-        return _names(self.labels, len(next(iter(self.rows.values()), [])))
+        if self.layout and len(names := _names(self.labels, self.layout[0])) == self.layout[0]:
+            return names
+        return _names(self.labels, len(self.lines[0].values) if self.lines else 0)
 
     @property
     def motor_positions(self) -> dict[str, str]:
@@ -54,6 +72,22 @@ class Scan:
         words = self.command.split()
         ends = [_number(word) for word in words[2:4]] if len(words) == 6 else [math.nan]
         return (ends[0], ends[1]) if all(map(math.isfinite, ends)) else (0.0, 0.0)
+
+
+def _regrouped(lines: list[Row], width: int, per_line: int) -> list[Row]:
+    """The manual has `per_line` points on a line, but files also wrap a point after so many values.
+
+    A line that fits neither layout ends its row, so that it cannot shift the columns after it.
+    """
+    rows: list[Row] = []
+    is_wrapped = False
+    for line, values in lines:
+        if is_wrapped:
+            rows[-1].values.extend(values)
+        else:
+            rows += [Row(line, values[k : k + width]) for k in range(0, len(values), width)]
+        is_wrapped = len(values) == per_line < width and len(rows[-1].values) < width
+    return rows
 
 
 def _names(line: str, count: int) -> list[str]:
@@ -89,12 +123,14 @@ def read_scans(path: Path) -> list[Scan]:
             scan.spectra += 1
         elif key == "#L":
             scan.labels = text
+        elif key == "#N" and re.fullmatch(r"[1-9][0-9]{0,8}\s+[0-9]{1,9}", text):
+            scan.layout = [int(word) for word in text.split()]
         elif key == "#D":
             scan.date = scan.date or text
         elif re.fullmatch(r"#P\d+", key):
             scan.positions.append(text)
         elif not key.startswith("#"):
-            scan.rows[number] = line.split()
+            scan.lines.append(Row(number, line.split()))
         in_spectrum = line.endswith("\\") and (in_spectrum or key.startswith("@"))
     if not scans:
         raise RefineError(f"{path} is not a SPEC file: no line begins with #S. Try 'xy'.")
@@ -132,15 +168,14 @@ def _index(scan: Scan, column: Column) -> int:
     raise error_at(scan.path, scan.line, f"scan {scan.number} {problem}")
 
 
-def _whole_rows(scan: Scan) -> tuple[dict[int, list[str]], list[str]]:
+def _whole_rows(scan: Scan) -> tuple[list[Row], list[str]]:
     """A last row that is cut short, as when the scan was still running, is left out."""
-    rows, width, warnings = dict(scan.rows), len(scan.columns), []
-    if len(rows) > 1 and len(rows[last := max(rows)]) < width:
-        del rows[last]
-        warnings.append(f"{scan.path.name}: left out line {last}, which is cut short.")
+    rows, width, warnings = list(scan.rows), len(scan.columns), []
+    if len(rows) > 1 and len(rows[-1].values) < width:
+        warnings.append(f"{scan.path.name}: left out line {rows.pop().line}, which is cut short.")
     if not rows:
         raise error_at(scan.path, scan.line, f"scan {scan.number} has no points.")
-    for line, row in rows.items():
+    for line, row in rows:
         if len(row) != width:
             message = f"this row has {counted(len(row), 'value')}, but #L names {width}."
             raise error_at(scan.path, line, message)
@@ -166,7 +201,7 @@ def read_scan(
     for role, column in wanted.items():
         if column or role in ("x", "y"):
             index = _index(scan, column)
-            columns[role] = np.array([_number(row[index]) for row in rows.values()])
+            columns[role] = np.array([_number(row[index]) for _, row in rows])
             sources[role] = shown(scan.columns[index])
     if counts and not dy:
         columns["dy"], sources["dy"] = np.sqrt(np.maximum(columns["y"], 0)), f"sqrt({sources['y']})"
@@ -179,12 +214,11 @@ def read_scan(
     notes = [f"Scan {scan.number}: {shown(scan.command)}"]
     if scan.spectra:
         notes.append(f"Its multichannel spectra ({scan.spectra}) are not read.")
-    lines = list(rows)
     return curve_reading(
         scan.path.with_name(f"{scan.path.name} #{scan.number}"),
         columns,
         sources,
-        place=lambda index: f"line {lines[index]}",
+        place=lambda index: f"line {rows[index].line}",
         axes=PlotAxes(x_label=sources["x"], y_label=sources["y"]),
         notes=notes,
         warnings=warnings,

@@ -31,9 +31,13 @@ SPEC = """\
 1 10 4
 2 10 9
 """
+WRAPPED = "#S 1 scan\n#N 5 3\n#L th mon sec a det\n1 9 1\n0 10\n2 9 1\n0 20\n3 9 1\n0 30\n"
 
 test_edited_files, test_very_long_lines = damage_tests(
-    {"sc": (lambda path: read_scan(read_scans(path)[0], 1, -1, 3, counts=True), SPEC.encode())}
+    {
+        name: (lambda path: read_scan(read_scans(path)[0], 1, -1, 3, counts=True), text.encode())
+        for name, text in (("sc", SPEC), ("wrapped", WRAPPED))
+    }
 )
 
 
@@ -117,3 +121,25 @@ def test_the_best_macro_reads_the_scan_again(lab):
     assert lab["P_a"] == pytest.approx(3 / (1 / 16 + 1 / 36 + 1 / 25))
     lab.run("reset\n@refine_best.mac")
     assert lab["F_XMAX"] == 24
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WRAPPED,
+        WRAPPED + "4 9 1\n",
+        "#S 1\n#N 4 2\n#L th  mon  sec  det\n1 9\n1 10\n2 9\n1 20\n3 9\n1 30\n",
+        "#S 1\n#N 2 2\n#L th  det\n1 10 2 20\n3 30\n",
+        "#S 1\n#N 3 2\n#L th  det\n1 10\n2 20\n3 30\n",
+    ],
+)
+def test_a_line_need_not_be_one_point(lab, text):
+    lab.write("a.spec", text)
+    lab.run("kuplot\nload sc, a.spec, 1, th, det")
+    assert columns(lab, 1, "x", "y") == [[1, 2, 3], [10, 20, 30]]
+
+
+@pytest.mark.parametrize("lost", ["0 10\n", "2 9 1\n"])
+def test_a_lost_line_does_not_shift_the_columns(lab, lost):
+    lab.write("a.spec", WRAPPED.replace(lost, ""))
+    assert "but #L names 5" in lab.fails("data sc, a.spec, 1, th, det")
