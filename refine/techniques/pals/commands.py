@@ -70,10 +70,17 @@ def _is_spectrum_file(head: Head) -> bool:
     FORMATS,
     "pals",
     detection=Detection(_is_spectrum_file, _CONTROL_FILES),
+    added={"unit": 4},
     example="load pals, cyclooctane.pfc\nload pals, simulated_copper.dat",
 )
 def lifetime_spectrum(
-    state: State, file: InputFile, *, spectrum: int = 1, skip: int = 0, width: int | None = None
+    state: State,
+    file: InputFile,
+    *,
+    spectrum: int = 1,
+    skip: int = 0,
+    width: int | None = None,
+    unit: str | None = None,
 ) -> Reading:
     """A positron lifetime spectrum, from a control file, a Maestro .Spe file or rows of counts.
 
@@ -83,10 +90,11 @@ def lifetime_spectrum(
     spectrum:  which of the file's spectra; by default the first.
     skip:      rows of numbers to pass over at the top of each spectrum.
     width:     the number of characters per count, if counts touch.
+    unit:      such as keV. x is then the energy, from the calibration in a .Spe file.
     """
     from refine.techniques.pals.files.curves import read_spectrum
 
-    return read_spectrum(file, _search(state), spectrum, skip, width)
+    return read_spectrum(file, _search(state), spectrum, skip, width, unit)
 
 
 @command(

@@ -102,12 +102,50 @@ def test_damaged_maestro_files_are_refused(lab, text, message):
     assert message in lab.fails("data a.Spe")
 
 
-def read(path):
-    return read_spectrum(path, Search(path.parent))
+@pytest.mark.parametrize(
+    ("first", "section", "unit", "coefficients"),
+    [
+        (0, "", "keV", [0, 1]),
+        (0, "$MCA_CAL:\n3\n2.0E+000 5.0E+000 1.0E-003 keV\n", "keV", [2, 5, 1e-3]),
+        (100, "$MCA_CAL:\n2\n2,5 5,0\n", "eV", [2500, 5000]),
+        (0, "$MCA_CAL:\n3\n0 0 0\n", "MeV", [0, 1e-3]),
+    ],
+)
+def test_the_calibration_counts_channels_from_zero(lab, capsys, first, section, unit, coefficients):
+    text = MAESTRO.replace("0 42", f"{first} {first + 42}") + section
+    expected = np.polynomial.Polynomial(coefficients)(first + np.arange(43))
+    assert loaded(lab, text, f", unit:{unit}").x == pytest.approx(expected)
+    assert not capsys.readouterr().err
+    assert loaded(lab, text).x[0] == 1
+    assert "Add unit:keV" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("line", "unit", "message"),
+    [("0 0", "keV", "no calibration"), ("0 1", "ns", "converted"), ("0 1 -1", "keV", "not rise")],
+)
+def test_calibrations_that_cannot_be_used(lab, line, unit, message):
+    assert loaded(lab, MAESTRO.replace("0.000000 1.000000", line)).x[0] == 1
+    assert message in lab.fails(f"data s.dat, unit:{unit}")
+
+
+def test_the_line_of_potassium_in_a_measured_spectrum(lab, reference_data):
+    lab.run(f"data '{reference_data}/everyday/Mendocino_07-10-13_Acq-10-10-13.Spe', unit:keV")
+    curve = lab.session.get_set()
+    near = abs(curve.x - 1461) < 20
+    assert curve.x[near][curve.y[near].argmax()] == pytest.approx(1460.8, abs=0.4)
+
+
+def read(path, unit=None):
+    return read_spectrum(path, Search(path.parent), unit=unit)
 
 
 test_edited_files, test_very_long_lines = damage_tests(
-    {"maestro": (read, MAESTRO.encode()), "rows": (read, f"label\n1 2\n{rows(COUNTS)}".encode())}
+    {
+        "maestro": (read, MAESTRO.encode()),
+        "keV": (lambda path: read(path, "keV"), MAESTRO.encode()),
+        "rows": (read, f"label\n1 2\n{rows(COUNTS)}".encode()),
+    }
 )
 
 

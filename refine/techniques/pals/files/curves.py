@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refine.base.arrays import Array
 from refine.base.datasets import Curve, Reading
 from refine.base.errors import RefineError
-from refine.formats.points import counted, error_at, point_numbers, quoted
+from refine.formats.points import counted, error_at, point_numbers, quoted, shown
+from refine.formats.scales import unit_factor
 from refine.techniques.pals import AXES
 from refine.techniques.pals.files.blocks import control_sets, is_control_file
-from refine.techniques.pals.files.maestro import is_maestro, read_maestro
+from refine.techniques.pals.files.maestro import calibration_of, is_maestro, read_maestro
 from refine.techniques.pals.files.records import Records, numbers_in
 from refine.techniques.pals.files.spectra import Search, Spectrum, SpectrumBlock, spectrum_of
 
@@ -28,15 +30,21 @@ class _Row(NamedTuple):
 
 
 def read_spectrum(
-    path: Path, search: Search, number: int = 1, skip: int = 0, width: int | None = None
+    path: Path,
+    search: Search,
+    number: int = 1,
+    skip: int = 0,
+    width: int | None = None,
+    unit: str | None = None,
 ) -> Reading:
+    """With `unit`, x comes from the file's calibration."""
     if skip < 0 or (width is not None and width < 1):
         raise RefineError("skip: cannot be negative, and width: must be 1 or more.")
     labels: list[str] = []
     for spectrum in spectra_in(path, search, skip, width):
         labels.append(f"{len(labels) + 1} {quoted(spectrum.label)}")
         if len(labels) == number:
-            return _reading(path, spectrum)
+            return _reading(path, spectrum, unit)
     raise RefineError(f"{path} has no spectrum {number}. It has: {', '.join(labels)}.")
 
 
@@ -52,7 +60,7 @@ def spectra_in(
         for each in control_sets(path):
             yield from SpectrumBlock(each.blocks[1]).spectra(search)
     elif is_maestro(file) and not (skip or width):
-        yield spectrum_of(file, *read_maestro(file))
+        yield replace(spectrum_of(file, *read_maestro(file)), calibration=calibration_of(file))
     else:
         spectra = _labelled_spectra(file, skip, width)
         if (first := next(spectra, None)) is None:
@@ -63,15 +71,44 @@ def spectra_in(
         yield from spectra
 
 
-def _reading(path: Path, spectrum: Spectrum) -> Reading:
-    y = spectrum.counts
-    dy = np.sqrt(np.maximum(y, 1.0))
-    curve = Curve(point_numbers(len(y)), y, dy=dy, name=path.name, axes=AXES)
-    note = (
+def _reading(path: Path, spectrum: Spectrum, unit: str | None) -> Reading:
+    y, notes, warnings = spectrum.counts, spectrum.notes, spectrum.warnings
+    if unit:
+        label = f"{'energy' if unit_factor(unit, 'keV') else 'x'} ({shown(unit)})"
+        x, source = _calibrated(path, spectrum, unit), f"{label} by the file's calibration"
+        axes = replace(AXES, x_label=label)
+        warnings = ()  # Maestro's only one is about the channels' numbers
+    else:
+        x, source, axes = point_numbers(len(y)), "channel number from 1", AXES
+        if calibration := spectrum.calibration:
+            notes += (
+                "The file has a calibration, which counts channels from 0. Add "
+                f"unit:{shown(calibration.unit)} to take x from it.",
+            )
+    curve = Curve(x, y, dy=np.sqrt(np.maximum(y, 1.0)), name=path.name, axes=axes)
+    summary = (
         f"{path.name}: {counted(len(y), 'channel')} of {quoted(spectrum.label or 'no label')}; "
-        "x = channel number from 1, y = counts, dy = sqrt(max(y,1))."
+        f"x = {source}, y = counts, dy = sqrt(max(y,1))."
     )
-    return Reading(curve, (note, *spectrum.notes), spectrum.warnings)
+    return Reading(curve, (summary, *notes), warnings)
+
+
+@np.errstate(all="ignore")
+def _calibrated(path: Path, spectrum: Spectrum, unit: str) -> Array:
+    if not (calibration := spectrum.calibration):
+        raise RefineError(
+            f"{path} has no calibration ($MCA_CAL: or $ENER_FIT: of a .Spe file). Leave out unit:."
+        )
+    factor = 1.0 if unit == calibration.unit else unit_factor(calibration.unit, unit)
+    if factor is None:
+        raise RefineError(
+            f"{path} is calibrated in {quoted(calibration.unit)}, which cannot be converted to "
+            f"{quoted(unit)}."
+        )
+    x = factor * calibration.energies(len(spectrum.counts))
+    if not (np.isfinite(x).all() and (x[1:] > x[:-1]).all()):
+        raise RefineError(f"{path}: its calibration does not rise steadily. Leave out unit:.")
+    return x
 
 
 def _labelled_spectra(file: Records, skip: int, width: int | None) -> Iterator[Spectrum]:

@@ -1,10 +1,29 @@
 """ORTEC Maestro's text files (.Spe): sections under $NAME: lines, the counts under $DATA:."""
 
+import re
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from refine.base.arrays import Array
 from refine.formats.points import counted, quoted
 from refine.techniques.pals.files.records import Records, numbers_in
 
 DATA = "$DATA:"
 _LAST_CHANNEL = 999_999
+
+
+class Calibration(NamedTuple):
+    """The energy as a polynomial of Maestro's channel number, which counts from 0."""
+
+    coefficients: list[float]
+    unit: str
+    first_channel: int
+
+    def energies(self, count: int) -> Array:
+        channels = self.first_channel + np.arange(float(count))
+        return np.polyval(self.coefficients[::-1], channels).astype(float)
 
 
 def is_maestro(file: Records) -> bool:
@@ -37,6 +56,27 @@ def read_maestro(file: Records) -> tuple[str, list[float]]:
             f"{file.path.name} begins at Maestro's channel {first}, which is channel 1 here."
         )
     return _description(file), counts
+
+
+def calibration_of(file: Records) -> Calibration | None:
+    """Of a file that `read_maestro` has read. One that was never calibrated holds zeros.
+
+    $MCA_CAL: has the number of coefficients, then them and the unit. $ENER_FIT: is rounded.
+    """
+    first = int(numbers_in(re.split("[#!]", _section(file, DATA)[0])[0])[0])
+    for lines in (_section(file, "$MCA_CAL:")[1:], _section(file, "$ENER_FIT:")):
+        # A comma is a decimal mark here, and separates nothing.
+        words = lines[0].replace(",", ".").split() if lines else [""]
+        unit = words.pop() if words[-1].isalpha() else "keV"
+        if any((coefficients := numbers_in(" ".join(words)))[1:]):
+            return Calibration(coefficients, unit, first)
+    return None
+
+
+def _section(file: Records, section: str) -> list[str]:
+    """Its lines that are not blank."""
+    lines = (line.strip() for n in _below(file, section)[:1] for line in file.lines[n:])
+    return list(takewhile(lambda line: not line.startswith("$"), filter(None, lines)))
 
 
 def _below(file: Records, section: str) -> list[int]:

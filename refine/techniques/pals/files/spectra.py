@@ -25,6 +25,7 @@ class Spectrum:
     path: Path
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    calibration: maestro.Calibration | None = None
 
 
 @dataclass(frozen=True)
