@@ -19,6 +19,8 @@ _DECIMAL_COMMA = re.compile(r"\d,\d+,?[\s;]+-?\d|\d,?[\s;]+-?\d+,\d")
 _LAYOUT_KEYWORDS = ("ncell", "format")
 _LABEL = re.compile(r"([A-Za-z]{1,2}(?:[1-9]?[+-])?)[\d_]\w*", re.ASCII)
 _ANIS = re.compile(r"[\s,]*type\s*:\s*(\d{1,9})[\s,;]+values?\s*:\s*\[(.*)\]", re.IGNORECASE)
+# A comment, so that DISCUS still reads the file.
+_LENGTH = re.compile(r"# neutron type:([0-9]{1,9}), length:(\S+)")
 _ATOM_LINE = "NAME x, y, z [, B [, property, molecule, place, occupancy]]"
 
 
@@ -32,6 +34,8 @@ class _Contents:
     occupancies: list[float] = field(default_factory=list)
     displacements: dict[int, tuple[float, ...]] = field(default_factory=dict)
     """By type number: the values of its `anis` line."""
+    neutron_lengths: dict[int, float] = field(default_factory=dict)
+    """By type number."""
     in_atoms: bool = False
     atoms: list[AtomType | None] = field(default_factory=list)
     positions: list[list[float]] = field(default_factory=list)
@@ -52,11 +56,12 @@ def read_cell_file(path: Path) -> Structure:
                 "and atoms, and then a line per atom."
             )
     numbers = {each: k for k, each in enumerate(_types(found), 1)}
+    types = [replace(t, neutron_length=found.neutron_lengths.get(k)) for t, k in numbers.items()]
     return Structure(
         found.title,
         found.cell,
         _space_group(found, path),
-        _with_displacements(list(numbers), found, path),
+        _with_displacements(types, found, path),
         np.array(found.positions),
         np.array([numbers[atom] if atom else VOID for atom in found.atoms]),
     )
@@ -66,6 +71,8 @@ def _read_line(found: _Contents, line: str) -> None:
     content = re.split("[!#]", line)[0].strip(" \t,;")
     word, *fields = _SEPARATORS.split(content)
     keyword = word.lower()
+    if length := _LENGTH.fullmatch(line):
+        found.neutron_lengths[int(length[1])] = _number(length[2])
     if not word:
         return
     if keyword.startswith("mole"):
@@ -181,9 +188,11 @@ def write_cell_file(path: Path, structure: Structure) -> None:
     if structure.has_turned_tensors():
         types = [replace(each, u=()) for each in types]
     names = [each.label or each.name.upper() for each in types]
-    # Two types that differ in their tensor alone would be read back as one.
+    # Two types that differ in their tensor or length alone would be read back as one.
     names = [
-        f"{name}_{k}" if each.u and names.count(name) > 1 else name
+        f"{name}_{k}"
+        if (each.u or each.neutron_length is not None) and names.count(name) > 1
+        else name
         for k, (name, each) in enumerate(zip(names, types, strict=True), 1)
     ]
     used = [each for k, each in enumerate(types, 1) if k in structure.type_numbers]
@@ -198,6 +207,11 @@ def write_cell_file(path: Path, structure: Structure) -> None:
             f"anis type:{k}, values:[{', '.join(map(str, each.u))}]"
             for k, each in enumerate(used, 1)
             if each.u
+        ),
+        *(
+            f"# neutron type:{k}, length:{each.neutron_length}"
+            for k, each in enumerate(used, 1)
+            if each.neutron_length is not None
         ),
         "atoms x, y, z, Biso, Property, MoleNo, MoleAt, Occ",
     ]

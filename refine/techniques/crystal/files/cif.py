@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import gemmi
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from refine.base.errors import RefineError
 from refine.base.files import read_text, write_text
 from refine.techniques.crystal.files.cif_elements import site_names
-from refine.techniques.crystal.physics.elements import element_of
+from refine.techniques.crystal.files.cif_lengths import neutron_lengths
+from refine.techniques.crystal.files.cif_sites import isotropic_b, merge_split_sites, occupancies
+from refine.techniques.crystal.physics.elements import Species, element_of
 from refine.techniques.crystal.physics.lattice import Metric
 from refine.techniques.crystal.physics.structure import AtomType, Structure
 from refine.techniques.crystal.physics.symmetry import SpaceGroup, short_symbol
@@ -47,20 +50,26 @@ def _structure(document: gemmi.cif.Document) -> tuple[Structure, list[str]]:
     metric = Metric(cell)
     _remove_dummy_sites(block, warnings)
     _check_numbers(block)
+    _remove_unknown_values(block)
     small = gemmi.make_small_structure_from_block(block)
     if not len(small.sites):
         raise RefineError("its atoms have no _atom_site_label.")
     tensors = _tensors(block, metric)
     if strays := tensors.keys() - {site.label for site in small.sites}:
         warnings.append(f"the CIF has displacements for {min(strays)}, which is not a listed site.")
+    names = site_names(block, small, warnings)
+    lengths = neutron_lengths(block, names, warnings)
+    numbers = zip(names, isotropic_b(block), occupancies(block, warnings), lengths, strict=True)
+    plain = [AtomType(name, b, share, neutron_length=fm) for name, b, share, fm in numbers]
     types = [
-        _atom_type(site, name, tensors.get(site.label), metric)
-        for site, name in zip(small.sites, site_names(block, small, warnings), strict=True)
+        _displaced(atom, tensors.get(site.label), metric)
+        for atom, site in zip(plain, small.sites, strict=True)
     ]
     positions = np.array([site.fract.tolist() for site in small.sites])
     group = _space_group(block, small, cell, warnings)
-    numbers = np.arange(1, len(types) + 1)
-    return Structure(block.name, cell, group, types, positions, numbers), warnings
+    sites = Structure(block.name, cell, group, types, positions, np.arange(1, len(types) + 1))
+    merge_split_sites(sites, block, warnings)
+    return sites, warnings
 
 
 def _cell_value(block: gemmi.cif.Block, tag: str) -> float:
@@ -76,14 +85,31 @@ def _text(block: gemmi.cif.Block, tag: str) -> str:
 
 
 def _remove_dummy_sites(block: gemmi.cif.Block, warnings: list[str]) -> None:
-    table = block.find("_atom_site_", ["label", "calc_flag"])
-    dummies = {k: row.str(0) for k, row in enumerate(table) if row.str(1).lower() == "dum"}
+    table = block.find("_atom_site_", ["label", "?calc_flag", "?type_symbol"])
+    texts = [[row.str(k) if row.has(k) else "" for k in range(3)] for row in table]
+    dummies = {
+        k: label if flag.lower() == "dum" else f"{label} ({symbol or 'by its label'})"
+        for k, (label, flag, symbol) in enumerate(texts)
+        if flag.lower() == "dum" or (symbol or label).lower().startswith("dum")
+    }
     if dummies and len(dummies) == len(table):
         raise RefineError("all its sites are dummies (_atom_site_calc_flag dum).")
     for k in reversed(dummies):
         table.remove_row(k)
     if dummies:
         warnings.append(f"the CIF's dummy sites are left out: {', '.join(dummies.values())[:200]}.")
+
+
+def _remove_unknown_values(block: gemmi.cif.Block) -> None:
+    """gemmi takes the first of several names for one thing, even if its value is ? or empty."""
+    for item in block:
+        pair: Any = item.pair
+        tags = [pair[0]] if pair else item.loop.tags if item.loop else []
+        tags = [tag for tag in tags if not tag.lower().endswith("_id")]
+        if any(tag.lower().startswith(("_space_group", "_symmetry")) for tag in tags):
+            texts = {gemmi.cif.as_string(v).strip() for tag in tags for v in block.find_values(tag)}
+            if texts <= {"", "?", "."}:
+                item.erase()
 
 
 def _check_numbers(block: gemmi.cif.Block) -> None:
@@ -122,15 +148,11 @@ def _tensors(block: gemmi.cif.Block, metric: Metric) -> dict[str, tuple[float, .
     return found
 
 
-def _atom_type(
-    site: gemmi.SmallStructure.Site, name: str, u: tuple[float, ...] | None, metric: Metric
-) -> AtomType:
-    if not 0 <= site.occ <= 1.001:
-        raise RefineError(f"{site.label} has the occupancy {site.occ:g}; it must be from 0 to 1.")
-    atom = AtomType(name, 8 * math.pi**2 * site.u_iso, min(site.occ, 1.0))
+def _displaced(atom: AtomType, u: tuple[float, ...] | None, metric: Metric) -> AtomType:
+    """With its tensor, if it has one. A stated isotropic equivalent stays."""
     if not (u and any(u)):
         return atom
-    return replace(atom, u=u) if site.u_iso else atom.displaced(u, metric)
+    return replace(atom, u=u) if atom.b else atom.displaced(u, metric)
 
 
 def _space_group(
@@ -180,15 +202,28 @@ def write_cif(path: Path, sites: Structure) -> None:
     loop = block.init_loop("_space_group_symop_", ["operation_xyz"])
     for operation in operations:
         loop.add_row([gemmi.cif.quote(operation.triplet())])
+    symbols = _write_types(block, sites.types)
     labelled = {f"{element_of(each.name)}{k}": each for k, each in enumerate(sites.types, 1)}
     tags = ["label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy", "U_iso_or_equiv"]
     loop = block.init_loop("_atom_site_", tags)
     for (label, each), position in zip(labelled.items(), sites.positions.tolist(), strict=True):
         numbers = [*position, each.occupancy, each.b / (8 * math.pi**2)]
-        loop.add_row([label, each.name, *map(str, numbers)])
+        loop.add_row([label, symbols[each.species], *map(str, numbers)])
     if any(each.u for each in sites.types):
         loop = block.init_loop("_atom_site_aniso_", ["label", *(f"U_{c}" for c in _COMPONENTS)])
         for label, each in labelled.items():
             if each.u:
                 loop.add_row([label, *map(str, each.u)])
     write_text(path, document.as_string())
+
+
+def _write_types(block: gemmi.cif.Block, types: list[AtomType]) -> dict[Species, str]:
+    """Returns their symbols. An element's further scattering lengths get a star each."""
+    symbols: dict[Species, str] = {}
+    for species in dict.fromkeys(each.species for each in types):
+        symbols[species] = species.name + "*" * sum(each.name == species.name for each in symbols)
+    if any(each.neutron_length is not None for each in symbols):
+        loop = block.init_loop("_atom_type_", ["symbol", "scat_length_neutron"])
+        for each, symbol in symbols.items():
+            loop.add_row([symbol, "?" if each.neutron_length is None else str(each.neutron_length)])
+    return symbols

@@ -5,7 +5,11 @@ import re
 import gemmi
 
 from refine.base.errors import RefineError
-from refine.techniques.crystal.physics.elements import is_element, standard_name
+from refine.techniques.crystal.files.cif_sites import site_column
+from refine.techniques.crystal.physics.elements import (
+    is_element,
+    standard_name,
+)
 
 _CHARGE = re.compile(r"(\d*\.?\d*)([+-])|([+-])(\d*\.?\d*)", re.ASCII)
 _WATER = "wat"  # as the American Mineralogist's database labels its oxygen
@@ -15,12 +19,11 @@ def site_names(
     block: gemmi.cif.Block, small: gemmi.SmallStructure, warnings: list[str]
 ) -> list[str]:
     """The standard name of each site. What had to be guessed is added to `warnings`."""
-    typed = [gemmi.cif.as_string(each) for each in block.find_values("_atom_site_type_symbol")]
     labels = [site.label for site in small.sites]
     composition = _composition(block)
-    names, guesses = [], []
-    for label, symbol in zip(labels, typed or [""] * len(labels), strict=True):
-        text = symbol or label
+    names, guesses, others = [], [], []
+    for label, symbol in zip(labels, site_column(block, "type_symbol"), strict=True):
+        text = symbol.rstrip("*") or label
         letters = re.split("[^A-Za-z]", text)[0]
         readings = _readings(letters, is_label=not symbol)
         if not readings:
@@ -35,12 +38,28 @@ def site_names(
         names.append(
             standard_name(readings[0] + _charge(text, len(letters), bool(symbol), warnings))
         )
+        if not _is_one_element(text, letters, is_label=not symbol):
+            others.append(f"'{text[:20]}' as {readings[0]}")
+    if others:
+        listed = ", ".join(list(dict.fromkeys(others))[:40])
+        warnings.append(
+            "some of the CIF's types are no elements, and are read by their first letters: "
+            f"{listed}. Give each element a site with its occupancy."
+        )
     if guesses:
         warnings.append(
             f"the CIF names no elements, so its labels are read: {', '.join(guesses[:12])}. "
             "If that is wrong, give each site an _atom_site_type_symbol."
         )
     return names
+
+
+def _is_one_element(text: str, letters: str, is_label: bool) -> bool:
+    """A type symbol may add a charge to its element. A label may add anything but an element."""
+    if is_label:
+        return not (letters[2:].istitle() and len(letters) == 4 and is_element(letters[2:]))
+    rest = text[len(letters) :]
+    return is_element(letters) and (not rest or bool(_CHARGE.fullmatch(rest)))
 
 
 def _composition(block: gemmi.cif.Block) -> set[str]:

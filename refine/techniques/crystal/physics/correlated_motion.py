@@ -12,6 +12,7 @@ from refine.base.arrays import Array, check_size
 from refine.base.dual import Dual, Real, peek
 from refine.base.errors import DomainError
 from refine.techniques.crystal.physics.derivatives import einsum, is_zero, select, stacked
+from refine.techniques.crystal.physics.elements import Species
 from refine.techniques.crystal.physics.experiment import SIGMAS_PER_FWHM, Experiment
 from refine.techniques.crystal.physics.pairs import SHARED_SITE
 from refine.techniques.crystal.physics.peaks import GAUSS_REACH, pseudo_voigts
@@ -33,7 +34,7 @@ def correlation_term(cell: UnitCell, experiment: Experiment, r_max: float) -> Fu
     # The grid cannot hold a narrower Gaussian to 1e-6; this variance is taken out again in Q.
     padding = step**2
     r = np.arange(0.0, reach + 8 * _WIDEST, step)
-    changes: dict[tuple[str, ...], tuple[Sites, Sites, Real]] = {}
+    changes: dict[frozenset[Species], tuple[Sites, Sites, Real]] = {}
     for one, other, counts, distances, thermal in _shells(cell, reach):
         lowered = thermal - experiment.corrlin / distances - experiment.corrquad / distances**2
         areas = counts * fade_out(distances, r_max + _MARGIN / 4, reach) / distances
@@ -41,8 +42,8 @@ def correlation_term(cell: UnitCell, experiment: Experiment, r_max: float) -> Fu
             sign * _gaussians(r, areas, distances, variances + padding)
             for sign, variances in ((1.0, np.maximum(lowered, 0.0)), (-1.0, thermal))
         )
-        names = tuple(sorted((one.name, other.name)))
-        changes[names] = one, other, change + (changes[names][2] if names in changes else 0.0)
+        pair = frozenset((one.species, other.species))
+        changes[pair] = one, other, change + (changes[pair][2] if pair in changes else 0.0)
     # The change lies at short distances, which a profile damps little: one width serves for all Q.
     envelope = _envelope(experiment, r, (q_min + q_max) / 2)
     spectra = [(a, b, spectrum_of(r, change * envelope)) for a, b, change in changes.values()]

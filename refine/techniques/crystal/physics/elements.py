@@ -42,6 +42,20 @@ def mass_of(name: str) -> float:
 
 
 @dataclass(frozen=True)
+class Species:
+    """Atoms that scatter alike."""
+
+    name: str
+    neutron_length: float | None = None
+    """In fm, for isotopes in other than their natural shares."""
+
+    def form_factor(self, radiation: str) -> "FormFactor":
+        if radiation == "neutron" and self.neutron_length is not None:
+            return FormFactor(self.neutron_length)
+        return form_factor(self.name, radiation)
+
+
+@dataclass(frozen=True)
 class FormFactor:
     """f = constant + Σ a·exp(-b·s²), with s = Q/4π."""
 
@@ -81,10 +95,16 @@ def _xray(name: str) -> FormFactor | None:
 
 
 def _neutron(name: str) -> FormFactor | None:
+    length = natural_length(name)
+    return None if length is None else FormFactor(length)
+
+
+def natural_length(name: str) -> float | None:
+    """The element's neutron scattering length in fm, if it is tabulated."""
     from periodictable import elements
 
     length = elements.symbol(element_of(name)).neutron.b_c
-    return None if length is None else FormFactor(float(length))
+    return None if length is None else float(length)
 
 
 def _electron(name: str) -> FormFactor | None:

@@ -35,7 +35,7 @@ class Particle(Phase):
         super().__init__(atoms, converted(experiment, plain))
         self.scatterers = [
             Scatterer(
-                self.form_factors[each.name],
+                self.form_factors[each.species],
                 each.occupancy,
                 each.b / (8 * np.pi**2) * experiment.displacements,
             )

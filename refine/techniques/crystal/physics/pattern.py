@@ -49,7 +49,7 @@ class Pattern:
     @property
     def ions_taken_as_neutral(self) -> list[str]:
         factors = (item for _, phase in self.phases.values() for item in phase.form_factors.items())
-        return [name for name, factor in factors if factor.neutral_instead]
+        return [species.name for species, factor in factors if factor.neutral_instead]
 
     def intensity(self, x: Array, axis: Axis) -> Real:
         """Per atom, with polarisation, scale and background."""

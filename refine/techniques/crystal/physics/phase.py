@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.base.dual import Real, peek
 from refine.base.errors import DomainError
-from refine.techniques.crystal.physics.elements import FormFactor, form_factor, mass_of
+from refine.techniques.crystal.physics.elements import FormFactor, Species, mass_of
 from refine.techniques.crystal.physics.experiment import Experiment
 from refine.techniques.crystal.physics.structure import Structure
 
@@ -19,37 +19,37 @@ class Phase:
     """All its curves are per atom, and functions of the true Q."""
 
     experiment: Experiment
-    form_factors: dict[str, FormFactor]
-    """By the name of the element or ion."""
-    amounts: dict[str, Real]
-    """By the same names: the sum of the occupancies."""
+    form_factors: dict[Species, FormFactor]
+    amounts: dict[Species, Real]
+    """The sums of the occupancies."""
 
     def __init__(self, atoms: Structure, experiment: Experiment) -> None:
         self.experiment = experiment
         self.amounts = {}
         for each, count in zip(atoms.types, np.bincount(atoms.type_numbers)[1:], strict=True):
-            self.amounts[each.name] = self.amounts.get(each.name, 0.0) + count * each.occupancy
+            species = each.species
+            self.amounts[species] = self.amounts.get(species, 0.0) + count * each.occupancy
         if not peek(self.atom_count) > 0:
             raise DomainError(
                 "no atoms are left: the occupancies add up to nothing. Check occ[] and the "
                 "boundaries."
             )
-        self.form_factors = {name: form_factor(name, experiment.radiation) for name in self.amounts}
+        self.form_factors = {each: each.form_factor(experiment.radiation) for each in self.amounts}
 
     @property
     def atom_count(self) -> Real:
         return sum(self.amounts.values())
 
     def mean_mass(self) -> Real:
-        return self._mean(mass_of)
+        return self._mean(lambda species: mass_of(species.name))
 
     def mean_factor(self, q: Real, power: int) -> Real:
         """<f> or <f²>."""
-        return self._mean(lambda name: self.form_factors[name](q) ** power)
+        return self._mean(lambda species: self.form_factors[species](q) ** power)
 
-    def _mean(self, quantity: Callable[[str], Real]) -> Real:
+    def _mean(self, quantity: Callable[[Species], Real]) -> Real:
         return sum(
-            amount / self.atom_count * quantity(name) for name, amount in self.amounts.items()
+            amount / self.atom_count * quantity(each) for each, amount in self.amounts.items()
         )
 
     def intensity(self, q: Real) -> Real:

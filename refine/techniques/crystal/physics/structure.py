@@ -10,6 +10,7 @@ from refine.base.arrays import Array
 from refine.base.dual import Real, linear_map, peek, plain
 from refine.base.errors import DomainError, RefineError
 from refine.techniques.crystal.physics.derivatives import chain_arrays, converted, einsum, select
+from refine.techniques.crystal.physics.elements import Species
 from refine.techniques.crystal.physics.lattice import Metric, basis_of
 from refine.techniques.crystal.physics.symmetry import SpaceGroup
 
@@ -29,6 +30,12 @@ class AtomType:
     """U11, U22, U33, U23, U13, U12 in Å², if it is anisotropic. `b` is then their equivalent."""
     label: str = ""
     """A cell file's own name for it, such as ZN01."""
+    neutron_length: float | None = None
+    """In fm, if it is not that of the natural element."""
+
+    @property
+    def species(self) -> Species:
+        return Species(self.name, self.neutron_length)
 
     def displaced(self, u: Sequence[Real], metric: Metric) -> "AtomType":
         """The same with one isotropic U, or six Uᵢⱼ."""

@@ -83,6 +83,10 @@ class SpaceGroup:
         """Which operations leave a position where it is."""
         return lengths_of(self._offsets(position) @ basis) < SAME_SITE
 
+    def multiplicity(self, position: Array, rounding: float) -> int:
+        """The number of images, if those are one whose coordinates differ by less than this."""
+        return len(self.rotations) // int((abs(self._offsets(position)) < rounding).all(1).sum())
+
     def form(self, hkl: Sequence[float]) -> Array:
         """The faces that the point group makes of one."""
         return np.unique(np.array(hkl) @ self.rotations, axis=0)

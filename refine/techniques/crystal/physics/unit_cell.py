@@ -7,7 +7,7 @@ import numpy as np
 from refine.base.arrays import Array, check_size
 from refine.base.dual import Dual, Real, linear_map, peek, plain
 from refine.techniques.crystal.physics.derivatives import einsum, select
-from refine.techniques.crystal.physics.elements import FormFactor
+from refine.techniques.crystal.physics.elements import FormFactor, Species
 from refine.techniques.crystal.physics.lattice import Metric, lengths_of
 from refine.techniques.crystal.physics.pairs import SHARED_SITE
 from refine.techniques.crystal.physics.reflections import geometric_sums
@@ -25,7 +25,7 @@ _DIRECTIONS = 12  # Gauss-Legendre nodes in cos θ, for the average over a displ
 class Sites:
     """The atoms of one type."""
 
-    name: str
+    species: Species
     form_factor: FormFactor
     occupancy: Real
     positions: Real
@@ -43,7 +43,7 @@ class UnitCell:
     """P1, unless the atoms and the cell still obey the structure's own."""
 
     @staticmethod
-    def of(atoms: Structure, form_factors: dict[str, FormFactor]) -> "UnitCell":
+    def of(atoms: Structure, form_factors: dict[Species, FormFactor]) -> "UnitCell":
         """A block of several cells is averaged into one."""
         assert atoms.block is not None
         metric, cells = Metric(atoms.cell), np.prod(atoms.block[1] - atoms.block[0])
@@ -58,7 +58,7 @@ class UnitCell:
             members = np.flatnonzero(atoms.type_numbers == number)
             own = replace(atoms.with_atoms(members), types=[each])
             own.type_numbers = np.ones(len(members), np.intp)
-            scattering = each.name, form_factors[each.name], each.occupancy
+            scattering = each.species, form_factors[each.species], each.occupancy
             places = own.positions, own.covariances(metric), weights[members]
             types.append(Sites(*scattering, *places, isotropic=not each.u))
         symmetric = atoms.symmetric and _is_invariant(metric.direct, atoms.group.rotations)
@@ -72,9 +72,9 @@ class UnitCell:
         """|F|² of each reflection."""
         check_size(len(hkl) * sum(len(each.weights) for each in self.types) / 10, "the sum for F")
         real, imaginary = np.zeros(len(hkl)), np.zeros(len(hkl))
-        factors = {each.name: each.form_factor(q) for each in self.types}
+        factors = {each.species: each.form_factor(q) for each in self.types}
         for each in self.types:
-            amplitude, step = each.occupancy * factors[each.name], 1 + _BLOCK // (1 + len(hkl))
+            amplitude, step = each.occupancy * factors[each.species], 1 + _BLOCK // (1 + len(hkl))
             for start in range(0, len(each.weights), step):
                 some = slice(start, start + step)
                 atoms = select(each.positions, some), select(each.covariances, some)
