@@ -19,6 +19,11 @@ class Head:
         self.path = path
         self.raw = read_head(path, _HEAD_BYTES)
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether the file may go on."""
+        return len(self.raw) == _HEAD_BYTES
+
     @cached_property
     def text(self) -> str:
         return decode(self.raw).lstrip("\ufeff")
@@ -27,7 +32,7 @@ class Head:
     def lines(self) -> list[str]:
         """Without a last one that may be cut off."""
         lines = self.text.split("\n")
-        return lines[:-1] if len(self.raw) == _HEAD_BYTES else lines
+        return lines[:-1] if self.is_cut else lines
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""JCAMP-DX, the exchange format of spectroscopy (McDonald and Wilks, 1988)."""
