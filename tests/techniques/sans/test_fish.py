@@ -11,6 +11,7 @@ from refine.base.errors import RefineError
 from refine.language.program import parse_program
 from refine.techniques.sans.files.fish.macros import Translation
 from refine.techniques.sans.files.fish.models import read_models
+from refine.techniques.sans.physics.fish.worms import thin_chain
 from refine.terminal import examples
 from tests.reading import EDITS
 from tests.techniques.sans.fish_files import curves, model_text, write_model
@@ -26,6 +27,13 @@ def h(R):
 
 def V(R):
     return 4 * np.pi / 3 * R**3
+
+
+def ramp(inner, outer):
+    """The amplitude of a density that is 1 up to one radius, and falls linearly to the other."""
+    r = np.linspace(0, outer, 20001)[:, None]
+    density = np.interp(r, [inner, outer], [1, 0])
+    return np.trapezoid(4 * np.pi * r**2 * density * np.sinc(Q * r / np.pi), r, axis=0)
 
 
 def two_spheres_with(S):
@@ -44,6 +52,10 @@ TERMS = {
     "8/1 2, 8/2 20, 3/11 7, 8/1 -1, 8/2 30, 9/1 1e-6": (
         1e-6 * (2 * V(20) * h(20) - V(30) * h(30)) ** 2 + 7
     ),
+    "8/1 2, 8/2 20, 8/11 -1, 8/2 30, 9/1 1": (2 * V(20) * h(20) - ramp(20, 30)) ** 2,
+    "8/11 1, 8/2 30, 9/1 1": ramp(0, 30) ** 2,
+    "1/1 3, 1/2 20, 22/1 0.2, 22/2 0": 3 * h(20) ** 2,
+    "1/1 3, 1/2 20, 22/11 0.2, 22/2 0, 22/3 -1, 22/4 1.2": 3 * h(20) ** 2,
     "3/11 7, 11/21 2, 7/1 3, 7/2 50, 11/21 1": 7 + 2 * (1 + 3 / (1 + 2500 * Q**2)) + 1,
     "1/1 3, 1/2 20, 11/21 0.5, 1/1 5, 1/2 50, 19/1 0.3, 19/2 60": two_spheres_with(1 - 0.3 * h(60)),
     "1/1 0, 1/2 20, 1/1 0, 1/2 50, 19/1 0.3, 19/2 60, 3/11 1": 1 + 0 * Q,
@@ -68,6 +80,60 @@ def test_shells_follow_any_constraint(lab):
     expected = 1e-5 * np.trapezoid(square, axis=0) / np.trapezoid(V(outer), axis=0)
     assert curves(lab, Q) == pytest.approx(expected, rel=1e-4)
     assert (lab["P_4"], lab["P_2"]) == pytest.approx((40, (40**3 - 80) ** 0.33333))
+
+
+@pytest.mark.parametrize("second", [1, 11])
+@pytest.mark.parametrize("first", [1, 11])
+def test_two_shells_hold_their_material(lab, first, second):
+    """Constraint 24, for 1.5 core volumes of which 40 % are in the first shell."""
+    shells = "10/1 1", "10/2 0 -1", f"10/{first} 1", "10/2 0 -1", f"10/{second} 1", "10/2 0 -2"
+    values = "2/1 0 -1", "2/1 0 -1", "2/1 1.5", "2/1 0.3", "2/1 0.8", "2/1 0.4"
+    ties = [((24, 11, 12, 13, 14, 15, 16, 2), ()), ((2, 2, 6, 11), ()), ((2, 4, 6, 12), ())]
+    write_model(lab, *shells, "6/11 1", "6/2 50", "6/3 0", "6/4 0", *values, END, constraints=ties)
+    found = curves(lab, Q)
+    R1, R2, R3 = lab["P_2"], lab["P_4"], lab["P_6"]
+    amplitude = V(R1) * h(R1)
+    for type_, ends, fractions, share in (
+        (first, (R1, R2), (0.7, 0.2), 0.4),
+        (second, (R2, R3), (0.2, 0), 0.6),
+    ):
+        r = np.linspace(*ends, 2001)
+        fraction = np.interp(r, ends, fractions) if type_ == 11 else fractions[0]
+        assert np.trapezoid(4 * np.pi * r**2 * fraction, r) == pytest.approx(1.5 * share * V(R1))
+        amplitude += ramp(*ends) if type_ == 11 else V(ends[1]) * h(ends[1])
+    assert found == pytest.approx(amplitude**2 / V(50), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("section", "factor"),
+    [
+        ("14/71 0.9 0 0", 1),
+        ("14/71 8 0 0", 2 * np.pi * 64 * np.exp(-32 * Q**2)),
+        (
+            "14/81 10 5 0.3",
+            np.pi / 100 * ((14 * special.j1(10 * Q) + 9 * special.j1(15 * Q)) / Q) ** 2,
+        ),
+    ],
+)
+def test_worms_have_a_cross_section_and_take_a_structure_factor(lab, section, factor):
+    kind, *values = section.split()
+    worm = f"{kind} 2", "14/2 15", "14/3 20", *(f"14/4 {each}" for each in values), "14/7 0"
+    write_model(lab, *worm, "19/1 0.3", "19/2 60", END)
+    expected = 2 * 300 * thin_chain(Q, 15.0, 20.0) * factor * (1 - 0.3 * h(60))
+    assert curves(lab, Q) == pytest.approx(expected)
+
+
+def test_a_fit_of_worms_of_many_lengths_says_which_mean_it_gives(lab):
+    def worm(count):
+        return "14/71 2 1", f"14/2 {count} 1", "14/3 20", *["14/4 0"] * 3, "14/7 0.3", END
+
+    q = np.geomspace(0.005, 0.2, 12)
+    write_model(lab, *worm(15))
+    lab.table("worms.xy", q, curves(lab, q), np.ones(len(q)))
+    write_model(lab, *worm(9))
+    fit = lab.run("reset\ndata worms.xy\nfish m.dat, model:1")
+    assert fit.parameters["P_2"].value == pytest.approx(15)
+    assert any("z-average" in note for note in fit.notes)
 
 
 @pytest.mark.parametrize("type_", [11, 21, 31, 41, 51, 81, 91])
@@ -312,7 +378,9 @@ SIZES = "6/11 1, 6/2 50, 6/3 0, 6/4 0.1"
         (f"10/1 1, 10/2 1 -2, {SIZES}, 99/1 1", (2, 2, 3, 4), "no constraint may set it"),
         ("24/21 1, 24/2 1, 24/3 1, 24/4 1, 24/5 1, 99/1 1", (), "constants 2 to 16"),
         ("88/2 0, 3/11 1, 88/0 0, 3/11 1, 99/1 1", (), "2 data sets, but 1"),
-        ("3/11 1 -1, 99/1 1", (24, 1), "line 6: constraint 24 (the radii"),
+        ("3/11 1 -1, 99/1 1", (23, 1), "line 6: constraint 23 (oil and drug"),
+        ("3/11 1 -1, 99/1 1", (24, 1), "line 6: the last position of constraint 24"),
+        (f"10/21 1, 10/2 1, {SIZES}, 99/1 1", (), "10/21 (an exponential"),
         ("3/11 1 -1, 99/1 1", (2, 1, 2, 7), "needs parameter 7"),
         ("3/11 1 -1, 99/1 1", (2, 1, 2, 1), "P_1 -> P_1"),
         ("1/1 1 1, 1/2 -5, 99/1 1", (), "undefined"),

@@ -1,14 +1,23 @@
 """What FISH's models add to the physics, against quadrature and published values."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from refine.base.dual import Trace
 from refine.techniques.sans.physics import structure
-from refine.techniques.sans.physics.fish import charged, distributions, resolution, shapes
+from refine.techniques.sans.physics.fish import (
+    charged,
+    distributions,
+    resolution,
+    shapes,
+    shells,
+    worms,
+)
 
 Q = np.array([0.01, 0.02, 0.05, 0.1, 0.2])
 
@@ -91,6 +100,58 @@ def test_sheets_average_their_thickness(q, spread):
     assert one_size == pytest.approx(np.sinc(q * 15 / np.pi) ** 2)
 
 
+def kholodenko(q, count, kuhn):
+    x, E = 3 * count, np.sqrt(1 - (q * kuhn / 3) ** 2 + 1e-20j)
+
+    def integrand(y):
+        ratio = np.exp((E - 1) * y) * np.expm1(-2 * E * y) / (E * np.expm1(-2 * y))
+        return 2 / x * (1 - y / x) * ratio.real
+
+    edges = [0, *(y for y in (10, 40, 400) if y < x), x]
+    options = {"limit": 2000, "epsabs": 1e-13, "epsrel": 1e-10}
+    return sum(integrate.quad(integrand, *ends, **options)[0] for ends in pairwise(edges))
+
+
+@given(st.floats(-3, 2.3), st.floats(-1.5, 4))
+@example(np.log10(3), 1)
+def test_a_worm_against_adaptive_quadrature(log_q, log_count):
+    q, count = 10**log_q, 10**log_count
+    assert worms.thin_chain(q, count, 1.0) == pytest.approx(kholodenko(q, count, 1), 1e-8, 1e-12)
+
+
+def test_a_worm_lies_between_a_coil_and_a_rod():
+    assert worms.thin_chain(0.0, 15.0, 20.0) == pytest.approx(1)
+    Rg = 0.5 * np.sqrt(1e5 / 6)
+    assert worms.thin_chain(Q, 1e5, 0.5) == pytest.approx(shapes.coil(Q, Rg, 0.0), rel=1e-3)
+    x = Q * 100
+    rod = 2 * special.sici(x)[0] / x - (2 * np.sin(x / 2) / x) ** 2
+    assert worms.thin_chain(Q, 1e-3, 1e5) == pytest.approx(rod, rel=1e-3)
+
+
+@pytest.mark.parametrize("spread", [0.05, 0.3, 0.7])
+def test_worms_average_their_length(spread):
+    counts = 15 * np.geomspace(1e-5, 20, 2001)
+    weight = stats.gamma.pdf(counts, spread**-2, scale=15 * spread**2)
+    P = worms.thin_chain(Q[:, None], counts, 20.0)
+    found = worms.worms(Q, 15.0, 20.0, spread)
+    assert found.intensity == pytest.approx(300 * integrate.simpson(weight * P, x=counts))
+    assert found.amplitude == pytest.approx(integrate.simpson(weight * np.sqrt(300 * P), x=counts))
+
+
+def test_a_square_well_adds_its_transform_to_the_inverse():
+    r = np.linspace(100, 130, 2001)
+    transform = integrate.simpson(4 * np.pi * r**2 * np.sinc(np.outer(Q, r) / np.pi), x=r)
+    density = 0.08 / (4 * np.pi / 3 * 50**3)
+    well, core = (shapes.square_well(Q, 50.0, 0.08, height, 1.3) for height in (-0.5, 0.0))
+    assert 1 / well - 1 / core == pytest.approx(-0.5 * density * transform)
+    assert core == pytest.approx(structure.hard_spheres(Q, 50.0, 0.08), rel=0.02)
+    assert np.isnan(shapes.square_well(1e-3, 50.0, 0.08, -5.0, 1.3))
+
+
+def twice(function):
+    return lambda *values: [function(*values)] * 2
+
+
 def sizes_of(shape):
     def average(q, shell, *values):
         distribution = distributions.SHAPES[shape][0](*values)
@@ -105,7 +166,14 @@ def sizes_of(shape):
         (shapes.rod, (20.0, 200.0, 15.0, 190.0, -0.5)),
         (shapes.ellipsoid, (30.0, 54.0, 24.0, 48.0, 0.4)),
         (shapes.sheet, (1.0, 30.0, 0.1, 35.0)),
-        (lambda *values: [shapes.coil(*values)] * 2, (60.0, 0.3)),
+        (twice(shapes.coil), (60.0, 0.3)),
+        (twice(shapes.square_well), (50.0, 0.08, -0.5, 1.3)),
+        (twice(shells.surface), (60.0, 10.0)),
+        (twice(lambda q, *values: shells.radius_ratio(*values)), (0.7, 0.2, 1.5)),
+        (twice(worms.gaussian_section), (8.0,)),
+        (twice(worms.coated_section), (10.0, 5.0, 0.3)),
+        (twice(worms.thin_chain), (500.0, 30.0)),  # Q b = 3 at one point
+        (worms.worms, (15.0, 20.0, 0.3)),
         (sizes_of("schulz"), (5.0, 30.0, -20.0, 0.3)),
         (sizes_of("lognormal"), (5.0, 30.0, 4.0, 0.3)),
         (sizes_of("power"), (5.0, 60.0, 30.0, -1.5, 2.0)),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from tests.techniques.sans.fish_files import curves
+from tests.techniques.sans.fish_files import curves, write_model
 
 Q = np.array([0.01, 0.02, 0.05, 0.1, 0.2])
 CASES = {
@@ -55,7 +55,11 @@ SHIPPED = {
     19: "0.803534 0.589251 0.220189 0.0873364 0.0458113",
     20: "15.732 13.0905 5.44935 1.02475 0.00286676",
     21: "0.0106635 0.00964696 0.00475723 0.000358656 1.93894e-05",
+    22: "0.00290858 0.0026583 0.00157869 0.000603943 0.000205202",
+    23: "0.911474 0.826813 0.465757 0.146964 0.0214421",
     24: "2.16109 1.75015 0.410592 0.0383154 0.0273713",
+    25: "35.0721 29.2845 7.3388 0.0691401 0.0159429",
+    26: "11.1715 10.1085 4.14884 0.135934 0.00526568",
 }
 
 
@@ -87,12 +91,13 @@ def test_model_2_is_integrated_exactly(lab, reference_data):
     assert max(numbers(SHIPPED[2]) / exact) == pytest.approx(1.054, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("number", "name"), [(22, "14/71"), (23, "14/81"), (25, "10/11"), (26, "10/11")]
-)
-def test_the_other_shipped_models_are_refused_by_name(lab, reference_data, number, name):
-    message = lab.fails(f"fish '{reference_data}/fish/lsinp.dat', model:{number}, write:m")
-    assert name in message and "unsupported" in message
+def test_a_worm_fits_the_measured_coil(lab, reference_data):
+    """Its radius of gyration, by Benoit and Doty, is near the Gaussian coil's 63.5 Å."""
+    write_model(lab, "14/71 0.03 1", "14/2 80 1", "14/3 18", *["14/4 0"] * 4, "3/11 0 1", "99/1 1")
+    fit = lab.run(f"data '{reference_data}/fish/67600.q'\nfish m.dat, model:1")
+    n = fit.parameters["P_2"].value
+    assert fit.converged and fit.value < 40
+    assert 18 * np.sqrt(n / 6 - 1 / 4 + 1 / (4 * n)) == pytest.approx(63.5, rel=0.03)
 
 
 def test_fit_of_a_coil(lab, reference_data, capsys):

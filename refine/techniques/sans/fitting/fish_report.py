@@ -83,7 +83,7 @@ def _table(model: Model, result: FitResult) -> Iterator[str]:
 
 def _negative_fractions(model: Model, result: FitResult) -> Iterator[str]:
     for record in model.records:
-        if record.kind == "22/1" and (phi := result.parameters[record.name].value) < 0:
+        if record.kind in ("22/1", "22/11") and (phi := result.parameters[record.name].value) < 0:
             yield (
                 f"the volume fraction {record.name} is {phi:.3g}, which no hard spheres can have. "
                 "Fix it at 0, or choose a structure factor for particles that attract."

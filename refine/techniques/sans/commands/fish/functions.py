@@ -11,7 +11,7 @@ from refine.base.errors import RefineError
 from refine.language.declarations import Function, function
 from refine.language.scope import Scope
 from refine.techniques.sans.commands.functions import chosen_rule
-from refine.techniques.sans.physics.fish import shapes
+from refine.techniques.sans.physics.fish import shapes, shells, worms
 from refine.techniques.sans.physics.quadrature import Moments
 
 GROUP = "FISH's models"
@@ -67,6 +67,10 @@ def _sheet(
     return shapes.sheet(q, interface, thickness, spread, R_sigma)
 
 
+def _worm(scope: Scope, q: Real, count: Real, kuhn: Real, spread: Real = 0.0) -> Moments:
+    return worms.worms(q, count, kuhn, spread, chosen_rule(scope))
+
+
 FUNCTIONS = [
     fish_function(
         "fish_sphere_f",
@@ -105,6 +109,45 @@ FUNCTIONS = [
         "0.05, 1, 30, 0.05, 35",
         "<F²> of oriented sheets whose thickness has a Schulz distribution (FISH's 28/1).",
     ),
+    *with_amplitude(
+        "fish_worm",
+        _worm,
+        "0.05, 15, 20, 0.2",
+        "P(Q) of Kholodenko's thin wormlike chain, times its contour length (FISH's 14/71).\n\n"
+        "The chain has `count` Kuhn lengths. With a `spread`, σ/mean, P is averaged over a Schulz\n"
+        "distribution of that count.",
+    ),
+    fish_function(
+        "fish_gaussian_section",
+        help="The amplitude of a worm's Gaussian cross-section, over the root of its area.\n\n"
+        "Its square multiplies `fish_worm`. The area is 2π Rg². Below Rg = 1 Å the result is 1.",
+        example="evaluate fish_gaussian_section(0.05, 8)",
+    )(worms.gaussian_section),
+    fish_function(
+        "fish_coated_section",
+        help="The amplitude of a worm's core and shell, over the root of the core's area.\n\n"
+        "Its square multiplies `fish_worm`. The contrast is (shell - solvent)/(core - solvent).",
+        example="evaluate fish_coated_section(0.05, 10, 5, 0.3)",
+    )(worms.coated_section),
+    fish_function(
+        "fish_surface_f",
+        help="The amplitude of a unit step in density at the radius R (FISH's 8/1 and 8/11).\n\n"
+        "With a width, the density changes linearly from R - width to R.",
+        example="evaluate fish_surface_f(0.05, 60, 10)",
+    )(shells.surface),
+    fish_function(
+        "fish_radius_ratio",
+        help="A shell's outer radius over its inner radius (for FISH's constraint 24).\n\n"
+        "The volume fraction of its material runs linearly from `inner` to `outer`. The volume of\n"
+        "that material is `amount` times the volume that the shell encloses.",
+        example="evaluate fish_radius_ratio(0.3, 0, 1.05)",
+    )(shells.radius_ratio),
+    fish_function(
+        "fish_square_well",
+        help="S(Q) of hard spheres with a square well, after Sharma and Sharma (FISH's 22/11).\n\n"
+        "The well extends to `reach` diameters. Its height is in kT, and negative if it attracts.",
+        example="evaluate fish_square_well(0.05, 50, 0.08, -0.5, 1.3)",
+    )(shapes.square_well),
 ]
 
 

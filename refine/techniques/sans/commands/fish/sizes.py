@@ -37,7 +37,7 @@ class _Spheres:
 
     shape: str
     values: tuple[Expression, ...]
-    layers: tuple[tuple[Expression, Expression], ...]
+    layers: tuple[tuple[Expression, ...], ...]
 
     def distribution(self, state: State) -> distributions.Distribution:
         values = (each.real(state) for each in self.values)
@@ -46,11 +46,9 @@ class _Spheres:
         return distributions.SHAPES[self.shape][0](*numbers)
 
     def average(self, scope: Scope, q: Real) -> Moments:
-        def layers(size: Real) -> list[tuple[Real, Real]]:
+        def layers(size: Real) -> list[tuple[Real, ...]]:
             sized = Scope(scope.state, overrides={"radius": size})
-            return [
-                (as_real(a.evaluate(sized)), as_real(b.evaluate(sized))) for a, b in self.layers
-            ]
+            return [tuple(as_real(each.evaluate(sized)) for each in layer) for layer in self.layers]
 
         return distributions.spheres(q, self.distribution(scope.state), layers, chosen_rule(scope))
 
@@ -79,6 +77,7 @@ _DEFINED = f"kuplot\n{_SCHULZ}\n"
     "kuplot",
     "fishsizes",
     since=2,
+    added={"widths": 4},
     example=(
         f"{_SCHULZ}, steps:[2.5, -0.7], radii:[radius, radius + 10]\n"
         "func 1e-5*fish_sizes(r[0], 1)/fish_volume(1), 0.01, 0.2, 0.01"
@@ -92,6 +91,7 @@ def define_sizes(
     *,
     steps: Formulas = (),
     radii: Formulas = (),
+    widths: Formulas = (),
 ) -> None:
     """Define spheres of many sizes for `fish_sizes`, as FISH's models 6 and 10 do.
 
@@ -109,13 +109,16 @@ def define_sizes(
     steps:      for each surface of a particle, the density inside it minus that outside.
     radii:      the radius of each surface. In both lists `radius` is the size that varies.
                 Without them the spheres are uniform, with a step of 1.
+    widths:     for each surface, the distance inside its radius over which the density changes
+                linearly. Without them all steps are sharp.
     """
     names = distributions.SHAPES[shape][1]
     if len(values) != len(names):
         raise RefineError(f"the distribution {shape} takes the values [{', '.join(names)}].")
-    if len(steps) != len(radii):
-        raise RefineError("steps: and radii: need one entry for each surface.")
-    layers = tuple(zip(steps, radii, strict=True)) or ((Expression("1"), Expression("radius")),)
+    lists = (steps, radii, widths) if widths else (steps, radii)
+    if len(set(map(len, lists))) > 1:
+        raise RefineError("steps:, radii: and any widths: need one entry for each surface.")
+    layers = tuple(zip(*lists, strict=True)) or ((Expression("1"), Expression("radius")),)
     state.store(Sizes).defined[number] = _Spheres(shape, values, layers)
 
 

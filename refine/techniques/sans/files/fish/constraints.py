@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from refine.base.errors import RefineError
 from refine.techniques.sans.files.fish.algebra import grouped, linear, power
 from refine.techniques.sans.files.fish.models import Constraint, Model
+from refine.techniques.sans.files.fish.terms import LINEAR
 
 _PARAMETER = re.compile(r"\bP_(-?\d+)\b")
 _LONGEST_FORMULA = 10_000
@@ -17,17 +18,27 @@ _UNSUPPORTED = {
     20: "the steps of a hedgehog profile",
     21: "an ellipsoid's contrast for a given shell",
     23: "oil and drug shared between core and shell",
-    24: "the radii of a core with two shells",
 }
+_TWO_SHELLS = 24
+"""The one constraint that has two targets."""
+_WETTEST = 0.999
+"""FISH's limit on the solvent in a shell, which would otherwise have no end."""
 
 
 def ties(model: Model) -> dict[int, str]:
     """By position, for the constraints that act: the last one for each target that is tied."""
     count, formulas = len(model.records), {}
-    for target, constraint in {each.target: each for each in model.constraints}.items():
-        if 1 <= target <= count and not model.records[target - 1].tied:
-            continue
-        formulas[target] = _formula(constraint)
+    acting = {
+        target: each
+        for each in model.constraints
+        if not 1 <= each.target <= count or model.records[each.target - 1].tied
+        for target in (each.target, *each.positions[: each.type == _TWO_SHELLS])
+    }
+    for target, constraint in acting.items():
+        if constraint.type == _TWO_SHELLS:
+            formulas[target] = _relative_radii(model, constraint)[target != constraint.target]
+        else:
+            formulas[target] = _formula(constraint)
         for position in (target, *positions_in(formulas[target])):
             if not 1 <= position <= count:
                 raise RefineError(
@@ -68,6 +79,25 @@ def following(model: Model, formulas: Mapping[int, str], varied: int, name: str)
                     "through too long a chain of constraints. Shorten the chain."
                 )
     return written
+
+
+def _relative_radii(model: Model, constraint: Constraint) -> tuple[str, str]:
+    """R1/R3 and R2/R3 of a core with two shells, which hold given amounts of dry material."""
+    _, *values, first = constraint.positions[:6]
+    surfaces = model.records[max(first, 0) :][:4]
+    if first < 1 or len(surfaces) < 4 or any(each.model not in (8, 10) for each in surfaces):
+        raise RefineError(
+            f"{constraint.place}: the last position of constraint 24 must be that of the core's "
+            "radius in model 8 or 10, and two shells must follow it."
+        )
+    amount, *solvent, share = (f"P_{position}" for position in values)
+    inner, outer = (f"1 - min(max({each}, 0), {_WETTEST})" for each in solvent)
+    share = f"min(max({share}, 0), 1)"
+    first_end = outer if surfaces[0].type == LINEAR else inner
+    second_end = "0" if surfaces[2].type == LINEAR else outer
+    middle = f"fish_radius_ratio({inner}, {first_end}, {amount}*{share})"
+    whole = f"fish_radius_ratio({outer}, {second_end}, {amount}*(1 - {share})/{middle}**3)"
+    return f"1/({middle}*{whole})", f"1/{whole}"
 
 
 def _formula(constraint: Constraint) -> str:

@@ -9,6 +9,8 @@ from refine.techniques.sans.files.fish.algebra import grouped, total
 from refine.techniques.sans.files.fish.micelle import micelle
 from refine.techniques.sans.files.fish.models import Model, Record
 from refine.techniques.sans.files.fish.terms import (
+    LINEAR,
+    SHARP,
     TERMS,
     Background,
     Intensity,
@@ -93,12 +95,14 @@ class Curve:
             raise RefineError(f"{record.place}: model 9 must first square the spheres of model 8.")
         elif record.kind == "99/1":
             self.scale = record.name
-        elif record.kind == "8/1":
+        elif record.model == 8 and record.type in (SHARP, LINEAR):
             self._add_sphere(record)
         else:
             self._add(self._term(record))
 
     def _term(self, record: Record) -> Term:
+        if record.kind in ("22/1", "22/11") and _is_held_at_zero(self.model.values(record, 2)[1]):
+            return Structure("1.0")  # in FISH, a radius of 0 turns the factor off
         if record.kind in TERMS:
             count, term = TERMS[record.kind]
             return term(*(each.name for each in self.model.values(record, count)))
@@ -159,7 +163,12 @@ class Curve:
         if self.intensity:
             raise RefineError(f"{record.place}: model 8 must come before the other terms.")
         step, R = (each.name for each in self.model.values(record, 2))
-        self._spheres.append(f"{step}*4*PI/3*{R}**3*fish_sphere_f(r[0], {R})")
+        place = R
+        if record.type == LINEAR:
+            before = self.model.records[: record.position - 1][-2:]
+            follows_sphere = len(before) == 2 and before[0].model == 8
+            place += f", {R} - {before[1].name}" if follows_sphere else f", {R}"
+        self._spheres.append(f"{step}*fish_surface_f(r[0], {place})")
 
     def _squared_spheres(self, record: Record) -> Particles:
         if not self._spheres:
@@ -177,6 +186,10 @@ class Curve:
             raise unsupported(record)
         odd = max(round(points.value), _FEWEST_POINTS) | 1
         self.smearing = f"{_RESOLUTIONS[record.type]}, {scale.name}, points:{odd}"
+
+
+def _is_held_at_zero(record: Record) -> bool:
+    return not (record.value or record.free or record.tied)
 
 
 def _intensity(term: Particles | Intensity) -> str:

@@ -177,6 +177,13 @@ class Translation:
         if varied:
             names = ", ".join(each.name for each in model.records if each in varied)
             yield f"The radii that vary ({names}), and all that is tied to them, are at their mean."
+        worms = (each for each in model.records if each.kind in ("14/71", "14/81"))
+        spreads = [each for worm in worms for each in model.records[worm.position + 5 :][:1]]
+        if any(each.value or each.free or each.tied for each in spreads):
+            yield (
+                "As in FISH, a worm's distribution of lengths weights P(Q) itself, so its mean is "
+                "the z-average. The scale is 1 - (σ/mean)² times that of worms of one length."
+            )
         if held := [each.name for each in model.records if each.free and each not in self.free]:
             yield f"Flagged as free, but of a kind that is never refined: {', '.join(held)}."
         if model.stride > 1:

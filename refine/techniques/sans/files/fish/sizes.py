@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from refine.base.errors import RefineError
-from refine.techniques.sans.files.fish.algebra import number
+from refine.techniques.sans.files.fish.algebra import grouped, number
 from refine.techniques.sans.files.fish.constraints import following
 from refine.techniques.sans.files.fish.models import Model, Record
-from refine.techniques.sans.files.fish.terms import Particles, unsupported
+from refine.techniques.sans.files.fish.terms import LINEAR, SHARP, Particles, unsupported
 
 _SHAPES = {
     11: ("schulz", 3, "{0}"),
@@ -68,13 +68,13 @@ class Shells:
         if not (own := [each for each in records if each.model == 10]):
             return None
         for k, each in enumerate(own):
-            if k % 2 == 0 and each.starts_term and each.type != 1:
+            if k % 2 == 0 and each.starts_term and each.type not in (SHARP, LINEAR):
                 raise unsupported(each)
             alone = k == len(own) - 1 and k % 2 == 0
             if alone or each.position != own[0].position + k or each.type % 10 != 1 + k % 2:
                 raise RefineError(
                     f"{each.place}: the lines of model 10 must follow each other in pairs, "
-                    "a step in density (type 1) and its radius (type 2)."
+                    "a step in density (type 1 or 11) and its radius (type 2)."
                 )
         return cls(own[::2], own[1::2])
 
@@ -87,7 +87,13 @@ class Shells:
         """For `fishsizes`, with the constraints applied again to each size."""
         written = following(model, ties, self.varied.position, "radius")
         steps, radii = (
-            ", ".join(written.get(each.position, each.name) for each in records)
+            [written.get(each.position, each.name) for each in records]
             for records in (self.steps, self.radii)
         )
-        return f", steps:[{steps}], radii:[{radii}]"
+        lists = {"steps": steps, "radii": radii}
+        if any(each.type == LINEAR for each in self.steps):
+            lists["widths"] = [
+                f"{outer} - {grouped(inner)}" if step.type == LINEAR else "0"
+                for step, inner, outer in zip(self.steps, ["0", *radii], radii, strict=False)
+            ]
+        return "".join(f", {name}:[{', '.join(entries)}]" for name, entries in lists.items())

@@ -73,6 +73,21 @@ def _tube(scale: str, R: str, L: str, t: str, c: str) -> Particles:
     return averaged(scale, "fish_rod", R, L, f"{R} - {t}", L, c)
 
 
+def _worm(scale: str, count: str, kuhn: str, spread: str, section: str) -> Particles:
+    thin = averaged(scale, "fish_worm", count, kuhn, f"abs({spread})")
+    return Particles(scale, f"{thin.square}*{section}**2", f"{thin.amplitude}*{section}")
+
+
+def _gaussian_worm(scale: str, count: str, kuhn: str, Rg: str, *rest: str) -> Particles:
+    """Its fifth and sixth values mean nothing."""
+    return _worm(scale, count, kuhn, rest[-1], f"fish_gaussian_section(r[0], {Rg})")
+
+
+def _coated_worm(scale: str, count: str, kuhn: str, *rest: str) -> Particles:
+    *section, spread = rest
+    return _worm(scale, count, kuhn, spread, f"fish_coated_section(r[0], {', '.join(section)})")
+
+
 def similar_ellipsoids(scale: str, R: str, X: str, outer: str, c: str) -> Particles:
     return averaged(scale, "fish_ellipsoid", outer, f"{X}*{outer}", R, f"{X}*{R}", c)
 
@@ -93,6 +108,8 @@ TERMS: dict[str, tuple[int, Callable[..., Term]]] = {
     "13/1": (3, _fractal),
     "14/1": (2, lambda a, Rg: _coil(a, f"coil(r[0], {Rg})")),
     "14/11": (3, lambda a, Rg, U: _coil(a, f"fish_coil(r[0], {Rg}, abs({U}))")),
+    "14/71": (7, _gaussian_worm),
+    "14/81": (7, _coated_worm),
     "16/1": (
         3,
         lambda I0, peak, Q0: Intensity(
@@ -105,6 +122,10 @@ TERMS: dict[str, tuple[int, Callable[..., Term]]] = {
     "20/1": (2, lambda A, n: Intensity(f"{A}*r[0]**{n}")),
     "21/1": (3, lambda a, R, X: averaged(a, "fish_ellipsoid", R, f"{X}*{R}")),
     "22/1": (2, lambda phi, R: Structure(f"hardsphere(r[0], {R}, {phi})")),
+    "22/11": (
+        4,
+        lambda phi, R, *well: Structure(f"fish_square_well(r[0], {R}, {phi}, {', '.join(well)})"),
+    ),
     "23/1": (4, lambda *values: Structure(f"fish_charged(r[0], {', '.join(values)})")),
     "24/1": (5, similar_ellipsoids),
     "24/11": (5, coated_ellipsoid),
@@ -121,6 +142,9 @@ TERMS: dict[str, tuple[int, Callable[..., Term]]] = {
 }
 """With the number of its values, each term that needs nothing else from the model."""
 
+SHARP, LINEAR = 1, 11
+"""The types of a shell in models 8 and 10. A linear one begins at the radius before its own."""
+
 _UNSUPPORTED = {
     "1/11": "a cylinder seen end on",
     "4": "a shifted resolution function",
@@ -128,22 +152,19 @@ _UNSUPPORTED = {
     "6/1": "a polynomial distribution of sizes",
     "6/61": "a polynomial distribution of sizes",
     "6/71": "a tabulated distribution of sizes",
-    "8": "a diffuse or cylindrical shell",
-    "10": "a diffuse or cylindrical shell",
+    "8": "an exponential, Gaussian or cylindrical shell",
+    "10": "an exponential, Gaussian or cylindrical shell",
     "12": "Porod's law for a diffuse layer",
     "13": "Allen's fractal",
-    "14/21": "a wormlike chain",
+    "14/21": "the wormlike chain of Kratky and Porod",
     "14/31": "Benoit's star polymer",
     "14/41": "Dozier's star polymer",
     "14/51": "a diblock copolymer",
     "14/61": "an H-shaped copolymer",
-    "14/71": "Kholodenko's worm",
-    "14/81": "Kholodenko's worm with a shell",
     "15": "another kind of resolution",
     "16/11": "the polynomial form of Teubner and Strey",
     "17": "the Debye-Wang two-phase model",
     "18": "oriented rods",
-    "22/11": "a square-well structure factor",
     "23/11": "the generalised one-component macroion model",
     "25": "charged spheres with critical scattering",
     "26": "Allen's surface fractal",

@@ -12,7 +12,8 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.dual import Real, peek
-from refine.techniques.sans.physics.kernels import ball, exp_remainder
+from refine.techniques.sans.physics.fish.shells import surface
+from refine.techniques.sans.physics.kernels import exp_remainder
 from refine.techniques.sans.physics.pieces import not_negative, only_where
 from refine.techniques.sans.physics.quadrature import AUTOMATIC, Moments, Rule, moments
 from refine.techniques.sans.physics.sizes import schulz_limits
@@ -25,8 +26,8 @@ _WIDEST = 2.0
 """In σ/mean. Only a fit's wild trial step goes beyond, where one curve would take minutes."""
 _SURVEY = np.linspace(0, 1, 65)
 
-Layers = Callable[[Real], Sequence[tuple[Real, Real]]]
-"""For a particle of the given size: the step in density and the radius of each surface."""
+Layers = Callable[[Real], Sequence[tuple[Real, ...]]]
+"""For a particle of the given size: each surface's step in density, radius, and width if any."""
 
 
 @dataclass(frozen=True)
@@ -121,11 +122,11 @@ SHAPES: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
 
 
 def spheres(q: Real, distribution: Distribution, layers: Layers, rule: Rule = AUTOMATIC) -> Moments:
-    """The moments of the amplitude Σ step V(R) 3 j1(Q R)/(Q R)."""
+    """The moments of the amplitude, which is the sum of each step times its `surface`."""
 
     def particles(t: Array, q: Real) -> tuple[Real, Real, Real]:
         size, weight = distribution.sizes(t)
-        return weight, sum(step * volume(R) * ball(q * R) for step, R in layers(size)), 1.0
+        return weight, sum(step * surface(q, *place) for step, *place in layers(size)), 1.0
 
     phase = distribution.phase + 2 * abs(peek(q)) * _fastest_radius(distribution, layers)
     return moments(particles, phase, rule, q)
@@ -136,6 +137,7 @@ def _fastest_radius(distribution: Distribution, layers: Layers) -> float:
     size, weight = map(peek, distribution.sizes(_SURVEY))
     share = weight * size**2  # Porod's law
     matters = share >= _NEGLIGIBLE * share.max()
-    radii = np.array([np.broadcast_to(peek(R), size.shape) for _, R in layers(size)])
+    edges = (edge for _, R, *width in layers(size) for edge in (R, R - sum(width)))
+    radii = np.array([np.broadcast_to(peek(edge), size.shape) for edge in edges])
     rates = abs(np.diff(radii) / np.diff(_SURVEY))
     return rates[:, matters[:-1] | matters[1:]].max(initial=0)

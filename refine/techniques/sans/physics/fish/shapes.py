@@ -1,4 +1,4 @@
-"""Particles of one size as FISH defines and normalises them, and its decoupling factor."""
+"""Particles of one size as FISH defines and normalises them, and its factors S and β."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.dual import Real, peek
-from refine.techniques.sans.physics.kernels import ball, disc, exp_remainder, sinc
+from refine.techniques.sans.physics.kernels import ball, disc, exp_remainder, radial_moment, sinc
 from refine.techniques.sans.physics.pieces import not_negative, only_where
 from refine.techniques.sans.physics.quadrature import AUTOMATIC, Moments, Rule, moments
 
@@ -106,6 +106,21 @@ def sheet(q: Real, interface: Real, thickness: Real, spread: Real, R_sigma: Real
     damping = np.exp(-((q * interface) ** 2) / (2 * math.pi)) / (1 + (q * R_sigma) ** 2 / 2)
     damping = only_where(not_negative(thickness, spread), damping)
     return Moments(amplitude * np.sqrt(damping), intensity * damping, 1.0)
+
+
+def square_well(q: Real, R: Real, phi: Real, height: Real, reach: Real) -> Real:
+    """S(Q) of hard spheres with a step of `height` kT out to `reach` diameters.
+
+    After Sharma and Sharma (Physica A 89, 1977), whose hard core is not quite Percus and Yevick's.
+    """
+    x = 2 * q * R
+    constant = (1 + 2 * phi) ** 2 + phi**3 * (phi - 4)
+    linear = -phi / 3 * (18 + 20 * phi - 12 * phi**2 + phi**4)
+    core = constant * (radial_moment(x, 2) + phi / 2 * radial_moment(x, 5))
+    core = (core + linear * radial_moment(x, 3)) / (1 - phi) ** 4
+    well = height * (reach**3 * radial_moment(reach * x, 2) - radial_moment(x, 2))
+    inverse = 1 + 24 * phi * (core + well)
+    return only_where(not_negative(R, reach, inverse, 1 - phi), 1 / inverse)
 
 
 def beta(amplitude: Real, number: Real, intensity: Real) -> Real:
