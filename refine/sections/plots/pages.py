@@ -1,8 +1,10 @@
-"""KUPLOT's `plot` and `save`."""
+"""KUPLOT's `plot` and `save`, and `set plot`."""
+
+from typing import Literal
 
 from refine.base.errors import RefineError
 from refine.base.files import read_text
-from refine.language.declarations import command
+from refine.language.declarations import COMMON, command
 from refine.language.kinds import OutputFile, Raw, choose, read_as
 from refine.language.state import State
 from refine.plotting.page import Page
@@ -24,13 +26,24 @@ def _picture(state: State) -> Picture:
     return page_picture(page, [sets.layout(k + 1) for k in range(len(sets))], texts)
 
 
+class Showing:
+    active = True
+
+
+@command(COMMON, "set plot", since=4, example=f"set plot, off\nkuplot\n{_EXAMPLE}plot")
+def set_plot(state: State, active: Literal["on", "off"]) -> None:
+    """With `off`, KUPLOT's `plot` draws only where it names a file."""
+    state.store(Showing).active = active == "on"
+
+
 @command(("kuplot", "fit"), "plot", example=f"{_EXAMPLE}tit1 A sine\nplot sine.png")
 def plot(state: State, file: OutputFile | None = None) -> None:
     """Draw the data sets, as `skal`, `tit1`, `lcol`, `nfra` and the other settings say.
 
     Without FILE they go to a window, or where there is no display to kuplot.png.
     """
-    screen.deliver(state, _picture(state), file, "kuplot.png")
+    if file or state.store(Showing).active:
+        screen.deliver(state, _picture(state), file, "kuplot.png")
 
 
 @command(

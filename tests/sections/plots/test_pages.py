@@ -181,3 +181,8 @@ def test_cosmetics_in_a_slave_macro_warn_once_and_cost_nothing(lab, decay, capsy
 )
 def test_slips(lab, line, message):
     assert message in lab.fails(SETS + line)
+
+
+def test_set_plot_off_spares_only_the_plots_without_a_file(lab, saved):
+    lab.run(f"set plot, off\n{SETS}plot\nplot a.png\nsave b.png\nset plot, on\nplot")
+    assert [name for name, _ in saved] == ["a.png", "b.png", "kuplot.png"]

@@ -199,6 +199,13 @@ def test_equivalent_settings(discus, one, other):
     assert curve(discus, one)[1] == pytest.approx(curve(discus, other)[1], rel=1e-5)
 
 
+@pytest.mark.parametrize("axis", ["q", "tth"])
+def test_the_range_of_a_pdf_is_in_r_whichever_axis_is_named(discus, axis):
+    expected = curve(discus, value="PDF", form="pdf, r, 0.01, 12, 0.01")
+    found = curve(discus, value="PDF", form=f"powder, {axis}, 0.01, 12, 0.01")
+    assert np.array_equal(found, expected)
+
+
 def test_output_is_of_the_last_run_and_survives_pickling(discus):
     expected = curve(discus, value="PDF", form="pdf, r, 1, 10, 0.1")[1]
     discus.run("lat[3] = 9\npowder\nneutron\nexit")
@@ -265,7 +272,7 @@ def test_numbers_that_a_trial_step_could_give(discus, commands, message):
         ("boundary cylinder, 3", "RADIUS, HALF_HEIGHT"),
         ("save\nrun", "no file is named"),
         ("output\noutf a\nrun", "no powder pattern yet"),
-        ("powder\nrun\nexit\noutput\noutf a\nvalue PDF\nform powder, q\nrun", "does not go with"),
+        ("powder\nrun\nexit\noutput\noutf a\nvalue F(Q)\nform pdf, r\nrun", "does not go with"),
         ("read\ncell cubic.cell\npowder\nneutron\nrun", "no neutron scattering factor"),
     ],
 )

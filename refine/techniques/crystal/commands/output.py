@@ -56,6 +56,7 @@ def choose_points(
     """Choose the points to write: in Q, in 2θ or, for the PDF, in r. `form pdf` is the same.
 
     Without a range, Q and 2θ have that of the powder menu, and r is 0.01 to 50 Å in steps of 0.01.
+    After `value PDF` the numbers are r whichever axis is named, as in DISCUS.
     """
     points = None
     if first is not None:
@@ -87,7 +88,7 @@ def run(state: State) -> None:
     bench, name = bench_of(state), file_name_of(state)
     if bench.pattern is None:
         raise RefineError("there is no powder pattern yet. Type 'run' in the 'powder' menu first.")
-    x, y = _curve(bench, bench.pattern)
+    x, y = _curve(state, bench, bench.pattern)
     if not np.isfinite(peek(y)).all():
         raise DomainError("the pattern overflows. Check B, the scale and the background.")
     if name.startswith("kuplot"):
@@ -96,18 +97,23 @@ def run(state: State) -> None:
         write_table(state.path_to_write(name), Curve(x, plain(y)), uncertainties=False)
 
 
-def _curve(bench: Bench, pattern: Pattern) -> tuple[Array, Real]:
+def _curve(state: State, bench: Bench, pattern: Pattern) -> tuple[Array, Real]:
     experiment, x = pattern.experiment, bench.points
     value = bench.value or ("PDF" if bench.axis == "r" else "intensity")
-    chosen = bench.axis or ("r" if value == "PDF" else experiment.axis)
-    if (value == "PDF") != (chosen == "r"):
-        raise RefineError(
-            f"the value {value} does not go with the axis {chosen}. The PDF needs "
-            "'form pdf, r, ...', and the others 'form powder, q|tth, ...'."
-        )
-    if chosen == "r":
+    if value == "PDF":
         x = regular_axis(0.01, 50.0, 0.01) if x is None else x
+        if bench.axis not in ("", "r"):
+            state.note(
+                f" 'form' names {bench.axis}, but the PDF is written against r, "
+                f"from {x[0]:g} to {x[-1]:g} Å."
+            )
         return x, pattern.pdf(x)
+    chosen = bench.axis or experiment.axis
+    if chosen == "r":
+        raise RefineError(
+            f"the value {value} does not go with the axis r. Write 'form powder, q|tth, ...', "
+            "or 'value PDF'."
+        )
     axis: Axis = "tth" if chosen == "tth" else "q"
     x = regular_axis(*experiment.limits(axis), experiment.steps[axis]) if x is None else x
     if axis == "q" and experiment.is_cut and x.min() <= experiment.highest_q:
