@@ -224,7 +224,6 @@ def test_output_is_of_the_last_run_and_survives_pickling(discus):
         ("powder\nset calc, nufft", "nufft"),
         ("powder\nset preferred, rietveld", "rietveld"),
         ("powder\nset four, stack", "stack"),
-        ("powder\nset disp, anom", "anom"),
         ("powder\nset profile, tof", "tof"),
         ("powder\nset period, 50", "period"),
         ("powder\nset wvle, CUNI", "CUNI"),

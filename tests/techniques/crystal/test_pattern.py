@@ -48,6 +48,9 @@ def experiment(**changes):
 
 
 def factor(name, radiation, q):
+    if radiation == "anomalous":
+        z = gemmi.Element(name).atomic_number
+        return fxrayatq(name, q) + complex(*gemmi.cromer_liberman(z, 12398.42 / 0.5))
     if radiation == "xray":
         return fxrayatq(name, q)
     if radiation == "neutron":
@@ -55,7 +58,7 @@ def factor(name, radiation, q):
     return np.array([gemmi.Element(name).c4322.calculate_sf((x / 4 / np.pi) ** 2) for x in q])
 
 
-def double_sum(structure, q, radiation="xray", corrlin=0.0, corrquad=0.0):
+def double_sum(structure, q, radiation="xray", corrlin=0.0, corrquad=0.0, qbroad=0.0):
     """Per atom: the pair terms, <f>² and <f²>."""
     types = [structure.types[number - 1] for number in structure.type_numbers]
     table = {each.name: factor(each.name, radiation, q) for each in structure.types}
@@ -66,11 +69,13 @@ def double_sum(structure, q, radiation="xray", corrlin=0.0, corrquad=0.0):
     for i in range(len(xyz)):
         r = np.linalg.norm(xyz[:i] - xyz[i], axis=1)
         j = np.flatnonzero(r > 1e-6)
-        variance = np.maximum(u2[i] + u2[j] - corrlin / r[j] - corrquad / r[j] ** 2, 0)
+        change = (qbroad * r[j]) ** 2 - corrlin / r[j] - corrquad / r[j] ** 2
+        variance = np.maximum(u2[i] + u2[j] + change, 0)
         terms = np.exp(-np.outer(variance, q**2) / 2) * np.sinc(np.outer(r[j], q) / np.pi)
-        pairs += 2 * occupancy[i] * f[i] * (occupancy[j] * f[j] * terms).sum(axis=0)
+        pairs += 2 * occupancy[i] * (occupancy[j] * (f[i] * f[j].conj()).real * terms).sum(axis=0)
     n = occupancy.sum()
-    return pairs / n, ((occupancy * f).sum(axis=0) / n) ** 2, (occupancy * f**2).sum(axis=0) / n
+    mean, mean_square = ((occupancy * each).sum(axis=0) / n for each in (f, abs(f) ** 2))
+    return pairs / n, abs(mean) ** 2, mean_square
 
 
 def direct_f_and_g(structure, *arguments):
@@ -92,6 +97,21 @@ def test_curves_agree_with_a_double_sum(crystal, radiation):
     assert wr(pattern.reduced_function(Q, "q"), f) < 3e-6
     assert wr(pattern.structure_function(Q, "q"), 1 + f / Q) < 3e-6
     assert wr(pattern.pdf(R), g) < 1e-4
+
+
+def test_dispersion_agrees_with_a_double_sum():
+    structure = particle()
+    pattern = Pattern(structure, experiment(wavelength=0.5, dispersion=True))
+    pairs, square, mean_square = double_sum(structure, Q, "anomalous")
+    assert pattern.intensity(Q, "q") == pytest.approx(pairs + mean_square, rel=1e-4)
+    assert wr(pattern.reduced_function(Q, "q"), Q * pairs / square) < 1e-4
+
+
+def test_qbroad_widens_the_far_peaks():
+    structure = particle(radius=5)
+    expected = direct_f_and_g(structure, "xray", 0, 0, 0.02)[1]
+    assert wr(Pattern(structure, experiment(qbroad=0.02)).pdf(R), expected) < 1e-3
+    assert wr(direct_f_and_g(structure)[1], expected) > 0.1
 
 
 @pytest.mark.parametrize("moved", [0, 7, 10**6], ids=["lattice", "a few moved", "all moved"])

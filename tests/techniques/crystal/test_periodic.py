@@ -71,7 +71,11 @@ def atoms_of(group, cell, sites):
     return basis, list(found.values())
 
 
-def textbook(description, wavelength=1.54, march=1.0, asymmetry=(0, 0), reach=1e4):
+def correction(name, wavelength):
+    return complex(*gemmi.cromer_liberman(gemmi.Element(name).atomic_number, 12398.42 / wavelength))
+
+
+def textbook(description, wavelength=1.54, march=1.0, asymmetry=(0, 0), anomalous=False):
     """Per atom, with the Lorentz factor and no polarisation."""
     basis, atoms = atoms_of(*description)
     hkl = np.array([each for each in product(range(-10, 11), repeat=3) if any(each)])
@@ -80,7 +84,7 @@ def textbook(description, wavelength=1.54, march=1.0, asymmetry=(0, 0), reach=1e
     q = np.linalg.norm(vectors, axis=1)
     f = sum(
         each.occupancy
-        * fxrayatq(each.name, q)
+        * (fxrayatq(each.name, q) + anomalous * correction(each.name, wavelength))
         * np.exp(1j * vectors @ place - ((vectors @ tensor) * vectors).sum(axis=1) / 2)
         for each, place, tensor in atoms
     )
@@ -107,6 +111,44 @@ def intensity(structure, **changes):
 @pytest.mark.parametrize("name", CRYSTALS)
 def test_intensity_is_the_textbooks_on_an_absolute_scale(name):
     assert wr(intensity(crystal(*CRYSTALS[name])), textbook(CRYSTALS[name])) < 2e-4
+
+
+@pytest.mark.parametrize("name", CRYSTALS)
+def test_dispersion_with_and_without_a_centre_of_symmetry(name):
+    ours = intensity(crystal(*CRYSTALS[name]), dispersion=True)
+    assert wr(ours, textbook(CRYSTALS[name], anomalous=True)) < 3e-4
+    assert wr(ours, textbook(CRYSTALS[name])) > 0.03
+
+
+def test_dispersion_leaves_one_elements_pdf_as_it_is():
+    """|f|² cancels in S(Q), if the peaks, the self-scattering and the correlation all have it."""
+    iron = crystal("Im-3m", [2.9] * 3 + [90] * 3, [(AtomType("Fe", 0.6), [0, 0, 0])])
+    conditions = pdf_experiment(radiation="xray", wavelength=1.54, highs={"q": 7.0}, corrquad=0.02)
+    plain, anomalous = (Pattern(iron, replace(conditions, dispersion=on)) for on in (False, True))
+    assert wr(anomalous.pdf(R), plain.pdf(R)) < 1e-9
+
+
+def test_a_displaced_sample_moves_a_peak_as_its_geometry_says():
+    height, radius, theta = -0.1, 200, np.arcsin(1.54 / 6)
+    # The ray leaves the sample beside the axis, and meets the detector's circle at this angle.
+    start = height * np.array([-1 / np.tan(theta), 1])
+    ray = np.array([np.cos(theta), np.sin(theta)])
+    end = start + ray * (np.sqrt((start @ ray) ** 2 + radius**2 - start @ start) - start @ ray)
+    expected = np.degrees(theta + np.arctan2(end[1], end[0]))
+    cubic = crystal("Pm-3m", [3.0] * 3 + [90] * 3, [(AtomType("Ni"), [0, 0, 0])])
+    x = np.linspace(28, 31.5, 701)
+    for shifts, more in (((0.0573, 0.0), 0), ((0.0573, 0.02), 0.02 * np.sin(2 * theta))):
+        y = Pattern(cubic, experiment(eta=(0, 0, 0), sample_shifts=shifts)).intensity(x, "tth")
+        assert x @ y / y.sum() == pytest.approx(expected - more, abs=1e-4)
+
+
+def test_a_reflection_that_passes_backscattering_leaves_no_step():
+    def pattern(a):
+        cubic = crystal("Pm-3m", [a] * 3 + [90] * 3, [(AtomType("Ni"), [0, 0, 0])])
+        return Pattern(cubic, experiment()).intensity(np.linspace(20, 160, 1401), "tth")
+
+    edge = 2 * 1.54  # (400) lies at 180°
+    assert abs(pattern(edge + 1e-10) - pattern(edge - 1e-10)).max() < 1e-3
 
 
 def test_doublet_orientation_and_asymmetry():
@@ -156,7 +198,7 @@ def test_phases_add_up_by_their_weight():
     assert wr(both.intensity(TTH, "tth"), expected) < 2e-4
 
 
-def pair_sum(description, corrlin=0.0, corrquad=0.0):
+def pair_sum(description, corrlin=0.0, corrquad=0.0, qbroad=0.0):
     """The PDF for neutrons, as Gaussians around the distances, with no limit in Q."""
     from periodictable import elements
 
@@ -167,7 +209,7 @@ def pair_sum(description, corrlin=0.0, corrquad=0.0):
     for (b, (_, one, u)), (c, (_, other, v)) in product(zip(lengths, atoms, strict=True), repeat=2):
         r = np.linalg.norm(other - one + shifts, axis=1)
         r = r[(r > 0.1) & (r < 11)]
-        variance = np.trace(u + v) / 3 - corrlin / r - corrquad / r**2
+        variance = np.trace(u + v) / 3 - corrlin / r - corrquad / r**2 + (qbroad * r) ** 2
         peaks = np.exp(-((R[:, None] - r) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
         total += b * c * peaks @ (1 / r)
     return total * count / sum(lengths) ** 2 - 4 * np.pi * R * count / np.linalg.det(basis)
@@ -187,11 +229,23 @@ ALLOY = (
 
 
 @pytest.mark.parametrize("description", [WARM, ALLOY], ids=["ZnO", "shared site"])
-@pytest.mark.parametrize("correlation", [{}, {"corrlin": 0.005, "corrquad": 0.02}])
+@pytest.mark.parametrize(
+    "correlation", [{}, {"corrlin": 0.005, "corrquad": 0.02}, {"qbroad": 0.015}]
+)
 def test_the_pdf_is_the_sum_over_pairs(description, correlation):
     ours = Pattern(crystal(*description), pdf_experiment(qdamp=0.05, **correlation)).pdf(R)
     expected = pair_sum(description, **correlation) * np.exp(-((0.05 * R) ** 2) / 2)
     assert wr(ours, expected) < 1e-4
+
+
+def test_qbroad_adds_to_a_profile_as_a_resolution_in_proportion_to_q():
+    def pdf(u, qbroad):
+        shape = {"uvw": (u, 0, 1e-3), "width_law": "poly", "profile": "gauss"}
+        conditions = pdf_experiment(highs={"q": 25.0}, qbroad=qbroad, **shape)
+        return Pattern(crystal(*ALLOY), conditions).pdf(np.linspace(1, 40, 400))
+
+    expected = pdf(2e-5 + np.log(256) * 0.002**2, 0.0)
+    assert wr(pdf(2e-5, 0.002), expected) < 2e-3 < 0.03 < wr(pdf(2e-5, 0.0), expected)
 
 
 @pytest.mark.parametrize("asymmetry", [{}, {0: (0.3, 0.05)}])
@@ -241,6 +295,7 @@ START = {
     **{"u": 0.05, "w": 0.04, "eta": 0.3, "slope": 0.002, "scale": 2.0, "fraction": 0.7},
     **{"march": 0.8, "portion": 0.2, "ka21": 0.5, "wavelength": 1.2, "zero": 0.02},
     **{"asym": 0.1, "back": 3.0, "qdamp": 0.05, "corrlin": 0.004, "corrquad": 0.01},
+    **{"qbroad": 0.01, "height": 0.05, "transparency": 0.01},
 }
 
 
@@ -264,7 +319,9 @@ def model(p, curve):
         asymmetry={} if pdf else {0: (p["asym"], 0.02), -1: (0.01, p["asym"] / 5)},
         polarisation=(0.5, 0.5),
         texture=Texture(True, (1, 0, 1), p["march"], p["portion"]),
-        **{name: p[name] for name in ("scale", "qdamp", "corrlin", "corrquad")},
+        **{name: p[name] for name in ("scale", "qdamp", "corrlin", "corrquad", "qbroad")},
+        dispersion=True,
+        sample_shifts=(0.05, 0.0) if pdf else (p["height"], p["transparency"]),
         background=(1.0, p["back"]),
     )
     first = Pattern(block_of(unit_cell(listed), (1, 1, 1)), conditions, 1, p["fraction"])

@@ -89,6 +89,55 @@ def test_measured_lead_sulfate(lab, reference_data):
     assert result.parameters["P_s_x"].sigma == pytest.approx(14e-5, abs=1e-5)
 
 
+@pytest.mark.slow
+def test_measured_lead_sulfate_needs_dispersion_with_x_rays(lab, reference_data, capsys):
+    """Without Pb's f′ = -4 the light atoms are too weak beside it, and their B make up for that."""
+    copy_files(lab.folder, *reference_data.glob("powder/P*"))
+    main, model = ((BENCHMARK / name).read_text() for name in ("pbso4.mac", "pbso4_model.mac"))
+    starts = {"a": 8.48, "b": 5.398, "c": 6.958, "u": 0.03, "v": -0.02, "w": 0.012, "zero": 0}
+    for name, value in (starts | {"scale": 1}).items():
+        main = re.sub(rf"(P_{name}, value:).*", rf"\g<1>{value}", main)
+    main = main.replace("CWN, range:[19,153]", "XRA")
+    main = main.replace("run ", "newparam P_back4, value:0\nnewparam P_back5, value:0\nrun ")
+    model = model.replace("1.909", "CU12").replace("19, 153, 0.05", "10, 160, 0.025")
+    background = f"chebyshev(r[0], 10, 160, {', '.join(f'P_back{k}' for k in range(6))})"
+    model = re.sub("set back.*", "set lpcor, bragg", model)
+    model = model.replace("finished", f"kuplot\nfunc y[n[1]] + {background}, n[1]\nexit\nfinished")
+    for mode, expected in (("off", 0.12), ("anom", 0.76)):
+        lab.write("pbso4_model.mac", model.replace("neutron", f"set disp, {mode}"))
+        result = lab.run(f"reset\n{main}")
+        assert result.converged and lab["P_s_b"] == pytest.approx(expected, abs=0.04)
+    assert "numeric" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("setting", "truth", "output"),
+    [
+        ("set displacement, P_p", 0.08, WRITE),
+        ("set displacement, 0.05, P_p", 0.03, WRITE),
+        ("set disp, anom\nset wvle, 1.54 + P_p/100", 0.04, WRITE),
+        ("set qbroad, P_p", 0.03, WRITE.replace("powder, tth, 20, 80", "pdf, r, 1, 12")),
+    ],
+    ids=["height", "transparency", "wavelength", "qbroad"],
+)
+def test_a_setting_is_refined_with_exact_derivatives(titania, capsys, setting, truth, output):
+    titania.write("work.mac", f"{CRYSTAL}{setting}{output}exit\nfinished")
+    titania.run(f"newparam P_p, value:{truth}\n@work.mac")
+    curve = titania.session.get_set()
+    titania.table("a.xy", curve.x, curve.y)
+    titania.run("data xy, a.xy\nnewparam P_p, value:0.02\nrun work.mac")
+    assert titania["P_p"] == pytest.approx(truth, rel=1e-5)
+    assert "exact: P_p" in capsys.readouterr().out
+
+
+def test_dispersion_is_only_for_x_rays(titania, capsys):
+    titania.run(f"{CRYSTAL}neutron{WRITE}")
+    plain = titania.session.get_set().y
+    titania.run(f"powder\nset disp, anom{WRITE}")
+    assert np.array_equal(titania.session.get_set().y, plain)
+    assert "ignored for neutrons" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("file", "expected"),
     [

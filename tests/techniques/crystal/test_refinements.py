@@ -77,6 +77,55 @@ def test_our_example_serially_and_on_two_workers(tmp_path):
     assert parallel.parameters == serial.parameters
 
 
+def test_a_pdf_asked_for_on_q_is_simulated_saved_and_fitted_with_a_plot_macro(lab):
+    """The steps of the macros that come with REFINE's guide, on a small particle."""
+    lab.write("ni.cell", "spcgr Fm-3m\ncell 3.52, 3.52, 3.52, 90, 90, 90\natoms\nNI 0, 0, 0, 0.4")
+    lab.write(
+        "pdf.mac",
+        """
+        branch discus
+        read
+          cell ni.cell, 2, 2, 2
+        b[1] = P_b
+        powder
+          set disp, off
+          set qmax, 20
+          run
+        exit
+        output
+          value PDF
+          outf $1
+          form powder, q, 0.01, 9, 0.01
+          run
+        exit
+        exit
+        """,
+    )
+    lab.write("work.mac", "@pdf.mac calc.gr\nkuplot\nrese\nload xy, calc.gr\nexit\nfinished")
+    lab.write("look.mac", "reset\nload xy, calc.gr\nskal\nmark 5\nplot\nvar show\nexit")
+    result = lab.run(
+        """
+        variable real, P_b
+        P_b = 0.60000000E+000
+        @pdf.mac obs.gr
+        kuplot
+          load xy, obs.gr
+          ccal add, dy, 1, 0.05
+          ksav 1
+            form xy, xmin[1], xmax[1]
+            outf obs.gr
+            run
+        exit
+        set plot, off
+        data xy, obs.gr
+        newparam P_b, value:0.4, shift:0.001, points:5
+        run work.mac, plot:look.mac
+        """
+    )
+    assert result.converged and lab["P_b"] == pytest.approx(0.6)
+    assert (lab["F_XMIN"], lab["F_XMAX"]) == pytest.approx((0.01, 9))
+
+
 def test_measured_platinum(lab, reference_data):
     shutil.copy(reference_data / "pdf/Pt-nanoparticles.gr", lab.folder / "pt.gr")
     lab.write("pt.cell", "spcgr Fm-3m\ncell 3.92, 3.92, 3.92, 90, 90, 90\natoms\nPT 0, 0, 0")

@@ -89,6 +89,10 @@ def run(
             "The integral for a PDF ends at the last zero of F(Q) below that.",
             "qmax",
         )
+    if experiment.dispersion and experiment.radiation != "xray":
+        state.warn_once(
+            f"'set disp, anom' is for X-rays, and is ignored for {experiment.radiation}s."
+        )
     number, weight = bench.phase or (1, 1.0)
     bench.pattern = Pattern(traced_structure_of(state), experiment, number, weight, earlier)
     for ion in bench.pattern.ions_taken_as_neutral:
@@ -112,6 +116,7 @@ def show(state: State) -> None:
         "calc": "complete" if experiment.periodic else "debye",
         "radiation": experiment.radiation,
         "wavelength": f"{4 * math.pi / experiment.backscattering:g} Å",
+        "dispersion": "anomalous" if experiment.dispersion else "off",
         "second line, ka21": (
             (experiment.second_wavelength, experiment.second_intensity)
             if experiment.second_wavelength
@@ -119,6 +124,7 @@ def show(state: State) -> None:
         ),
         f"{axis} range, step": (*experiment.limits(axis), experiment.steps[axis]),
         "qzero, tthzero": tuple(experiment.zeros.values()),
+        "displacement": experiment.sample_shifts,
         "profile": experiment.profile,
         f"uvw ({experiment.width_law})": experiment.uvw,
         "eta": experiment.eta,
@@ -130,7 +136,7 @@ def show(state: State) -> None:
         "polarisation": "{:g} + {:g} cos²2θ".format(*experiment.polarisation),
         "temp": "use" if experiment.displacements else "ignore",
         "corrlin, corrquad": (experiment.corrlin, experiment.corrquad),
-        "qdamp": (experiment.qdamp,),
+        "qdamp, qbroad": (experiment.qdamp, experiment.qbroad),
         "scale": (experiment.scale,),
         "back": experiment.background,
     }
@@ -224,6 +230,16 @@ AXES = [
 ]
 
 
+@setting("displacement", "0.05", since=4)
+def set_displacement(state: State, height: Traced, transparency: Traced = 0.0) -> None:
+    """Move the pattern down by HEIGHT·cos θ + TRANSPARENCY·sin 2θ, in degrees 2θ.
+
+    A flat sample that lies s too low in a goniometer of radius R has HEIGHT = 114.6 s/R. A thick
+    one with the attenuation coefficient μ has TRANSPARENCY = 28.6/(μ R).
+    """
+    experiment_of(state).sample_shifts = (height, transparency)
+
+
 @setting("stepr", "0.01")
 def set_histogram_step(state: State, step: float) -> None:
     """Accept DISCUS's bin width for distances, and say that it is not needed."""
@@ -257,9 +273,16 @@ def set_fourier(state: State, mode: Annotated[str, modes("fourier")]) -> None:
     """Confirm that the structure is a plain list of atoms; a stack's quick sum is unsupported."""
 
 
-@setting("dispersion", "off", "disp")
-def set_dispersion(state: State, mode: Annotated[str, modes("off")] = "off") -> None:
-    """Confirm that anomalous dispersion is left out; it is unsupported."""
+@setting("dispersion", "anomalous", "disp")
+def set_dispersion(
+    state: State,
+    mode: Annotated[str, modes("off", "anomalous", added={"anomalous": 4})] = "off",
+) -> None:
+    """Add f′ and f″ to the scattering factors for X-rays, or leave them out, as by default.
+
+    They are Cromer and Liberman's for free atoms, at the wavelength of the first line.
+    """
+    experiment_of(state).dispersion = mode == "anomalous"
 
 
 def _only_off(name: str, what: str) -> Command:
@@ -298,6 +321,15 @@ def set_corrlin(state: State, value: Traced) -> None:
 def set_corrquad(state: State, value: Traced) -> None:
     """Sharpen the PDF's first peaks: a distance r has its variance lowered by VALUE/r²."""
     experiment_of(state).corrquad = value
+
+
+@setting("qbroad", "0.002", since=4)
+def set_broadening(state: State, value: Traced) -> None:
+    """Widen the PDF's far peaks: a distance r has its variance raised by (VALUE·r)².
+
+    VALUE is PDFgui's Qbroad times the thermal σ of a distance, so about a tenth of it.
+    """
+    experiment_of(state).qbroad = value
 
 
 @setting("qdamp", "0.04", since=2)

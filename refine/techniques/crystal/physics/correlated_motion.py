@@ -1,7 +1,8 @@
-"""The change of a crystal's F(Q) when near neighbours move together.
+"""The change of a crystal's F(Q) when near neighbours move together, or far ones are blurred.
 
 Reflections describe atoms that move independently. So each pair's Gaussian in r is taken out again,
-and put back with the variance σ² - c₁/r - c₂/r², as in the Debye sum. σ² is that along the bond.
+and put back with the variance σ² - c₁/r - c₂/r² + (qbroad r)², as in the Debye sum. σ² is that
+along the bond.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from refine.base.arrays import Array, check_size
 from refine.base.dual import Dual, Real, peek
 from refine.base.errors import DomainError
-from refine.techniques.crystal.physics.derivatives import einsum, is_zero, select, stacked
+from refine.techniques.crystal.physics.derivatives import einsum, select, stacked
 from refine.techniques.crystal.physics.experiment import SIGMAS_PER_FWHM, Experiment
 from refine.techniques.crystal.physics.pairs import SHARED_SITE
 from refine.techniques.crystal.physics.peaks import GAUSS_REACH, pseudo_voigts
@@ -21,12 +22,13 @@ from refine.techniques.crystal.physics.unit_cell import Sites, UnitCell
 
 _MARGIN = 4.0  # Å beyond the last r, over which the pairs fade out
 _WIDEST = 1.0  # Å, the largest standard deviation of a distance
+_WIDTHS = 8  # values of Q, between which a profile's damping is interpolated to about 1e-3
 _SAME = 1e-10  # pairs that differ by less in every respect are computed once
 
 
 def correlation_term(cell: UnitCell, experiment: Experiment, r_max: float) -> Function:
     """To be added to <f>² F(Q)."""
-    if is_zero(experiment.corrlin, experiment.corrquad):
+    if not experiment.changes_variance:
         return lambda q: 0.0
     q_min, q_max = experiment.limits("q")
     reach, step = r_max + _MARGIN, min(1 / q_max, _WIDEST / 10)
@@ -35,29 +37,45 @@ def correlation_term(cell: UnitCell, experiment: Experiment, r_max: float) -> Fu
     r = np.arange(0.0, reach + 8 * _WIDEST, step)
     changes: dict[tuple[str, ...], tuple[Sites, Sites, Real]] = {}
     for one, other, counts, distances, thermal in _shells(cell, reach):
-        lowered = thermal - experiment.corrlin / distances - experiment.corrquad / distances**2
+        changed = thermal + experiment.variance_change(distances)
         areas = counts * fade_out(distances, r_max + _MARGIN / 4, reach) / distances
         change = sum(
             sign * _gaussians(r, areas, distances, variances + padding)
-            for sign, variances in ((1.0, np.maximum(lowered, 0.0)), (-1.0, thermal))
+            for sign, variances in ((1.0, np.maximum(changed, 0.0)), (-1.0, thermal))
         )
         names = tuple(sorted((one.name, other.name)))
         changes[names] = one, other, change + (changes[names][2] if names in changes else 0.0)
-    # The change lies at short distances, which a profile damps little: one width serves for all Q.
-    envelope = _envelope(experiment, r, (q_min + q_max) / 2)
-    spectra = [(a, b, spectrum_of(r, change * envelope)) for a, b, change in changes.values()]
+    # A profile damps the change as its width at each Q demands, so that is interpolated in Q.
+    # Without qbroad the change lies at short distances, which it damps little: one width serves.
+    count = _WIDTHS if experiment.has_profile and peek(experiment.qbroad) else 1
+    nodes = q_min + (q_max - q_min) * (1 + np.polynomial.chebyshev.chebpts1(count)) / 2
+    spectra = [
+        (a, b, [spectrum_of(r, change * _envelope(experiment, r, node)) for node in nodes])
+        for a, b, change in changes.values()
+    ]
 
     def term(q: Array) -> Real:
-        total = sum(a.form_factor(q) * b.form_factor(q) * spectrum(q) for a, b, spectrum in spectra)
+        shares = [_lagrange(q, node, nodes) for node in nodes]
+        total = sum(
+            a.form_factor.times(b.form_factor, q) * share * spectrum(q)
+            for a, b, at_nodes in spectra
+            for share, spectrum in zip(shares, at_nodes, strict=True)
+        )
         return total * np.exp(padding * q**2 / 2) / cell.atom_count
 
     return term
 
 
+def _lagrange(q: Array, node: float, nodes: Array) -> Array:
+    """The polynomial that is 1 at this node, and 0 at the others."""
+    others = nodes[nodes != node]
+    return np.prod((q[..., None] - others) / (node - others), axis=-1)
+
+
 def _gaussians(r: Array, areas: Real, distances: Real, variances: Real) -> Real:
     if not ((peek(variances) > 0) & (peek(variances) < _WIDEST**2)).all():
         raise DomainError(
-            f"B, corrlin and corrquad must give each distance a σ from 0 to {_WIDEST:g} Å."
+            f"B, corrlin, corrquad and qbroad must give each distance a σ from 0 to {_WIDEST:g} Å."
         )
     fwhm = SIGMAS_PER_FWHM * np.sqrt(variances)
     return pseudo_voigts(r, areas, distances, fwhm, 0.0, (), GAUSS_REACH)
@@ -76,7 +94,7 @@ def _shells(cell: UnitCell, reach: float) -> Iterator[tuple[Sites, Sites, Real, 
     bounds = np.ceil(reach * np.sqrt(np.diag(peek(metric.reciprocal))) + 0.5)
     atoms = sum(len(each.weights) for each in cell.types)
     centres = sum(len(cell.centres(each)) for each in cell.types)
-    check_size(np.prod(2 * bounds + 1) * atoms * centres, "the pairs for corrlin and corrquad")
+    check_size(np.prod(2 * bounds + 1) * atoms * centres, "the list of pairs for this PDF")
     lattice = np.indices([2 * int(n) + 1 for n in bounds], dtype=float).reshape(3, -1).T - bounds
     basis = np.linalg.cholesky(peek(metric.direct))
     for k, one in enumerate(cell.types):

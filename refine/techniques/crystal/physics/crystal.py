@@ -22,6 +22,7 @@ from refine.techniques.crystal.physics.unit_cell import UnitCell
 from refine.techniques.crystal.physics.waves import damped_waves
 
 _ABSENT = 1e-20  # of the strongest |F|²: the square of rounding errors, with room to spare
+_TOO_WIDE = 1.0, 2.0  # a peak fades out as its FWHM passes so many times its distance from 180°
 _Q_MARGIN = 2.0  # 1/Å beyond qmax, over which the reflections of a PDF fade out
 _R_MARGIN = 100.0  # Å beyond the last r; the cuts at qmin and qmax are sharp to about 3/this
 
@@ -123,11 +124,16 @@ class Crystal(Phase):
         inside = (peek(centres) >= peek(x).min()) & (peek(centres) <= peek(x).max())
         kept = inside | (peek(experiment.square_width(peek(centres))) > 0)
         q, centres, areas = (select(each, kept) for each in (q, centres, areas))
+        widths = experiment.width(centres)
+        if axis == "tth":
+            # Towards 180° a peak's area and width both diverge. It would become a flat background,
+            # and vanish at once where the cell moves the reflection out of reach.
+            areas = areas * fade_out(widths / (180 - centres), *_TOO_WIDE)
         return pseudo_voigts(
             x,
             areas / experiment.q_per_unit(q, axis),
             centres,
-            experiment.width(centres),
+            widths,
             experiment.lorentzian_share(centres),
             experiment.asymmetry_at(q),
             experiment.reach,

@@ -6,7 +6,7 @@ points to about 1e-8, however many points are asked for.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,11 +37,11 @@ def sample_pair_terms(
     histograms: Histograms,
     scatterers: Sequence[Scatterer],
     q_top: float,
-    correlation: tuple[float, float] = (0.0, 0.0),
+    variance_change: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
     """An even grid of Q from 0 to beyond `q_top`, and the pair terms on it.
 
-    `correlation` is the c₁, c₂ of σ² = thermal variance - c₁/r - c₂/r².
+    `variance_change` gives what is added to the thermal variance of each distance.
     """
     step = histograms.step
     if not q_top * step < 0.6:
@@ -52,31 +52,36 @@ def sample_pair_terms(
     period = 2.0 ** math.ceil(math.log2(OVERSAMPLING * max(histograms.extent, 40.0)))
     q_step = 2 * np.pi / period
     q: Array = q_step * np.arange(int(q_top / q_step) + SPLINE_MARGIN, dtype=float)
-    amplitudes = [each.occupancy * each.form_factor(q) for each in scatterers]
+    amplitudes = [
+        each.occupancy * (each.form_factor(q) + 1j * each.form_factor.imaginary)
+        for each in scatterers
+    ]
     total = np.zeros(len(q))
     for (first, second), bins in histograms.bins.items():
         variance = scatterers[first - 1].variance + scatterers[second - 1].variance
-        if any(correlation):
-            bins, variance = _smeared(bins, step, variance, correlation)
+        if variance_change:
+            bins, variance = _smeared(bins, step, variance, variance_change)
         sums = chirp_sums(bins, q_step * step, len(q)).imag
         sums[1:] /= q[1:]
         sums[0] = step * np.sum(bins * np.arange(len(bins)))  # sin(Qr)/Q is r at Q = 0
         damping = np.exp(-variance * q**2 / 2)
-        total += amplitudes[first - 1] * amplitudes[second - 1] * damping * sums
+        total += (amplitudes[first - 1] * amplitudes[second - 1].conj()).real * damping * sums
     return q, total / np.sinc(q * step / (2 * np.pi)) ** 4
 
 
 def _smeared(
-    bins: Array, step: float, thermal: float, correlation: tuple[float, float]
+    bins: Array, step: float, thermal: float, variance_change: Callable[[Array], Array]
 ) -> tuple[Array, float]:
     """Each bin as a Gaussian of its own variance, and the variance that remains to be applied."""
     index = np.flatnonzero(bins)
     r = step * np.maximum(index, 1)
     padding = 2 * step**2  # the bins cannot hold a narrower Gaussian; it is taken out again in Q
-    variances = np.maximum(thermal - correlation[0] / r - correlation[1] / r**2, 0.0) + padding
+    variances = np.maximum(thermal + variance_change(r), 0.0) + padding
     widths = np.sqrt(variances) / step
     if widths.max(initial=0) * step > 5:
-        raise DomainError("B, corrlin and corrquad make a distance vary by over 5 Å. Check them.")
+        raise DomainError(
+            "B, corrlin, corrquad and qbroad make a distance vary by over 5 Å. Check them."
+        )
     reach = math.ceil(7.5 * widths.max(initial=0))
     smeared = np.zeros(len(bins) + 2 * reach)
     heights, decay = bins[index] / (widths * math.sqrt(2 * np.pi)), -0.5 / widths**2

@@ -7,13 +7,14 @@ table 4.3.2.2, for neutral atoms, in Å, from gemmi.
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import gemmi
 import numpy as np
 
 from refine.base.dual import Real, chain, peek
 from refine.base.errors import RefineError
+from refine.techniques.crystal.physics.dispersion import dispersion
 
 _NAME = re.compile(r"([A-Za-z]{1,2})(?:([1-9]?)([+-]))?")
 
@@ -45,20 +46,37 @@ def mass_of(name: str) -> float:
 class FormFactor:
     """f = constant + Σ a·exp(-b·s²), with s = Q/4π."""
 
-    constant: float
+    constant: Real
     a: tuple[float, ...] = ()
     b: tuple[float, ...] = ()
     neutral_instead: bool = False
     """The table has no entry for this ion."""
+    element: str = ""
+    """Whose dispersion applies; only X-rays have one."""
+    imaginary: Real = 0.0
+    """f″. A call gives the real part of f."""
 
     def __call__(self, q: Real) -> Real:
         s = peek(q) / (4 * np.pi)
-        total, decay = np.full(s.shape, self.constant), np.zeros(s.shape)
+        total, decay = np.full(s.shape, peek(self.constant)), np.zeros(s.shape)
         for a, b in zip(self.a, self.b, strict=True):
             term = a * np.exp(-b * s**2)
             total += term
             decay += b * term
-        return chain(total, (q, -decay * s / (2 * np.pi))) if self.a else total
+        if not self.a:
+            return total
+        return chain(total, (q, -decay * s / (2 * np.pi)), (self.constant, 1.0))
+
+    def times(self, other: "FormFactor", q: Real) -> Real:
+        """Re(f f*), which is what a pair of atoms scatters with."""
+        return self(q) * other(q) + self.imaginary * other.imaginary
+
+    def with_dispersion(self, energy: Real) -> "FormFactor":
+        """With f′ and f″ at this energy in eV."""
+        if not self.element:
+            return self
+        real, imaginary = dispersion(self.element, energy)
+        return replace(self, constant=self.constant + real, imaginary=imaginary)
 
 
 def form_factor(name: str, radiation: str) -> FormFactor:
@@ -76,7 +94,8 @@ def _xray(name: str) -> FormFactor | None:
     for entry in (name, element_of(name)):
         with suppress(KeyError):
             formula = getCMformula(entry)
-            return FormFactor(float(formula.c), tuple(formula.a), tuple(formula.b), entry != name)
+            gaussians = float(formula.c), tuple(formula.a), tuple(formula.b)
+            return FormFactor(*gaussians, entry != name, element_of(name))
     return None
 
 

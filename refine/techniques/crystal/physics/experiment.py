@@ -16,6 +16,8 @@ Axis = Literal["q", "tth"]
 SIGMAS_PER_FWHM = math.sqrt(8 * math.log(2))
 _DEFAULT_WAVELENGTH = 0.70926
 _RADIANS = math.pi / 180
+_HC = 12.39841984
+"""In keV Å."""
 
 
 @dataclass
@@ -41,6 +43,8 @@ class Experiment:
     second_wavelength: float | None = None
     second_intensity: Real = 0.5
     """Of a doublet's second line, as a fraction of the first."""
+    dispersion: bool = False
+    """Whether X-rays have f′ and f″."""
     periodic: bool = False
     """Whether to sum over reflections, and not over the pairs of a particle."""
     reciprocal_steps: dict[str, float] = field(default_factory=dict)
@@ -49,6 +53,8 @@ class Experiment:
     highs: dict[Axis, float] = field(default_factory=dict)
     steps: dict[Axis, float] = field(default_factory=lambda: {"q": 0.001, "tth": 0.05})
     zeros: dict[Axis, Real] = field(default_factory=lambda: {"q": 0.0, "tth": 0.0})
+    sample_shifts: tuple[Real, ...] = (0.0, 0.0)
+    """In degrees 2θ: the terms in cos θ and sin 2θ that add to the zero error."""
     profile: Literal["off", "gauss", "pseudo"] = "pseudo"
     uvw: tuple[Real, Real, Real] = (0.0, 0.0, 0.0)
     width_law: str = "cagliotti"
@@ -67,6 +73,7 @@ class Experiment:
     displacements: bool = True
     corrlin: Real = 0.0
     corrquad: Real = 0.0
+    qbroad: Real = 0.0
     qdamp: Real = 0.0
     scale: Real = 1.0
     background: tuple[Real, ...] = (0.0,)
@@ -76,13 +83,18 @@ class Experiment:
         """The Q of 2θ = 180°."""
         return 4 * np.pi / self._wavelength()
 
+    @property
+    def photon_energy(self) -> Real:
+        """In eV, of the first line."""
+        return 1e3 * _HC / self._wavelength()
+
     def _wavelength(self) -> Real:
         if self.energy is None:
             return _DEFAULT_WAVELENGTH if self.wavelength is None else self.wavelength
         if self.radiation == "neutron":
             return 9.044568 / math.sqrt(self.energy)
         rest = 510.99895 if self.radiation == "electron" else 0.0
-        return 12.39841984 / math.sqrt(self.energy * (self.energy + 2 * rest))
+        return _HC / math.sqrt(self.energy * (self.energy + 2 * rest))
 
     @property
     def highest_q(self) -> float:
@@ -147,10 +159,13 @@ class Experiment:
         return self._limiting_axis(self.highs) == "q" and self.highs.get("q", 0) > self.highest_q
 
     def true_q(self, x: Array, axis: Axis) -> Real:
-        """The Q that the instrument, with its zero errors, reports as x."""
+        """The Q that the instrument, with its zero errors and the sample's shifts, reports as x."""
         q = self.convert(x, axis, "q")
-        if not is_zero(self.zeros["tth"]):
-            q = self._q_at(self.convert(x, axis, "tth") + self.zeros["tth"])
+        if not is_zero(self.zeros["tth"], *self.sample_shifts):
+            tth = self.convert(x, axis, "tth") + self.zeros["tth"]
+            displacement, transparency = self.sample_shifts
+            theta = tth * (_RADIANS / 2)
+            q = self._q_at(tth + displacement * np.cos(theta) + transparency * np.sin(2 * theta))
         return q + self.zeros["q"]
 
     @property
@@ -214,6 +229,14 @@ class Experiment:
         below = peek(q) <= (limit if axis == "q" else peek(self._q_at(min(limit, 180.0))))
         factors = {power: q**power * (1.0 * below if limited else 1.0) for power in terms}
         return tuple(sum(terms[power][k] * factors[power] for power in terms) for k in (0, 1))
+
+    @property
+    def changes_variance(self) -> bool:
+        return not is_zero(self.corrlin, self.corrquad, self.qbroad)
+
+    def variance_change(self, r: Real) -> Real:
+        """What a PDF adds to the thermal variance of a distance."""
+        return (self.qbroad * r) ** 2 - self.corrlin / r - self.corrquad / r**2
 
     def polarisation_at(self, q: Real) -> Real:
         constant, share = self.polarisation

@@ -46,7 +46,8 @@ class Particle(Phase):
     def intensity(self, q: Real) -> Array:
         q, total = plain(q), 0.0
         for ratio, share in self.experiment.lines():
-            total += share * (self.mean_factor(q / ratio, power=2) + self._pair_terms(q / ratio))
+            alone = self.mean_factor(q / ratio, power=2) + self.mean_imaginary(power=2)
+            total += share * (alone + self._pair_terms(q / ratio))
         return total * self.experiment.polarisation_at(q)
 
     def interference(self, q: Real, square_mean: Function) -> Real:
@@ -63,10 +64,8 @@ class Particle(Phase):
         experiment = self.experiment
         profile = experiment.profile_at(np.minimum(q, experiment.highest_q))
         top = abs(q) + (experiment.reach * profile[0] if profile else 0.0)
-        correlation = (experiment.corrlin, experiment.corrquad) if correlated else (0.0, 0.0)
-        grid, values = sample_pair_terms(
-            self.histograms, self.scatterers, float(top.max()), correlation
-        )
+        change = experiment.variance_change if correlated and experiment.changes_variance else None
+        grid, values = sample_pair_terms(self.histograms, self.scatterers, float(top.max()), change)
         values /= self.atom_count
         if profile is None:
             return interpolant(grid, values)(q)

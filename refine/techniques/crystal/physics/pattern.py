@@ -25,7 +25,7 @@ _FRACTION_TOLERANCE = 1.5e-3  # thirds may be typed as 0.333
 @dataclass(init=False, eq=False)
 class Pattern:
     experiment: Experiment
-    """That of the latest phase. Its range, zero errors, scale and background hold for all."""
+    """That of the latest phase. Its range, errors of angle, scale and background hold for all."""
     phases: dict[int, tuple[Real, Phase]]
     """By number: the weight fraction and the phase."""
 
@@ -42,7 +42,9 @@ class Pattern:
         _check_range(converted(experiment, peek))
         self.experiment = converted(experiment, lambda dual: dual)  # a copy that keeps the trace
         # Whatever takes a dual's value loses its derivatives, so a phase gets only what it uses.
-        own = replace(self.experiment, scale=1.0, background=(), zeros={}, qdamp=0.0)
+        own = replace(
+            self.experiment, scale=1.0, background=(), zeros={}, sample_shifts=(), qdamp=0.0
+        )
         phase = (Crystal if experiment.periodic else Particle)(structure, own)
         self.phases = (earlier.phases if earlier else {}) | {number: (fraction, phase)}
 
@@ -116,9 +118,10 @@ class Pattern:
         return zip((each / sum(atoms) for each in atoms), phases, strict=True)
 
     def _square_mean(self, q: Real) -> Real:
-        """<f>²."""
+        """|<f>|²."""
         shares = list(self._shares())
         square = sum(share * phase.mean_factor(q, power=1) for share, phase in shares) ** 2
+        square = square + sum(share * phase.mean_imaginary(power=1) for share, phase in shares) ** 2
         usual = sum(peek(share * phase.mean_factor(peek(q), power=2)) for share, phase in shares)
         if not (peek(square) > 1e-12 * usual).all():
             raise DomainError(

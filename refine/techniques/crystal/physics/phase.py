@@ -35,6 +35,9 @@ class Phase:
                 "boundaries."
             )
         self.form_factors = {name: form_factor(name, experiment.radiation) for name in self.amounts}
+        if experiment.dispersion:
+            for key, factor in self.form_factors.items():
+                self.form_factors[key] = factor.with_dispersion(experiment.photon_energy)
 
     @property
     def atom_count(self) -> Real:
@@ -51,6 +54,10 @@ class Phase:
         return sum(
             amount / self.atom_count * quantity(name) for name, amount in self.amounts.items()
         )
+
+    def mean_imaginary(self, power: int) -> Real:
+        """<f″> or <f″²>; `mean_factor` is of the real part."""
+        return self._mean(lambda key: self.form_factors[key].imaginary ** power)
 
     def intensity(self, q: Real) -> Real:
         """With polarisation."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from refine.base.arrays import Array, check_size
 from refine.base.dual import Dual, Real, linear_map, peek, plain
-from refine.techniques.crystal.physics.derivatives import einsum, select
+from refine.techniques.crystal.physics.derivatives import einsum, is_zero, select
 from refine.techniques.crystal.physics.elements import FormFactor
 from refine.techniques.crystal.physics.lattice import Metric, lengths_of
 from refine.techniques.crystal.physics.pairs import SHARED_SITE
@@ -69,7 +69,11 @@ class UnitCell:
         return sum(each.occupancy * each.weights.sum() for each in self.types)
 
     def square_factors(self, hkl: Array, q: Real) -> Real:
-        """|F|² of each reflection."""
+        """|F|² of each reflection, averaged with that of its Friedel mate.
+
+        That is |F|² for the real parts of all f, plus |F|² for their imaginary parts.
+        """
+        absorbing: list[Real] = [0.0, 0.0]
         check_size(len(hkl) * sum(len(each.weights) for each in self.types) / 10, "the sum for F")
         real, imaginary = np.zeros(len(hkl)), np.zeros(len(hkl))
         factors = {each.name: each.form_factor(q) for each in self.types}
@@ -80,7 +84,10 @@ class UnitCell:
                 atoms = select(each.positions, some), select(each.covariances, some)
                 cosines, sines = geometric_sums(hkl, *atoms, each.weights[some])
                 real, imaginary = real + amplitude * cosines, imaginary + amplitude * sines
-        return real**2 + imaginary**2
+                if not is_zero(each.form_factor.imaginary):
+                    strength = each.occupancy * each.form_factor.imaginary
+                    absorbing = [absorbing[0] + strength * cosines, absorbing[1] + strength * sines]
+        return real**2 + imaginary**2 + absorbing[0] ** 2 + absorbing[1] ** 2
 
     def centres(self, sites: Sites) -> list[tuple[int, float]]:
         """The atoms of a type that differ in their surroundings, and how many each stands for."""
@@ -102,7 +109,7 @@ class UnitCell:
                 both = select(one.covariances, firsts[0]) + select(other.covariances, seconds[0])
                 damping = self._mean_damping(q, both, one.isotropic and other.isotropic)
                 count = one.weights[firsts] @ other.weights[seconds]
-                amplitudes = one.form_factor(q) * other.form_factor(q)
+                amplitudes = one.form_factor.times(other.form_factor, q)
                 total = total + count * one.occupancy * other.occupancy * amplitudes * damping
         return total / self.atom_count
 
