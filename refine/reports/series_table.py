@@ -14,8 +14,6 @@ from refine.reports.parameter_table import estimate_cell, is_undetermined, statu
 from refine.reports.tables import Cell, Number, Table, padded
 from refine.reports.text import STATISTIC_NAMES
 
-# Beyond this many digits of fixed point, a cell is written with an exponent.
-
 
 @dataclass(frozen=True)
 class Row:

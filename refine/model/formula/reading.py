@@ -22,8 +22,8 @@ from refine.language.values import Chars, Value
 from refine.language.variables import NAME
 from refine.language.vocabulary import Function
 from refine.model.formula.graph import Graph
+from refine.model.formula.ode import solutions
 from refine.model.formula.tree import Formula, Node, Operation, Symbol, Variable, in_order
-from refine.model.operators.ode import solutions
 
 MOST_EXPANSIONS = 10_000
 """Of definitions within one formula. Each may use the one before twice, which doubles the work."""

@@ -12,10 +12,10 @@ from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.dual import Real, linear_map, peek
 from refine.base.errors import RefineError
+from refine.model.formula.elements import Elements
 from refine.model.formula.graph import SWITCHES
 from refine.model.formula.reading import Call
 from refine.model.formula.tree import Body, Context, Node, Operation, Variable, in_order
-from refine.model.operators.elements import Elements
 from refine.model.operators.integral import integral
 
 _EVEN = 1e-3

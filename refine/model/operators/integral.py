@@ -20,10 +20,10 @@ from lark import Tree
 
 from refine.base.arrays import Array, Indices
 from refine.base.dual import Real
+from refine.model.formula.breakpoints import are_new, breakpoints
+from refine.model.formula.elements import Elements, taken
 from refine.model.formula.reading import Call
 from refine.model.formula.tree import Body, Context, Node
-from refine.model.operators.breakpoints import are_new, breakpoints
-from refine.model.operators.elements import Elements, taken
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from refine.base.arrays import Array
 from refine.base.dual import Real, chain, peek, plain
 from refine.base.errors import RefineError
 from refine.language.vocabulary import Function
+from refine.model.formula.breakpoints import SAME_PLACE, are_new, breakpoints
+from refine.model.formula.elements import Elements
 from refine.model.formula.graph import Graph
+from refine.model.formula.rates import NotDifferentiable, Rates, compiled
 from refine.model.formula.tree import Body, Context, Node, Operation, Variable
-from refine.model.operators.breakpoints import SAME_PLACE, are_new, breakpoints
-from refine.model.operators.elements import Elements
-from refine.model.operators.rates import NotDifferentiable, Rates, compiled
 
 
 @dataclass(frozen=True)
