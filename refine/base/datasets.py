@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array, Mask
+from refine.base.table import Column, Table
 
 EXCLUDED = -9999.0
 """The z value that marks a grid point as not measured."""
@@ -118,6 +119,23 @@ DataSet = Curve | Grid
 
 
 @dataclass(frozen=True)
+class Roles:
+    """Which columns of a table became x, y, dx and dy, and how that was decided."""
+
+    columns: Mapping[str, Column]
+    typed: frozenset[str]
+    """The roles that were asked for, also those asked to have no column. The rest are guessed."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Those of the reading's notes and warnings that rest on a guess, and fall with it."""
+    refusal: str = ""
+    """Why no sound guess was possible. The curve then only stands in for the table.
+
+    Whatever would use it as x and y must raise this as an error.
+    """
+
+
+@dataclass(frozen=True)
 class Reading:
     """A file's data, with what the user must be told about how it was read."""
 
@@ -136,3 +154,7 @@ class Reading:
     """
     attributes: Mapping[str, list[str]] = field(default_factory=dict)
     """What the file says of these data, for a technique's `Dialect` to interpret."""
+    table: Table | None = None
+    """All columns and rows of a text table or a sheet; stacked, if several y were asked for."""
+    roles: Roles | None = None
+    """Given with the table."""

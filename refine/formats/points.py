@@ -10,22 +10,14 @@ import numpy as np
 from refine.base.arrays import Array, Mask
 from refine.base.datasets import EXCLUDED, PLAIN_AXES, Curve, Grid, PlotAxes, Reading
 from refine.base.errors import RefineError
+from refine.base.quoting import quoted as quoted
+from refine.base.quoting import shown as shown
 
 _ROLES = ("x", "y", "dx", "dy")
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def shown(text: str) -> str:
-    """A file's text, short and without control characters, for a message."""
-    text = "".join(c if c.isprintable() else "?" for c in " ".join(text[:400].split()))
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def quoted(text: str) -> str:
-    return f"'{shown(text)}'"
 
 
 def error_at(path: Path, line: int, message: str) -> RefineError:

@@ -1,37 +1,107 @@
 """The file formats that `load`, `data`, `sigma` and `background` accept."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from refine.base.datasets import Reading
 from refine.base.errors import RefineError
+from refine.base.table import Column, Table
 from refine.formats.detect import Detection, Head, detect_format
 from refine.language.declarations import FORMATS, command
 from refine.language.interpreter import read_with
 from refine.language.kinds import InputFile, Raw, kind_of, read_as
+from refine.language.parser import Span, split_arguments
 from refine.language.state import State
+from refine.language.variables import NAME
 from refine.sections.kuplot.sets import DataSets
+
+if TYPE_CHECKING:
+    from refine.formats.roles import Wanted
 
 Separator = Annotated[str, replace(kind_of(str), words=("comma", "semicolon", "tab", "blank"))]
 DecimalMark = Annotated[str, replace(kind_of(str), words=("point", "comma"))]
+Typed = Mapping[str, Span | None]
+"""Options as they were typed, by the role that they are for: x, y, dx or dy."""
 
 
-def _column(state: State, column: Raw | None) -> int | str | None:
-    """A number, an integer variable or expression, or else a name from the header."""
-    if column is None:
-        return None
-    counted = column.text[0].isdigit() or column.text.startswith("i[")
-    if counted or state.variables.kinds.get(column.text) == "integer":
-        return read_as(int, column, state)
-    return read_as(str, column, state)
+def _table_reading(
+    state: State, table: Table, typed: Typed, factors: Typed, *, y_alone: bool
+) -> Reading:
+    """The curve that `colx:` and the like ask for, from a table of any format."""
+    from refine.formats.roles import table_reading
+
+    wanted: dict[str, Wanted] = {}
+    taken: dict[str, list[Column]] = {}
+    for role in ("x", "dx", "dy", "y"):  # y is last, since 'rest' is what the others leave
+        if span := typed[role]:
+            try:
+                wanted[role] = taken[role] = _typed_columns(state, table, span, role, taken)
+            except RefineError as error:
+                error.column = span.column if error.column is None else error.column
+                raise
+    numbers = {role: _factor(state, factor) for role, factor in factors.items()}
+    return table_reading(table, wanted, numbers, y_alone=y_alone, may_stand_in=True)
+
+
+def _typed_columns(
+    state: State, table: Table, span: Span, role: str, taken: Mapping[str, Sequence[Column]]
+) -> list[Column]:
+    """What a typed column stands for: none, one or several. `taken` are those of other roles."""
+    from refine.formats import roles
+
+    text = read_as(str, span, state)
+    is_quoted = text != span.text
+    if not is_quoted and _is_count(state, table, span):
+        if span.text in table.names and not span.text.isdecimal():
+            state.warn(
+                f"{text} is a variable, so it gives the number of a column. For the column of that "
+                f"name, write '{text}' in quotes."
+            )
+        return roles.columns_for(table, role, read_as(int, span, state))
+    is_list = not is_quoted and text[0] + text[-1] == "[]"
+    if (table.matching(text) and not (is_list and text not in table.names)) or text.isdecimal():
+        return roles.columns_for(table, role, text)
+    if is_list and (items := split_arguments(span.part(1, -1))) and all(i.text for i in items):
+        return [c for item in items for c in _typed_columns(state, table, item, role, taken)]
+    if role == "y" and text == "rest":
+        return roles.remaining_columns(table, taken)
+    if "*" in (text[:1], text[-1:]):
+        return roles.columns_like(table, role, text, taken)
+    if is_quoted or is_list:
+        raise table.no_column(text)
+    return [_computed_column(state, table, span)]
+
+
+def _computed_column(state: State, table: Table, span: Span) -> Column:
+    """For what is no column's name."""
+    raise table.no_column(span.text)
+
+
+def _is_count(state: State, table: Table | None, span: Span) -> bool:
+    """Whether it is a whole number, an integer variable, or an expression such as 2*k + 1."""
+    text = span.text
+    if text.isdecimal() or state.variables.kinds.get(text) == "integer":
+        return True
+    if not (text[0].isdigit() or text.startswith("i[")):
+        return False
+    names = set(NAME.findall(text.replace("i[", "["))) - state.variables.kinds.keys()
+    return table is None or not (table.matching(text) or names & {*table.names, "column"})
+
+
+def _transposed(state: State, transpose: bool | None, typed: Typed) -> bool | None:
+    """Whoever counts the columns has seen which way the table runs."""
+    counts = any(span and _is_count(state, None, span) for span in (typed["x"], typed["y"]))
+    return False if transpose is None and counts else transpose
 
 
 def _sheet(state: State, sheet: Raw | None) -> int | str | None:
-    """As a column, but many a sheet's name begins with a digit: 300K, 2024-05."""
-    if sheet is not None and sheet.text[0].isdigit() and not sheet.text.isdecimal():
-        return read_as(str, sheet, state)
-    return _column(state, sheet)
+    """A number or a name, though many a sheet's name begins with a digit: 300K, 2024-05."""
+    if sheet is None:
+        return None
+    is_name = sheet.text[0].isdigit() and not sheet.text.isdecimal()
+    return read_as(int if _is_count(state, None, sheet) and not is_name else str, sheet, state)
 
 
 def _factor(state: State, factor: Raw | None) -> float | Literal["percent"] | None:
@@ -49,7 +119,7 @@ def _factor(state: State, factor: Raw | None) -> float | Literal["percent"] | No
     "xy",
     syntax="xy, FILE [, CX, CY [, CDX, CDY]] [, HEADER_LINES] [, OPTION:VALUE, ...]",
     example="load xy, example.xy\nload xy, example.xy, 1, 2\nload xy, example.xy, coldy:0",
-    added={"table": 2},
+    added={"table": 2, "transpose": 4},
 )
 def columns(
     state: State,
@@ -65,42 +135,42 @@ def columns(
     factordy: Raw | None = None,
     separator: Separator | None = None,
     decimal: DecimalMark | None = None,
+    transpose: bool | None = None,
 ) -> Reading:
     """A text table, as editors and spreadsheets save it.
 
     Two columns are x, y; three are x, y, dy; four are x, y, dx, dy. Column names in a header
     outrank that rule, and the assignment is always printed.
 
-    colx:, coly:, coldx:, coldy:  a column's number or name; 0 for none.
+    colx:, coly:, coldx:, coldy:  a column's number or name; 0 for none. Several columns for y are
+                put end to end: `coly:[2,3,4]`, `coly:A*`, or `coly:rest` for all that are left.
     factordx:, factordy:  the factor that brings dx to the unit of x, or dy to that of y: 0.001
                 for mV beside V. `percent` takes them as percentages of x or y.
     skip:       the number of lines above the table, if it cannot be found.
     table:      which table to read, from 1, if the file holds several.
     separator:  comma, semicolon, tab or blank.
     decimal:    point or comma.
+    transpose:  yes if the table runs in rows, so that each of its lines is to be a column.
     """
-    from refine.formats.tables import read_table
+    from refine.formats.tables import text_table
 
     if len(numbers) > 5:
         raise RefineError("after the file give CX, CY or CX, CY, CDX, CDY, then the header lines.")
     if len(numbers) % 2:
         skip, numbers = numbers[-1], numbers[:-1]
-    by_position = (*numbers, 0, 0)[:4] if numbers else (None,) * 4
-    by_option = [_column(state, column) for column in (colx, coly, coldx, coldy)]
-    x, y, dx, dy = (a if b is None else b for a, b in zip(by_position, by_option, strict=True))
-    return read_table(
+    typed = {"x": colx, "y": coly, "dx": coldx, "dy": coldy}
+    for role, number in zip(typed, (*numbers, 0, 0) if numbers else (), strict=False):
+        typed[role] = typed[role] or Span(str(number))
+    found = text_table(
         file,
-        colx=x,
-        coly=y,
-        coldx=dx,
-        coldy=dy,
-        factordx=_factor(state, factordx),
-        factordy=_factor(state, factordy),
         skip=skip,
         table=table,
         separator=separator,
         decimal=decimal,
+        transpose=_transposed(state, transpose, typed),
     )
+    y_alone = table is not None or bool(transpose)
+    return _table_reading(state, found, typed, {"dx": factordx, "dy": factordy}, y_alone=y_alone)
 
 
 CSV = replace(
@@ -139,6 +209,7 @@ def _is_workbook(head: Head) -> bool:
     "xlsx",
     aliases=["xls", "ods"],
     since=2,
+    added={"transpose": 4},
     detection=Detection(_is_workbook, (".xlsx", ".xlsm", ".xls", ".ods")),
     example="load xlsx, example.xlsx\nload xlsx, example.xlsx, sheet:1, colx:A, coly:B",
 )
@@ -156,6 +227,7 @@ def workbook(
     factordx: Raw | None = None,
     factordy: Raw | None = None,
     decimal: DecimalMark | None = None,
+    transpose: bool | None = None,
 ) -> Reading:
     """A table in an Excel or OpenDocument workbook, read by the rules of `xy`.
 
@@ -164,21 +236,18 @@ def workbook(
 
     The other options are those of `xy`, and a column may also be given by its letter.
     """
-    from refine.formats.workbooks.curves import read_workbook
+    from refine.formats.workbooks.curves import sheet_table
 
-    return read_workbook(
+    typed = {"x": colx, "y": coly, "dx": coldx, "dy": coldy}
+    with sheet_table(
         file,
         sheet=_sheet(state, sheet),
-        colx=_column(state, colx),
-        coly=_column(state, coly),
-        coldx=_column(state, coldx),
-        coldy=_column(state, coldy),
-        factordx=_factor(state, factordx),
-        factordy=_factor(state, factordy),
         skip=skip,
         table=table,
         decimal=decimal,
-    )
+        transpose=_transposed(state, transpose, typed),
+    ) as found:
+        return _table_reading(state, found, typed, {"dx": factordx, "dy": factordy}, y_alone=True)
 
 
 _SAVED_GRID = "func r[0]*r[1], 0, 2, 1, 0, 3, 1\nksav n[1]\noutfile grid.ni\nrun\n"
@@ -291,7 +360,7 @@ def existing_set(state: State, set_: int) -> Reading:
 def detected(state: State, file: InputFile, **options: Raw) -> Reading:
     """Any file: its content tells the format, whose options it then takes."""
     name = detect_format(file, state.registry.detections)
-    if name == "xx" and any("table".startswith(word) for word in options):
+    if name == "xx" and any(each.startswith(w) for w in options for each in ("table", "transpose")):
         name = "xy"  # most lines have one column, but this table may have more
     source = state.registry.file_format(name)
     values = source.signature.read_options(state, options, source.usage)

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -98,18 +99,18 @@ def test_quick_and_careful_reading_agree(saved, rows, separator, above, gap):
     quick = read_quickly(path, 0, None, None)
     if quick is not None:
         careful = read_carefully(path, 0, None, None)
-        np.testing.assert_array_equal(quick.columns, careful.columns)
-        for name in ("numeric", "headers", "notes", "warnings", "first_rows", "misfit_header"):
-            assert getattr(quick, name) == getattr(careful, name)
-        assert quick.captions == careful.captions
-        assert quick.line_of(8) == careful.line_of(8)
+        for ours, theirs in zip(quick.table.columns, careful.table.columns, strict=True):
+            np.testing.assert_equal(asdict(ours), asdict(theirs))
+        for name in ("notes", "warnings", "misfit_header"):
+            assert getattr(quick.table, name) == getattr(careful.table, name)
+        assert (quick.first_rows, quick.place(8)) == (careful.first_rows, careful.place(8))
 
 
 def test_a_long_clean_file_is_read_quickly_into_contiguous_columns(tmp_path):
     table = np.random.default_rng(1).random((70_000, 3))
     path = tmp_path / "long.xy"
     np.savetxt(path, table, header="x y dy")
-    columns = read_quickly(path, 0, None, None).columns
+    columns = [column.values for column in read_quickly(path, 0, None, None).table.columns]
     np.testing.assert_array_equal(columns, table.T)
     assert all(column.flags.c_contiguous for column in columns)
 
@@ -182,7 +183,7 @@ def test_each_of_several_mistyped_rows_at_an_end_is_named(saved):
         ("1,5;2\n2.5;3\n3,5;4\n", "line 2: .* decimal mark"),
         ("1\t1,234\n2\t987\n", "line 1: .* decimal:comma"),
         ("1,5\n2,05\n", "line 2: .* separator:comma"),
-        ("12:00 1 2\n12:01 3 4\n", "line 1: '12:00'"),
+        ("12s 1 2\n13s 3 4\n", "line 1: '12s'"),
         ("1,2,0.1\n2,low,0.1\n3,low,0.1\n", "line 2: 'low'"),
         ("x,y,dy\n1,,0.1\n2,,0.1\n", r"column 2 \(y\) is empty"),
         ("1 2 -1\n2 3 -1\n", "no positive value"),

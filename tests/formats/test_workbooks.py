@@ -92,7 +92,8 @@ def test_a_sheet_as_people_fill_it(read, tmp_path, kind):
     assert (reading.data.axes.x_label, reading.data.axes.y_label) == ("time (ms)", "U #1 (V)")
     (warning,) = reading.warnings
     assert "left out 1 point" in warning and "line 8" in warning
-    assert "sheet 3 (run)" in reading.notes[1] and "right of the empty column 5" in reading.notes[2]
+    assert "sheet 3 (run)" in reading.notes[1]
+    assert reading.notes[-1] == "Not used: column 6, column 7."
     assert detected(tmp_path / "book") == "xlsx"
 
 
@@ -125,17 +126,19 @@ def test_a_doubtful_comma_is_settled_by_an_option(read):
 
 
 @pytest.mark.parametrize(
-    ("cell", "shown"),
-    [
-        (datetime.date(2024, 5, 1), "2024-05-01"),
-        (datetime.timedelta(seconds=5), "0:00:05"),
-    ],
+    "start",
+    [datetime.datetime(2024, 5, 1, 12), datetime.timedelta(hours=6)],
 )
-def test_dates_and_times_are_not_numbers(read, cell, shown):
-    rows = [["when", "t", "U"], *([cell, *row] for row in POINTS)]
-    with pytest.raises(RefineError, match=f"line 2: '{shown}.*' in column 1"):
-        read(rows)
-    assert points(read(rows, colx="B", coly="U")) == POINTS
+def test_dates_and_times_count_seconds(read, start):
+    steps = [datetime.timedelta(hours=12 * k) for k in range(3)]
+    rows = [
+        ["when", "t", "U"],
+        *([start + step, *row] for step, row in zip(steps, POINTS, strict=True)),
+    ]
+    assert points(read(rows)) == POINTS
+    reading = read(rows, colx="A", coly="U")
+    assert reading.data.x.tolist() == [0, 43_200, 86_400]
+    assert "column 1 (when) count seconds" in reading.notes[1]
 
 
 def test_formulas_give_their_stored_results(read):

@@ -7,7 +7,7 @@ import numpy as np
 
 from refine.formats.points import error_at, quoted
 from refine.formats.text.cells import Dialect
-from refine.formats.text.table import NumberedLines, Table
+from refine.formats.text.table import IndexedTable, NumberedLines
 
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMA_NUMBER = r"-?\d+,\d+(?:[eE][+-]?\d+)?"
@@ -52,7 +52,7 @@ def _only_doubtful_cell(rows: NumberedLines, dialect: Dialect, mark: str) -> tup
     return first
 
 
-def check_commas(table: Table) -> list[str]:
+def check_commas(table: IndexedTable) -> list[str]:
     """Refuse or warn if commas between whole numbers may be decimal commas."""
     path, rows = table.path, table.first_rows
     if not all(_COMMA_NUMBERS.fullmatch(text.strip()) for _, text in rows):
@@ -61,13 +61,13 @@ def check_commas(table: Table) -> list[str]:
         if _NO_INTEGER.search(text.strip()):
             raise error_at(path, line, f"in {quoted(text)} {_COMMA_ADVICE}")
     # A first column that repeats or jumps about is what whole parts would be.
-    steps = np.diff(table.columns[0])
+    steps = np.diff(table[0].values)
     if (steps > 0).all() or (steps < 0).all():
         return []
     return [f"{path.name}: read as columns of whole numbers, but {_COMMA_ADVICE}"]
 
 
-def refuse_split_decimals(table: Table) -> None:
+def refuse_split_decimals(table: IndexedTable) -> None:
     """Where one column is enough, 1,5 is as likely one number as two."""
     rows = table.first_rows
     if all(re.fullmatch(_COMMA_NUMBER, text.strip()) for _, text in rows):

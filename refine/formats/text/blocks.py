@@ -11,6 +11,7 @@ from refine.formats.points import counted, quoted
 from refine.formats.text.cells import is_comment, is_missing
 from refine.formats.text.layout import Layout, holds_only_numbers, is_content, resembles_row
 from refine.formats.text.names import is_known
+from refine.formats.text.records import CONTINUED
 
 FEWEST_IN_SCAN = 3
 """Fewer values of x do not show that it rises or falls."""
@@ -138,7 +139,7 @@ def _find_blocks(lines: list[str], skip: int, layout: Layout) -> list[Block]:
 def _runs(lines: list[str], skip: int, layout: Layout) -> Iterator[Block]:
     """Each unbroken sequence of lines that are rows or may be meant as rows."""
     is_plain = list(map(bool, map(_PLAIN_ROW.fullmatch, lines)))  # most are, and this is quick
-    indices = range(skip, len(lines))
+    indices = (i for i in range(skip, len(lines)) if lines[i] != CONTINUED)
     for is_run, group in groupby(indices, lambda i: is_plain[i] or _may_be_row(lines[i], layout)):
         if not is_run:
             continue

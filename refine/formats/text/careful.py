@@ -1,37 +1,38 @@
 """Reading a table line by line, whatever stands around it and in it."""
 
 import re
-from array import array
-from collections import Counter
-from dataclasses import dataclass, field, replace
-from math import nan
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
 
 from refine.base.errors import RefineError
 from refine.base.files import read_text
 from refine.formats.points import counted, error_at, quoted
 from refine.formats.text.ambiguity import check_thousands
+from refine.formats.text.assembly import assemble
 from refine.formats.text.blocks import Choice, choose_table
 from refine.formats.text.cells import CELL_BOUNDARY, is_comment, is_missing
-from refine.formats.text.headers import find_captions, find_headers
 from refine.formats.text.layout import Layout, find_layout, is_content
 from refine.formats.text.margins import stray_rows
-from refine.formats.text.table import ROWS_KEPT, NumberedLines, Table
+from refine.formats.text.records import with_records_joined
+from refine.formats.text.table import IndexedTable, NumberedLines
+from refine.formats.text.transposition import ROWS_AS_COLUMNS, transposed
+from refine.formats.text.values import read_columns
 
+_BLOCK_ROWS = 512
 # Some programs end their header with this line, and write any kind of numbers above it.
 _START_OF_DATA = re.compile(r"#{3,} start data\s*")
 
 
 @dataclass
 class _Rows:
-    values: "array[float]" = field(default_factory=lambda: array("d"))
+    blocks: list[list[str]] = field(default_factory=list)
+    """For each block of rows, the cells of each column as one text, which takes least room."""
     lines: list[int] = field(default_factory=list)
     short_lines: list[int] = field(default_factory=list)
-    gaps: Counter[int] = field(default_factory=Counter)
-    texts: Counter[int] = field(default_factory=Counter)
-    first_text: dict[int, tuple[int, str]] = field(default_factory=dict)
+
+    def columns(self) -> Iterator[list[str]]:
+        return ("\n".join(parts).split("\n") for parts in zip(*self.blocks, strict=True))
 
 
 def read_lines(path: Path) -> list[str]:
@@ -55,9 +56,12 @@ def read_carefully(
     *,
     number: int | None = None,
     is_grid: bool = False,
-) -> Table:
-    lines = read_lines(path)
-    return parse_table(path, lines, skip, separator, decimal, number=number, is_grid=is_grid)
+    transpose: bool = False,
+) -> IndexedTable:
+    lines = with_records_joined(read_lines(path), separator)
+    return parse_table(
+        path, lines, skip, separator, decimal, number=number, is_grid=is_grid, transpose=transpose
+    )
 
 
 def parse_table(
@@ -69,7 +73,8 @@ def parse_table(
     *,
     number: int | None = None,
     is_grid: bool = False,
-) -> Table:
+    transpose: bool = False,
+) -> IndexedTable:
     """`number` chooses among several tables. A grid is one table, however its rows are grouped."""
     skip = next((i for i in range(skip, len(lines)) if _START_OF_DATA.fullmatch(lines[i])), skip)
     everything = range(skip, len(lines))
@@ -79,12 +84,17 @@ def parse_table(
         choice = choose_table(path, lines, skip, layout, number)
     if choice.body != everything:
         content, layout = _content(path, lines, choice.body, separator, decimal)
-    # Skipped lines may name the columns, but those above another table do not.
-    top = choice.surroundings.start if choice.surroundings.start > skip else 0
-    table = _table(path, lines, content, layout, choice.surroundings, top, separator, decimal)
-    return replace(
-        table, notes=(*choice.notes, *table.notes), warnings=(*choice.warnings, *table.warnings)
-    )
+    notes, warnings = choice.notes, choice.warnings
+    if transpose:
+        lines = transposed(path, [lines[i] for i in content], layout.dialect)
+        mark = layout.dialect.decimal if layout.dialect.decimal == "," else decimal
+        found = parse_table(path, lines, 0, CELL_BOUNDARY, mark, is_grid=True)
+        notes += (ROWS_AS_COLUMNS,)
+    else:
+        # Skipped lines may name the columns, but those above another table do not.
+        top = choice.surroundings.start if choice.surroundings.start > skip else 0
+        found = _table(path, lines, content, layout, choice.surroundings, top, separator, decimal)
+    return found.told(notes, warnings)
 
 
 def _content(
@@ -107,19 +117,15 @@ def _table(
     top: int,
     separator: str | None,
     decimal: str | None,
-) -> Table:
+) -> IndexedTable:
     first = next(i for i in content if layout.is_row(lines[i]))
     last = next(i for i in reversed(content) if layout.is_row(lines[i]))
     body = [(i + 1, lines[i]) for i in content if first <= i <= last]
 
-    warnings = [] if decimal else check_thousands(path, body, layout.dialect)
+    doubts = [] if decimal else check_thousands(path, body, layout.dialect)
     rows = _parse_rows(path, body, layout)
-    n_rows = len(rows.lines)
-    warnings += stray_rows(
-        path, lines, range(first - 1, surroundings.start - 1, -1), layout, n_rows
-    )
     below = range(last + 1, surroundings.stop)
-    warnings += stray_rows(path, lines, below, layout, n_rows)
+    warnings = stray_rows(path, lines, below, layout, len(rows.lines))
     if rows.short_lines:
         warnings.append(
             f"{path.name}: left out {counted(len(rows.short_lines), 'line')} with fewer than "
@@ -134,43 +140,32 @@ def _table(
     if footer := next((i for i in below if is_content(lines[i])), None):
         notes.append(f"The table ends before line {footer + 1}, {quoted(lines[footer])}.")
 
-    filled = [i for i in range(layout.width) if rows.gaps[i] < n_rows]
-    headers, misfit = find_headers(lines[top:first], layout.dialect, layout.width, filled)
-    captions = find_captions(lines[top:first], layout.dialect, layout.width, filled)
-    kept = list(range(layout.width))
-    if layout.dialect.separator == "\t" and not separator:
-        # Tabs that only indent or align do not make columns.
-        kept = [i for i in kept if rows.gaps[i] < n_rows or (headers and headers[0][i])]
-    matrix = np.frombuffer(rows.values).reshape(n_rows, layout.width)
-    return Table(
+    found = assemble(
         path,
-        columns=[matrix[:, i].copy() for i in kept],
-        numeric=[
-            new for new, i in enumerate(kept) if n_rows - rows.gaps[i] >= max(2 * rows.texts[i], 1)
-        ],
-        headers=[tuple(header[i] for i in kept) for header in headers],
+        read_columns(path, rows.columns(), rows.lines, layout.dialect),
+        body,
+        lines,
+        layout,
+        heading=range(top, first),
+        margin=range(first - 1, surroundings.start - 1, -1),
         line_of=rows.lines.__getitem__,
-        first_text={new: rows.first_text[i] for new, i in enumerate(kept) if i in rows.first_text},
-        first_rows=body[:ROWS_KEPT],
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-        misfit_header=misfit,
-        captions=[tuple(caption[i] for i in kept) for caption in captions],
-        preamble=lines[top:first],
+        drop_indents=layout.dialect.separator == "\t" and not separator,
     )
+    return found.told(notes, [*doubts, *warnings])
 
 
 def _parse_rows(path: Path, body: NumberedLines, layout: Layout) -> _Rows:
     rows = _Rows()
     split, number, width = layout.dialect.split, layout.dialect.number, layout.width
-    for line, text in body:
-        cells = split(text)
-        if len(cells) != width:
-            if layout.fits(cells):
-                cells = (cells + [""] * width)[:width]
+    for start in range(0, len(body), _BLOCK_ROWS):
+        block = []
+        for line, text in body[start : start + _BLOCK_ROWS]:
+            cells = split(text)
+            if len(cells) == width or layout.fits(cells):
+                block.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+                rows.lines.append(line)
             elif len(cells) < width and all(number(c) is not None or is_missing(c) for c in cells):
                 rows.short_lines.append(line)
-                continue
             else:
                 raise error_at(
                     path,
@@ -179,17 +174,8 @@ def _parse_rows(path: Path, body: NumberedLines, layout: Layout) -> _Rows:
                     f"and has {counted(width, 'column')}. Correct the line, put # before it, or "
                     f"use skip:{line} if the table starts below it.",
                 )
-        for column, cell in enumerate(cells):
-            value = number(cell)
-            if value is None:
-                value = nan
-                if is_missing(cell):
-                    rows.gaps[column] += 1
-                else:
-                    rows.texts[column] += 1
-                    rows.first_text.setdefault(column, (line, cell))
-            rows.values.append(value)
-        rows.lines.append(line)
+        if block:
+            rows.blocks.append(list(map("\n".join, zip(*block, strict=True))))
     return rows
 
 

@@ -21,14 +21,21 @@ _SEPARATORS = {
 }
 _DECIMALS = {"point": ".", "dot": ".", "period": ".", "comma": ","}
 
-# Spreadsheets' error values, FORTRAN's overflow stars and the usual words for "not measured".
-_MISSING = re.compile(
-    r"|-+|[–—?.]|\*+|#{3,}|n/?a|n\.[ad]\.|null|none|missing|-?nan\(\w*\)|-?1[.,]#\w+"
-    r"|#(?:n/a|nv|div/0!|(?:value|wert|num|zahl|ref|null)!|name\?)",
+# A spreadsheet's error values, in any language.
+_ERROR_VALUE = re.compile(r"#(?:n/a|nv|div/0!|[a-z]{3,7}[!?])|err:\d{3}", re.IGNORECASE)
+# What is written for a value outside the range that can be measured.
+_LIMIT = re.compile(
+    r"[<>≤≥]=? ?(?:[-+.,\de]+|[a-z]{2,4})|[lu]?lo[dq]|bdl|blq|bql|bloq|n/?d|ovr?flw|overflow",
     re.IGNORECASE,
 )
-_COMMENT = re.compile(r"#(?!N/A|NV\b|DIV/0!|[A-Z]{3,5}[!?]|#{2,}[,;\t]-?\d)")
-_WORD = re.compile(r'"[^"]*"|\S+')
+# With them, FORTRAN's overflow stars and the usual words for "not measured".
+_MISSING = re.compile(
+    r"|-+|[–—?.]|\*+|#{3,}|n/?a|n\.[ad]\.|null|none|missing|-?nan\(\w*\)|-?1[.,]#\w+"
+    rf"|{_ERROR_VALUE.pattern}|{_LIMIT.pattern}",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"#(?!N/A|NV\b|DIV/0!|[A-Z]{3,7}[!?]|#{2,}[,;\t]-?\d)")
+_WORD = re.compile(r'(?:"[^"]*")+|\S+')
 # FORTRAN drops the E from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})")
 _TO_PYTHON = str.maketrans("dD−－＋．", "ee--+.")
@@ -46,18 +53,26 @@ class Dialect:
     def split(self, line: str) -> list[str]:
         """The cells of a line, without their quotes and without a trailing comment."""
         if self.separator == CELL_BOUNDARY:
-            return [cell.strip().strip("\"'") for cell in line.split(CELL_BOUNDARY)]
-        if "#" in line and (comment := _COMMENT.search(line)):
-            before = line[: comment.start()]
-            if before[-1:].isspace() and before.count('"') % 2 == 0:
-                line = before.rstrip(" ")
-        if self.separator == BLANK or (self.separator == "\t" and "\t" not in line):
-            cells = _WORD.findall(line) if '"' in line else line.split()
-        elif '"' in line and len(line) < csv.field_size_limit():
-            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+            cells = line.split(CELL_BOUNDARY)
         else:
-            cells = line.split(self.separator)
-        return [cell.strip().strip("\"'").strip() for cell in cells]
+            cells = self._cells(self._without_comment(line) if "#" in line else line)
+        return list(map(_unquoted if '"' in line or "'" in line else str.strip, cells))
+
+    def _cells(self, line: str) -> list[str]:
+        if self.separator == BLANK or (self.separator == "\t" and "\t" not in line):
+            return _WORD.findall(line) if '"' in line else line.split()
+        if '"' in line and len(line) < csv.field_size_limit():
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return line.split(self.separator)
+
+    def _without_comment(self, line: str) -> str:
+        comment = _COMMENT.search(line)
+        before = line[: comment.start()] if comment else ""
+        if not before[-1:].isspace() or before.count('"') % 2:
+            return line
+        cell = before.rpartition(self.separator)[2].strip()
+        is_label = cell and self.number(cell) is None and line[len(before) + 1 :][:1].strip()
+        return line if is_label and self.separator in line else before.rstrip(" ")  # Sample #1
 
     def number(self, cell: str) -> float | None:
         """The value of a cell, which may have its thousands grouped."""
@@ -70,6 +85,13 @@ class Dialect:
         if value is None and (grouped := _GROUPED[self.decimal].fullmatch(cell)):
             return float(cell.replace(grouped[1], "").replace(",", "."))
         return value
+
+
+def _unquoted(cell: str) -> str:
+    """The primes of Z' and Z" are no quotes."""
+    cell = cell.strip()
+    bare = cell.strip("\"'").strip()
+    return bare if cell[:1] in "\"'" or bare[-1:].isdigit() else cell
 
 
 def parse_number(text: str) -> float | None:
@@ -101,6 +123,14 @@ def text_fault(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
+
+
+def is_error_value(cell: str) -> bool:
+    return _ERROR_VALUE.fullmatch(cell) is not None
+
+
+def is_limit(cell: str) -> bool:
+    return _LIMIT.fullmatch(cell) is not None
 
 
 def is_comment(line: str) -> bool:

@@ -1,23 +1,26 @@
 """Which columns are x, y, dx and dy: as the user says, else by name, else by position."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from refine.base.errors import RefineError, suggestion
+from refine.base.errors import RefineError, listed
+from refine.base.table import Column
 from refine.formats.points import counted, quoted
 from refine.formats.text import names, plausibility
 from refine.formats.text.cells import parse_number
-from refine.formats.text.layout import starts_like_number
-from refine.formats.text.table import Table
+from refine.formats.text.error_names import errors_by_name, is_error
+from refine.formats.text.layout import holds_only_numbers, starts_like_number
+from refine.formats.text.overview import overview
+from refine.formats.text.table import IndexedTable
 
-Column = int | str | None
-"""A column's number from 1, or its name; 0 for no column; None to let the file decide."""
+Given = Mapping[str, int | None]
+"""The index of each role's column, or None if the role is to have none."""
 
 _MOST_NAMES_COMPARED = 64
 _MOST_LISTED = 12
+_CELLS_SAMPLED = 1000
 _CHOOSE_OTHERS = "Write plain numbers there, or choose other columns with colx: and coly:."
 
 
@@ -28,23 +31,20 @@ class Assignment:
     warnings: list[str]
 
 
-def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
-    given = {role: find_column(table, c) for role, c in wanted.items() if c is not None}
-    if given.get("y", 0) is None:
-        raise RefineError("coly cannot be 0: give the column that holds y.")
+def assign_columns(table: IndexedTable, given: Given) -> Assignment:
     if not given:
         _refuse_wrapped_list(table)
     taken = set(given.values())
     warnings: list[str] = []
     x, y, in_order = _axes(table, given)
-    free = [c for c in table.numeric if c not in (x, y)]
-    named = _errors_by_name(table, x, y, free)
+    free = [c for c in _measured(table) if c not in (x, y)]
+    named = errors_by_name(table, x, y, free)
 
     errors: dict[str, int] = {}
     if "x" in given or "y" in given:
         # As in KUPLOT, whoever chooses the columns chooses the uncertainties too.
-        if "dy" not in given and len(unused := set(named["dy"]) - taken) == 1:
-            column = unused.pop()
+        if "dy" not in given and len(spare := set(named["dy"]) - taken) == 1:
+            column = spare.pop()
             warnings.append(
                 f"{table.describe(column)} looks like the uncertainty of y but is not used. "
                 f"Give coldy:{column + 1} to use it, or coldy:0."
@@ -56,59 +56,55 @@ def assign_columns(table: Table, wanted: Mapping[str, Column]) -> Assignment:
     else:
         assert x is not None
         errors = _errors_by_position(table, x, y, free, given, warnings)
-    if table.misfit_header and "y" not in given:
+    if (misfit := table.table.misfit_header) and "y" not in given:
         warnings.append(
-            f"{quoted(table.misfit_header)} does not name {counted(len(table.numeric), 'column')}, "
+            f"{quoted(misfit)} does not name {counted(len(table.numeric), 'column')}, "
             "so they are taken by position. Check that, or give colx:, coly: and coldy:."
         )
 
-    chosen = {"x": x, "y": y} | {r: c for r, c in errors.items() if c not in taken} | given
+    chosen = {"x": x, "y": y} | {r: c for r, c in errors.items() if c not in taken} | dict(given)
     columns = {role: column for role, column in chosen.items() if column is not None}
     if _is_surprising(table, columns, in_order):
         warnings.insert(0, _chosen_by_name(table, columns, in_order))
-    unused_columns = sorted({*table.numeric, *table.first_text} - set(columns.values()))
+    unused = [
+        index
+        for index, column in enumerate(table.table.columns)
+        if index not in columns.values() and (column.has_numbers or column.is_text)
+    ]
     if given.keys().isdisjoint(("x", "y", "dy")) and not named["dy"]:
         warnings += [
-            f"{table.describe(c)} is not used, as {quoted(table.first_text[c][1])} is no number."
-            for c in unused_columns[:_MOST_LISTED]
-            if c > y and c not in table.numeric and _meant_as_numbers(table, c)
+            f"{table.describe(c)} is not used, as {quoted(stray.text)} is no number."
+            for c in unused[:_MOST_LISTED]
+            if c > y and is_meant_as_numbers(table[c])
+            for stray in table[c].strays.values()
         ]
-    notes = [f"Not used: {_listed(table, unused_columns)}."] if unused_columns else []
+    notes = [overview(table.table, [table[c] for c in unused])] if unused else []
     return Assignment(columns, notes, [f"{table.path.name}: {text}" for text in warnings])
 
 
-def find_column(table: Table, column: int | str) -> int | None:
-    """The index of the column that a user asked for."""
-    everything = _listed(table, list(range(len(table.columns))))
-    if isinstance(column, int):
-        if not 0 <= column <= len(table.columns):
-            raise RefineError(f"{table.path} has no column {column}. It has {everything}.")
-        return column - 1 if column else None
-    for form in (str, str.lower, names.stem):
-        for header in table.headers:
-            found = [i for i, name in enumerate(header) if form(name) == form(column) != ""]
-            if len(found) > 1:
-                raise RefineError(
-                    f"{table.path}: '{column}' may be {_listed(table, found)}. Give its number."
-                )
-            if found:
-                return found[0]
-    if column.isdecimal():
-        return find_column(table, int(column))
-    if table.is_sheet and re.fullmatch("[A-Za-z]{1,2}", column):
-        places = enumerate(reversed(column.upper()))
-        number = sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in places)
-        if number <= len(table.columns):
-            return number - 1
-    raise RefineError(
-        f"{table.path} has no column named '{column}'. It has {everything}."
-        + suggestion(column, table.headers[0] if table.headers else ())
-    )
+def quantities(table: IndexedTable) -> list[int]:
+    """The columns of numbers, without row numbers and uncertainties."""
+    return _quantities(table, _measured(table), 0)
 
 
-def _refuse_wrapped_list(table: Table) -> None:
+def _measured(table: IndexedTable) -> list[int]:
+    """The columns of numbers, without dates and times, and without notes beside the table.
+
+    Means, constants and the like often stand to the right of a table, past an empty column.
+    """
+    columns = table.table.columns
+    spacers = [i for i, column in enumerate(columns) if not (column.has_numbers or column.strays)]
+    end = len(columns)
+    if spacers:
+        counts = [np.isfinite(c.values).sum() if c.has_numbers else 0 for c in columns]
+        ends = (i for i in spacers if 2 * max(counts[i:]) < sorted([0, 0, *counts[:i]])[-2])
+        end = next(ends, end)
+    return [c for c in table.numeric if c < end and table[c].shown_as != "time"]
+
+
+def _refuse_wrapped_list(table: IndexedTable) -> None:
     # A record such as 'BANK 1 200 20 CONST' can have as many words as the lines below it.
-    is_named = table.headers and all(parse_number(name) is None for name in table.headers[0])
+    is_named = table.is_named and all(parse_number(name) is None for name in table.table.names)
     if not is_named and plausibility.is_wrapped_list(table):
         raise RefineError(
             f"{table.path} looks like one list of values, written {len(table.numeric)} to a line, "
@@ -117,14 +113,17 @@ def _refuse_wrapped_list(table: Table) -> None:
         )
 
 
-def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, int, dict[str, int]]:
+def _axes(table: IndexedTable, given: Given) -> tuple[int | None, int, dict[str, int]]:
     """x and y; and for those that are not given, the columns that their order alone would give."""
     needed = [role for role in ("x", "y") if role not in given]
-    free = [c for c in table.numeric if c not in given.values()]
-    if len(free) < len(needed):
+    free = [c for c in _measured(table) if c not in given.values()]
+    clock = [c for c in _clock(table, free) if "x" in needed and c not in given.values()]
+    if len(clock + free) < len(needed):
         raise _too_few_columns(table)
-    if table.headers:
-        free = _quantities(table, free, len(needed))
+    if table.is_named:
+        free = _quantities(table, free, len(needed) - len(clock))
+    if clock:
+        given, needed = {**given, "x": clock[0]}, needed[1:]
 
     tests = {"x": (names.is_x, names.is_abscissa), "y": (names.is_y, names.is_ordinate)}
     found: dict[str, int] = {}
@@ -147,7 +146,19 @@ def _axes(table: Table, given: Mapping[str, int | None]) -> tuple[int | None, in
     return x, found["y"] if y is None else y, dict(zip(needed, free, strict=False))
 
 
-def _is_surprising(table: Table, columns: Mapping[str, int], in_order: Mapping[str, int]) -> bool:
+def _clock(table: IndexedTable, free: list[int]) -> list[int]:
+    """The column of dates or times that is x: one that leads, unless another is named as x."""
+    times = [c for c in table.numeric if table[c].shown_as == "time"]
+    before = [c for c in free if times and c < times[0] and not _numbers_rows(table, c)]
+    if not times or (len(free) > 1 and (before or any(_names_x(table.name(c)) for c in free))):
+        return []
+    # The time of day includes the date before it.
+    return [times[0] + 1] if times[0] + 1 in times else times[:1]
+
+
+def _is_surprising(
+    table: IndexedTable, columns: Mapping[str, int], in_order: Mapping[str, int]
+) -> bool:
     """Whether names that can mean several things have outranked the columns' order."""
     moved = {role: table.name(columns[role]) for role, c in in_order.items() if columns[role] != c}
     if {columns[role] for role in in_order} == set(in_order.values()):
@@ -158,7 +169,9 @@ def _is_surprising(table: Table, columns: Mapping[str, int], in_order: Mapping[s
     return not all((names.is_x if role == "x" else names.is_y)(n) for role, n in moved.items())
 
 
-def _chosen_by_name(table: Table, columns: Mapping[str, int], in_order: Mapping[str, int]) -> str:
+def _chosen_by_name(
+    table: IndexedTable, columns: Mapping[str, int], in_order: Mapping[str, int]
+) -> str:
     def options(chosen: Mapping[str, int]) -> str:
         return ", ".join(f"col{role}:{column + 1}" for role, column in chosen.items())
 
@@ -169,38 +182,41 @@ def _chosen_by_name(table: Table, columns: Mapping[str, int], in_order: Mapping[
     )
 
 
-def _quantities(table: Table, columns: list[int], needed: int) -> list[int]:
+def _quantities(table: IndexedTable, columns: list[int], needed: int) -> list[int]:
     """These columns without row numbers and uncertainties, as far as enough are left."""
-    stems = {names.stem(table.name(c)) for c in table.numeric[:_MOST_NAMES_COMPARED]} | {"x", "y"}
     left = list(columns)
     for column in reversed(columns[:_MOST_NAMES_COMPARED]):
-        name = table.name(column)
         if column == table.numeric[0]:
             # A leading E is an energy and a leading sigma a stress, unless x is named elsewhere.
             named_elsewhere = any(_names_x(table.name(c)) for c in columns[1:])
-            drop = names.is_row_number(name) or (named_elsewhere and _is_error(name, stems))
+            drop = _numbers_rows(table, column) or (named_elsewhere and is_error(table, column))
         else:
-            drop = _is_error(name, stems)
+            drop = is_error(table, column)
         if drop and len(left) > needed:
             left.remove(column)
     return left
+
+
+def _numbers_rows(table: IndexedTable, column: int) -> bool:
+    name = table.name(column)
+    return table.is_named and (
+        names.is_row_number(name)
+        or (names.is_counter(name) and plausibility.counts_rows(table[column]))
+    )
 
 
 def _names_x(name: str) -> bool:
     return names.is_x(name) or names.is_abscissa(name)
 
 
-def _is_error(name: str, quantities: set[str]) -> bool:
-    return names.is_error(name) or any(names.is_error_of(name, stem) for stem in quantities)
-
-
-def _check_none_passed_over(table: Table, chosen: int, given: Mapping[str, int | None]) -> None:
-    """A column of dates or of numbers with units must not let the next one take its place."""
+def _check_none_passed_over(table: IndexedTable, chosen: int, given: Given) -> None:
+    """A column of numbers with units, say, must not let the next one take its place."""
     for column in sorted(set(range(chosen)).difference(table.numeric, given.values())):
         name = table.name(column)
-        if column in table.first_text:
-            if _meant_as_numbers(table, column) or names.is_x(name) or names.is_y(name):
-                raise table.text_error(column, _CHOOSE_OTHERS)
+        if table[column].is_text:
+            is_meant = is_meant_as_numbers(table[column]) and not _numbers_rows(table, column)
+            if is_meant or names.is_x(name) or names.is_y(name):
+                raise _text_error(table[column], _CHOOSE_OTHERS)
         elif name or column > table.numeric[0]:
             raise RefineError(
                 f"{table.path}: {table.describe(column)} is empty. Choose the columns with "
@@ -208,51 +224,24 @@ def _check_none_passed_over(table: Table, chosen: int, given: Mapping[str, int |
             )
 
 
-def _meant_as_numbers(table: Table, column: int) -> bool:
-    """Whether a column of text is more than labels."""
-    cell = table.first_text[column][1]
-    some_are = bool(np.isfinite(table.columns[column]).any())
-    return some_are or starts_like_number(cell.lstrip("<>~±($€£ "))
+def is_meant_as_numbers(column: Column) -> bool:
+    """Whether it is a column of text that is more than labels."""
+    if not column.is_text:
+        return False
+    cells = column.values[:: 1 + len(column.values) // _CELLS_SAMPLED].tolist()
+    words = [stray.text.lstrip("<>~±($€£ ") for stray in column.strays.values()]
+    return any(map(starts_like_number, words)) or any(map(holds_only_numbers, cells))
 
 
-def _errors_by_name(table: Table, x: int | None, y: int, free: list[int]) -> dict[str, list[int]]:
-    """The columns that each uncertainty may be."""
-    found: dict[str, list[int]] = {"dx": [], "dy": []}
-    if not table.headers:
-        return found
-    of_x = {"x", "" if x is None else names.stem(table.name(x))}
-    of_y = {"y", *names.spellings(table.name(y))}
-    # Writers mix the generic and the specific: X, Y, dY, dQ.
-    stems = {names.stem(table.name(c)) for c in free[:_MOST_NAMES_COMPARED]}
-    of_x |= {"q"} - stems - of_y
-    of_y |= {"i"} - stems - of_x
-    others = stems - of_x - of_y
-    unspecified = []
-    for column in free:
-        name = table.name(column)
-        # dG(r) belongs to G, although it ends in r.
-        if any(names.is_error_of(name, stem) for stem in of_y):
-            found["dy"].append(column)
-        elif any(names.is_error_of(name, s) for s in of_x) or names.stem(name) == "resolution":
-            found["dx"].append(column)
-        elif names.is_error(name) and not any(names.is_error_of(name, stem) for stem in others):
-            unspecified.append(column)
-    if x is not None and x + 1 in unspecified and (found["dy"] or y + 1 in unspecified):
-        unspecified.remove(x + 1)
-        found["dx"] = found["dx"] or [x + 1]
-    if y + 1 in unspecified and y + 2 not in unspecified:
-        unspecified = [y + 1]
-    found["dy"] = found["dy"] or unspecified
-    # Beside I(q), Sig(q) is the uncertainty at q and not that of q.
-    if not found["dy"] and y + 1 in found["dx"] and names.is_error(name := table.name(y + 1)):
-        argument = names.argument(name)
-        if argument and argument == names.argument(table.name(y)):
-            found["dx"].remove(y + 1)
-            found["dy"] = [y + 1]
-    return found
+def _text_error(column: Column, advice: str) -> RefineError:
+    stray = next(iter(column.strays.values()), None)
+    if stray is None:
+        return RefineError(f"{column} holds text. {advice}")
+    is_plain_text = stray.fault.startswith("is not a number")
+    return column.error_at(stray, f"is not a number. {advice}" if is_plain_text else stray.fault)
 
 
-def _doubts_about_lone_dx(table: Table, y: int, dx: int, free: list[int]) -> list[str]:
+def _doubts_about_lone_dx(table: IndexedTable, y: int, dx: int, free: list[int]) -> list[str]:
     """A file seldom has dx without dy, so the column of dy may have been mistaken or missed."""
     if dx == y + 1 and names.argument(table.name(dx)):
         return [
@@ -268,21 +257,26 @@ def _doubts_about_lone_dx(table: Table, y: int, dx: int, free: list[int]) -> lis
     ]
 
 
-def _is_other_quantity(table: Table, column: int, y: int) -> bool:
-    """Whether a column that has a name cannot be an uncertainty."""
-    name = table.name(column)
+def _is_other_quantity(table: IndexedTable, column: int, y: int) -> bool:
+    """Whether its name, its signs or its likeness to y rule out an uncertainty."""
+    name, values, ys = table.name(column), table[column].values, table[y].values
+    if plausibility.is_replicate(values, ys):
+        return True
+    if name and table[column].series == table[y].series:
+        # An empty cell of the header may be a merged one, or the name of dy may be missing.
+        return name != table.name(y) or not plausibility.may_be_uncertainty(values, ys)
     return bool(name) and (
         names.is_other_quantity(name)
         or names.are_numbered_alike(name, table.name(y))
-        or plausibility.is_often_negative(table.columns[column])
+        or plausibility.is_often_negative(values)
     )
 
 
 def _choose_errors(
-    table: Table,
+    table: IndexedTable,
     y: int,
     named: Mapping[str, list[int]],
-    given: Mapping[str, int | None],
+    given: Given,
     warnings: list[str],
 ) -> dict[str, int]:
     errors = {}
@@ -314,36 +308,37 @@ def _choose_errors(
 
 
 def _errors_by_position(
-    table: Table,
+    table: IndexedTable,
     x: int,
     y: int,
     free: list[int],
-    given: Mapping[str, int | None],
+    given: Given,
     warnings: list[str],
 ) -> dict[str, int]:
-    if table.headers:
+    if table.is_named:
         free = [c for c in free if c > table.numeric[0]]
     errors = dict(zip(("dy",) if len(free) == 1 else ("dx", "dy"), free, strict=False))
     if any(_is_other_quantity(table, c, y) for c in errors.values()):
         if "dy" not in given:
             warnings.append(
-                f"y is {table.describe(y)}, and no uncertainty is read, because the names or signs "
-                f"suggest something else in {_listed(table, free)}. Choose with coly: and coldy:."
+                f"y is {table.describe(y)}, and no uncertainty is read, because the names or "
+                f"values suggest something else in {_listed(table, free)}. Choose with coly: and "
+                "coldy:."
             )
         return {}
     if len(errors) == 2 and not given and (doubt := _doubt_about_order(table, x, y, **errors)):
         warnings.append(doubt)
         return errors
     column = errors.get("dy")
-    in_doubt = table.headers or len(free) > 2
+    in_doubt = table.is_named or len(free) > 2 or table[x].shown_as == "time"
     if column is not None and in_doubt and "dy" not in given and column not in given.values():
         warnings.append(_confirm(table, column, "dy", "by its position alone"))
     return errors
 
 
-def _doubt_about_order(table: Table, x: int, y: int, dx: int, dy: int) -> str | None:
+def _doubt_about_order(table: IndexedTable, x: int, y: int, dx: int, dy: int) -> str | None:
     """Unnamed columns are x, y, dx, dy, but in scattering files they are Q, I, dI, dQ."""
-    last = table.columns[dy]
+    last = table[dy].values
     if (last < 0).any() and not (last > 0).any():
         raise RefineError(
             f"{table.path}: by its position {table.describe(dy)} would be dy, but it has no "
@@ -360,26 +355,25 @@ def _doubt_about_order(table: Table, x: int, y: int, dx: int, dy: int) -> str | 
     )
 
 
-def _confirm(table: Table, column: int, role: str, reason: str) -> str:
+def _confirm(table: IndexedTable, column: int, role: str, reason: str) -> str:
     return (
         f"{table.describe(column)} is taken as {role} {reason}. Give col{role}:{column + 1} to "
         f"confirm that, or col{role}:0 for none."
     )
 
 
-def _too_few_columns(table: Table) -> RefineError:
-    if table.is_sheet:
+def _too_few_columns(table: IndexedTable) -> RefineError:
+    if table.table.has_letters:
         advice = "To read one against the point number, give colx:0."
     else:
         advice = "Check separator: and decimal:, or read a single column as the format xx."
-    for column in table.first_text:
-        if column not in table.numeric:
-            return table.text_error(column, f"x and y need two columns of numbers. {advice}")
+    for column in table.table.columns:
+        if column.is_text:
+            return _text_error(column, f"x and y need two columns of numbers. {advice}")
     return RefineError(
         f"{table.path} has {counted(len(table.numeric), 'column')} of numbers, too few. {advice}"
     )
 
 
-def _listed(table: Table, columns: list[int]) -> str:
-    listed = ", ".join(map(table.describe, columns[:_MOST_LISTED]))
-    return listed + (", ..." if len(columns) > _MOST_LISTED else "")
+def _listed(table: IndexedTable, columns: Iterable[int]) -> str:
+    return listed(map(table.describe, columns))

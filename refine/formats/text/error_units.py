@@ -2,59 +2,53 @@
 
 import re
 
-from refine.formats.points import quoted
+from refine.base.quoting import quoted
+from refine.base.table import Column
 from refine.formats.text import names
-from refine.formats.text.table import Table
-from refine.formats.units import conversion, is_relative, is_unit
+from refine.formats.units import conversion, is_relative
 
-# The first that fits: "U [mV]", "I(Q) (1/cm)", "U / mV", "dU%", then "U in mV" and "U_mV".
+# What may be a unit, though it is left in the name: "U/Jy", "dU%", then "U mV" and "U_mV".
 _UNIT_IN_NAME = (
-    re.compile(r"\[(?:in )?([^\[\]]*)\]$"),
-    re.compile(r"\((?:in )?([^()]*)\)$"),
     re.compile(r"^[^\s/_,]+ ?/ ?(.+)"),
     re.compile(r"(?<![\d.])(?<!\d )(%)"),
     re.compile(r"[\s_,]([^\s_,]+)$"),
 )
 
 
-def unit_warnings(table: Table, role: str, column: int, quantity: int) -> list[str]:
-    """`column` holds the uncertainty `role` of the column `quantity`."""
-    pairs = [
-        (_unit(table, row, quantity), _unit(table, row, column))
-        for row in table.captions
-        if not _is_function_of(row[column], row[quantity])
-    ]
-    in_parts = next((unit for unit, _ in pairs if is_relative(unit)), "")
-    for unit, error_unit in pairs:
-        if (factor := conversion(in_parts or unit, error_unit)) is None:
-            continue
-        option, axis = f"factor{role}:", role[1]
-        stated = f"is in {quoted(unit)}" if unit else "is not"
-        if factor or not is_relative(error_unit):
-            advice = f"Add {option}{factor or 'FACTOR'} to the command to convert it"
-        else:
-            advice = "Convert it in the file"
-        return [
-            f"{table.path.name}: {role}, {table.describe(column)}, is in {quoted(error_unit)} but "
-            f"{axis} {stated}. It is used as it stands, so the uncertainties may be wrong. "
-            f"{advice}, or add {option}1 if the numbers are right."
-        ]
-    return []
+def unit_warning(role: str, error: Column, quantity: Column) -> str | None:
+    """`error` holds the uncertainty `role` of `quantity`."""
+    option, axis = f"factor{role}:", role[1]
+    if error.shown_as == "percentage" != quantity.shown_as:
+        return (
+            f"{role}, {error}, is shown in percent but {axis} is not. It is used as it is stored, "
+            f"2 % as 0.02, so the uncertainties may be wrong. Add {option}percent to the command "
+            f"if they are percentages of {axis}, or {option}1 if the numbers are right."
+        )
+    unit, error_unit = _unit(quantity), _unit(error)
+    if _is_function_of(error.name, quantity.name) and not error.unit:
+        return None
+    if (factor := conversion(unit, error_unit)) is None:
+        return None
+    stated = f"is in {quoted(unit)}" if unit else "is not"
+    if factor or not is_relative(error_unit):
+        advice = f"Add {option}{factor or 'FACTOR'} to the command to convert it"
+    else:
+        advice = "Convert it in the file"
+    return (
+        f"{role}, {error}, is in {quoted(error_unit)} but {axis} {stated}. It is used as it "
+        f"stands, so the uncertainties may be wrong. {advice}, or add {option}1 if the numbers are "
+        "right."
+    )
 
 
-def _unit(table: Table, row: tuple[str, ...], column: int) -> str:
-    cell = row[column]
-    is_names = row in table.headers[:1] and not all(map(is_unit, filter(None, row)))
-    if not is_names and is_unit(cell):
-        return cell.strip("()[]{} ")
-    if match := next(filter(None, (form.search(cell) for form in _UNIT_IN_NAME)), None):
-        return match[1].strip()
-    return "" if is_names else cell
+def _unit(column: Column) -> str:
+    if column.unit or not column.number:  # the name of a computed column is a formula
+        return column.unit
+    match = next(filter(None, (form.search(column.name) for form in _UNIT_IN_NAME)), None)
+    return match[1].strip() if match else ""
 
 
 def _is_function_of(error_name: str, name: str) -> bool:
-    """In sigma(V) beside 'V (mV)' the V is no unit, nor is the Gr in d_Gr beside G(r)."""
-    if names.argument(name) and names.stem(error_name.rpartition("_")[2]) in names.spellings(name):
-        return True
-    match = re.fullmatch(r"(\w+)\((\w+)\)", error_name)
-    return bool(match and names.is_error(match[1]) and names.stem(name) == match[2].lower())
+    """In d_Gr beside G(r), the Gr is no unit."""
+    suffix = names.stem(error_name.rpartition("_")[2])
+    return bool(names.argument(name)) and suffix in names.spellings(name)

@@ -1,6 +1,7 @@
 """The lines above and below a table."""
 
 import re
+from collections.abc import Collection
 from itertools import takewhile
 from pathlib import Path
 
@@ -14,12 +15,20 @@ _MISTYPED = re.compile(r"(?=.*\d)[-+.,\d]*.[-+.,\d]*")
 
 
 def stray_rows(
-    path: Path, lines: list[str], outward: range, layout: Layout, n_rows: int
+    path: Path,
+    lines: list[str],
+    outward: range,
+    layout: Layout,
+    n_rows: int,
+    header: Collection[int] = (),
 ) -> list[str]:
     """Warn of lines that may be data. `outward` indexes one margin, starting at the table."""
     # Some programs state the number of points.
     content = [i for i in outward if is_content(lines[i]) and lines[i].strip() != str(n_rows)]
-    adjoining = list(takewhile(lambda i: _may_be_row(lines[i], layout), content))
+    top = min(header, default=len(lines))
+    adjoining = list(
+        takewhile(lambda i: i not in header and _may_be_row(lines[i], layout, i > top), content)
+    )
     if len(adjoining) > _MOST_NAMED:  # a block of something else rather than slips
         faulty, others = [], adjoining
     else:
@@ -41,11 +50,16 @@ def stray_rows(
     return warnings
 
 
-def _may_be_row(line: str, layout: Layout) -> bool:
+def _may_be_row(line: str, layout: Layout, is_below_names: bool) -> bool:
     cells = layout.dialect.split(line)
-    words = [cells[i] for i in _text_columns(cells, layout)]
-    has_slip = 0 < len(words) < len(layout.numeric) and all(map(_MISTYPED.fullmatch, words))
-    return has_slip or holds_only_numbers(line) or resembles_row(line)
+    columns = _text_columns(cells, layout)
+    if 0 < len(columns) < len(layout.numeric):
+        numbers = [i for i in layout.numeric if layout.dialect.number(cells[i]) is not None]
+        # A footer such as 'Total, 1197' begins with its word.
+        is_placed = layout.numeric[0] in numbers or (is_below_names and bool(numbers))
+        if is_placed or all(_MISTYPED.fullmatch(cells[i]) for i in columns):
+            return True
+    return holds_only_numbers(line) or resembles_row(line)
 
 
 def _text_columns(cells: list[str], layout: Layout) -> list[int]:

@@ -10,7 +10,9 @@ _ABSCISSA = re.compile(
     r"|wavenumber|frequency|zeit"
 )
 _ORDINATE = re.compile(r"i|iq|iobs|int|intensit\w{1,4}|counts?|cts|signal|g|gr|sq|fq|absorbance")
-_ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row|point|unnamed0")
+_ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row(?:names?|id|num(?:ber)?)?|point|unnamed0")
+_COUNTER = re.compile(r"obs(?:ervation)?|case|sample|record|entry|item|line|num(?:ber)?|1")
+_VARIED = re.compile(r"dose|conc(?:entration)?|temp(?:erature)?")
 _OTHER_QUANTITY = re.compile(
     r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
     r"|temp|temperature|monitor|flag|mask|anzahl"
@@ -79,6 +81,16 @@ def is_ordinate(name: str) -> bool:
 
 def is_row_number(name: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(_letters(name)))
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column of this name that holds 1, 2, 3 and so on only numbers the rows."""
+    return bool(_COUNTER.fullmatch(_letters(name)))
+
+
+def is_varied(name: str) -> bool:
+    """Whether it names what an experimenter usually sets."""
+    return is_x(name) or is_abscissa(name) or bool(_VARIED.fullmatch(stem(name)))
 
 
 def is_relative_or_squared(name: str) -> bool:

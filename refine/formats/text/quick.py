@@ -13,15 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from refine.base.arrays import Array
+from refine.base.errors import RefineError
 from refine.base.files import decode
+from refine.base.table import Column
 from refine.formats.points import read_head
 from refine.formats.text.ambiguity import check_thousands
+from refine.formats.text.assembly import assemble
 from refine.formats.text.careful import read_lines
 from refine.formats.text.cells import BLANK, Dialect
-from refine.formats.text.headers import find_captions, find_headers
 from refine.formats.text.layout import Layout, holds_only_numbers, is_content
-from refine.formats.text.margins import stray_rows
-from refine.formats.text.table import ROWS_KEPT, Table
+from refine.formats.text.records import with_records_joined
+from refine.formats.text.table import ROWS_KEPT, IndexedTable
 
 _HEAD_BYTES = 16_384
 _LARGE_BYTES = 1_000_000
@@ -30,7 +32,9 @@ _BLOCK_ROWS = 32_768
 _COMPRESSED = (".gz", ".bz2", ".xz", ".lzma")
 
 
-def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | None) -> Table | None:
+def read_quickly(
+    path: Path, skip: int, separator: str | None, decimal: str | None
+) -> IndexedTable | None:
     if decimal == "," or path.suffix in _COMPRESSED or not path.is_file():
         return None
     head = read_head(path, _HEAD_BYTES)
@@ -39,6 +43,7 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
         return None
     whole_lines = head[: head.rfind(b"\n") + 1]
     lines = decode(whole_lines).replace("\ufeff", "").split("\n")
+    lines = with_records_joined(lines, separator)
     is_utf8 = "\ufffd" not in whole_lines.decode("utf-8", errors="replace")
     first = next((i for i in range(skip, len(lines)) if holds_only_numbers(lines[i])), None)
     if first is None:
@@ -59,8 +64,7 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
         return None
 
     n_rows, width = matrix.shape
-    every_column = list(range(width))
-    layout = Layout(dialect, width, tuple(every_column))
+    layout = Layout(dialect, width, tuple(range(width)))
     above = [line for line in lines[skip:first] if is_content(line)]
     outweighs_header = n_rows > (4 if width > 1 else 64) * len(above)
     if not outweighs_header or any(map(layout.is_row, above)):
@@ -70,24 +74,24 @@ def read_quickly(path: Path, skip: int, separator: str | None, decimal: str | No
     may_group_thousands = dialect.separator == ";" and not decimal
     if may_group_thousands and ("." not in lines[first] or check_thousands(path, rows, dialect)):
         return None
-    headers, misfit = find_headers(lines[:first], dialect, width, every_column)
+    return assemble(
+        path,
+        [Column("", values) for values in _take_columns(matrix)],
+        rows,
+        lines,
+        layout,
+        heading=range(first),
+        margin=range(first - 1, skip - 1, -1),
+        line_of=partial(_line_of, path.absolute(), first),
+    )
 
-    def line_of(row: int) -> int:
+
+def _line_of(path: Path, first: int, row: int) -> int:
+    """NumPy passes over empty lines. Counting them is put off until a message needs it."""
+    with suppress(RefineError, StopIteration):  # the file may have changed since
         numbered = islice(enumerate(read_lines(path), 1), first, None)
         return next(islice((line for line, text in numbered if text.strip()), row, None))
-
-    return Table(
-        path,
-        columns=_take_columns(matrix),
-        numeric=every_column,
-        headers=headers,
-        line_of=line_of,
-        first_rows=rows,
-        warnings=tuple(stray_rows(path, lines, range(first - 1, skip - 1, -1), layout, n_rows)),
-        misfit_header=misfit,
-        captions=find_captions(lines[:first], dialect, width, every_column),
-        preamble=lines[:first],
-    )
+    return first + row + 1
 
 
 def _load_all(load: Callable[..., Array], size: int, first_lines: list[str]) -> Array:

@@ -1,74 +1,71 @@
-"""A table of numbers, before its columns are given a meaning."""
+"""A table whose columns go by index, for the code that judges them by their order."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+from refine.base import table as base
 from refine.base.arrays import Array
-from refine.base.errors import RefineError
-from refine.formats.points import error_at, quoted, shown
-from refine.formats.text.cells import has_other_mark, text_fault
 
 NumberedLines = list[tuple[int, str]]
 ROWS_KEPT = 50
-"""How many rows a table keeps as text, to show how its numbers are written."""
+"""How many rows are kept as text, to show how their numbers are written."""
 
 
 @dataclass(frozen=True)
-class Table:
-    """Columns count from 0. A cell without a number is NaN."""
+class IndexedTable:
+    """Columns count from 0."""
 
-    path: Path
-    columns: list[Array]
-    numeric: list[int]
-    """The columns that hold numbers rather than labels or nothing."""
-    headers: list[tuple[str, ...]]
-    """Lines that may be the column names, likeliest first."""
-    line_of: Callable[[int], int] = lambda row: row + 1
-    first_text: dict[int, tuple[int, str]] = field(default_factory=dict)
-    """For a column with text in it: the first such line, and the cell."""
+    table: base.Table
     first_rows: NumberedLines = field(default_factory=list)
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    misfit_header: str | None = None
-    """A line that looks like column names, but not as many as there are columns."""
-    captions: list[tuple[str, ...]] = field(default_factory=list)
-    """The lines above the table that split into its columns: names, units and the like."""
-    preamble: list[str] = field(default_factory=list)
-    """The lines above the table, as they are written."""
-    is_sheet: bool = False
-    """Whether it is from a workbook, where columns have letters and no separator."""
+
+    def __getitem__(self, column: int) -> base.Column:
+        return self.table.columns[column]
 
     @property
-    def has_one_column(self) -> bool:
-        """A column that has only text, or only a name, counts too."""
-        named = {column for row in self.captions for column, cell in enumerate(row) if cell}
-        return len({*self.numeric, *self.first_text, *named}) == 1
+    def path(self) -> Path:
+        return Path(self.table.source)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.table.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.table.warnings
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that hold numbers rather than labels or nothing."""
+        return [index for index, column in enumerate(self.table.columns) if column.has_numbers]
+
+    @cached_property
+    def is_named(self) -> bool:
+        return any(column.name for column in self.table.columns)
+
+    def told(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> "IndexedTable":
+        """With these notes and warnings before its own."""
+        notes, warnings = (*notes, *self.notes), (*warnings, *self.warnings)
+        return replace(self, table=replace(self.table, notes=notes, warnings=warnings))
 
     def name(self, column: int) -> str:
-        return self.headers[0][column] if self.headers else ""
+        """As the row of names has it, with any unit."""
+        return self[column].caption
 
     def describe(self, column: int) -> str:
-        name = self.name(column)
-        return f"column {column + 1} ({shown(name)})" if name else f"column {column + 1}"
+        return str(self[column])
 
     def place(self, row: int) -> str:
-        return f"line {self.line_of(row)}"
+        return self.table.place(row)
 
     def numbers(self, column: int) -> Array:
-        """A column for use. Text in it is a mistake, not a missing value."""
-        if column in self.first_text:
-            line = self.first_text[column][0]
-            raise self.text_error(
-                column,
-                f"Correct it, put # before the line, or use skip:{line} if the table starts "
-                "below it.",
-            )
-        return self.columns[column]
+        return self[column].numbers()
 
-    def text_error(self, column: int, advice: str) -> RefineError:
-        line, cell = self.first_text[column]
-        if has_other_mark(cell):
-            advice = "Write all numbers with one mark, and name it with decimal:."
-        where = f"{quoted(cell)} in {self.describe(column)}"
-        return error_at(self.path, line, f"{where} {text_fault(cell)}. {advice}")
+
+def Table(
+    path: Path, columns: list[Array], numeric: list[int], headers: Sequence[Sequence[str]]
+) -> IndexedTable:
+    """The fields of a NumPy array, in the form in which its reader gives them."""
+    table = base.Table.of({headers[0][index]: columns[index] for index in numeric})
+    return IndexedTable(base.Table(table.columns, str(path)))

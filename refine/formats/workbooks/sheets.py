@@ -11,15 +11,18 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
 from refine.base.errors import RefineError, suggestion
 from refine.formats.points import counted, read_head, shown
 from refine.formats.text.layout import holds_only_numbers
 from refine.formats.workbooks import unpacker
+from refine.formats.workbooks.displays import Displays, read_displays
 
 Cell = float | int | bool | str
-"""An empty cell is '', and so are an error value and a formula that has no stored result."""
+"""An empty cell is '', and so are a formula with no stored result and an error value in xls."""
 
 # XML takes some 50 bytes for a cell.
 _MOST_BYTES = 50 * unpacker.MOST_CELLS
@@ -29,6 +32,11 @@ _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _FORMULA_RESULT = re.compile(rb"</f>(?:<v>([^<]*)</v>)?")
 # Older versions of the library run out of memory where newer ones refuse.
 _NO_ROOM = re.compile(rb"memory allocation|Cell limit exceeded")
+_READ_PARTS = (".xml", ".bin", ".rels")
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ParseError),
+    *(EOFError, LookupError, OSError, RuntimeError, ValueError),
+)
 _SAVE_AGAIN = "Copy the table into a new workbook, or save it as CSV."
 
 
@@ -37,8 +45,10 @@ class Sheet:
     number: int
     name: str
     hidden: bool
-    rows: list[list[Cell]]
-    """From cell A1, all of one length."""
+    rows: dict[int, list[Cell]]
+    """Those that are not empty, by their index from 0. All start at A and are equally long."""
+    percentages: frozenset[Cell] = frozenset()
+    """The values of the cells that are shown in percent."""
 
     def __str__(self) -> str:
         return f"sheet {self.number} ({shown(self.name)}{', hidden' if self.hidden else ''})"
@@ -46,7 +56,7 @@ class Sheet:
     @cached_property
     def width(self) -> int:
         """How many numbers its second fullest row holds: one row does not make a table."""
-        counts = sorted(sum(map(is_number, row)) for row in self.rows)
+        counts = sorted(sum(map(is_number, row)) for row in self.rows.values())
         return counts[-2] if len(counts) > 1 else 0
 
 
@@ -63,9 +73,34 @@ def read_sheets(path: Path) -> tuple[list[Sheet], list[str]]:
         )
     _check_size(path, path.stat().st_size)
     content = read_head(path, _MOST_BYTES)
-    warnings = _check_archive(path, content) if content.startswith(_ZIP) else []
-    sheets = [Sheet(number, *each) for number, each in enumerate(_unpack(path, content), 1)]
+    is_archive = content.startswith(_ZIP)
+    try:
+        warnings = _check_archive(path, content) if is_archive else []
+        stored = _unpack(path, content)
+        displays = read_displays(zipfile.ZipFile(io.BytesIO(content))) if is_archive else {}
+    except _DAMAGE:
+        raise _unreadable(path) from None
+    sheets = [
+        _sheet(number, name, hidden, dict(rows), displays.get(name, Displays()))
+        for number, (name, hidden, rows) in enumerate(stored, 1)
+    ]
     return sheets, warnings
+
+
+def shows_errors(path: Path) -> bool:
+    """Whether an error value in this workbook can be told from an empty cell."""
+    return read_head(path, len(_ZIP)) == _ZIP
+
+
+def _sheet(
+    number: int, name: str, hidden: bool, rows: dict[int, list[Cell]], displays: Displays
+) -> Sheet:
+    width = len(next(iter(rows.values()), []))
+    for (row, column), text in displays.errors.items():
+        if column < width and 0 < (row + 1) * width <= unpacker.MOST_CELLS:
+            rows.setdefault(row, [""] * width)[column] = text
+    percentages = (rows[i][j] for i, j in displays.percentages if i in rows and j < width)
+    return Sheet(number, name, hidden, dict(sorted(rows.items())), frozenset(percentages))
 
 
 def choose_sheet(
@@ -74,7 +109,7 @@ def choose_sheet(
     """The sheet of this number or name, or else the first that holds a table; and warnings."""
     if wanted is not None:
         return _find_sheet(path, sheets, wanted)
-    filled = [sheet for sheet in sheets if any(any(map(is_number, row)) for row in sheet.rows)]
+    filled = [each for each in sheets if any(map(is_number, chain(*each.rows.values())))]
     if not filled:
         raise RefineError(f"{path} holds no numbers. It has {_listed(sheets) or 'no sheet'}.")
     sheet = min(filled, key=lambda each: (each.hidden, -min(each.width, 2)))
@@ -115,18 +150,11 @@ def _check_size(path: Path, size: int) -> None:
 
 def _check_archive(path: Path, content: bytes) -> list[str]:
     """Refuse what unpacks to too much, and warn of formulas that were never calculated."""
-    results = []
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            parts = [
-                part for part in archive.infolist() if part.filename.endswith((".xml", ".bin"))
-            ]
-            _check_size(path, sum(part.file_size for part in parts))
-            for part in parts:
-                if part.filename.startswith("xl/worksheets/"):
-                    results += _FORMULA_RESULT.findall(archive.read(part))
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
-        raise _unreadable(path) from None
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = [part for part in archive.infolist() if part.filename.endswith(_READ_PARTS)]
+        _check_size(path, sum(part.file_size for part in parts))
+        sheets = [part for part in parts if part.filename.startswith("xl/worksheets/")]
+        results = [each for part in sheets for each in _FORMULA_RESULT.findall(archive.read(part))]
     # A program that writes formulas leaves their results empty, or zero.
     if not results or not set(results) <= {b"", b"0"}:
         return []
@@ -136,7 +164,7 @@ def _check_archive(path: Path, content: bytes) -> list[str]:
     ]
 
 
-def _unpack(path: Path, content: bytes) -> list[tuple[str, bool, list[list[Cell]]]]:
+def _unpack(path: Path, content: bytes) -> list[tuple[str, bool, list[tuple[int, list[Cell]]]]]:
     if find_spec("python_calamine") is None:
         raise RefineError("reading workbooks needs a package: pip install python-calamine")
     done = subprocess.run(

@@ -8,6 +8,7 @@ This file is run by its path, so that the process starts without NumPy.
 import io
 import json
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 
 MOST_CELLS = 5_000_000
@@ -15,6 +16,15 @@ TOO_LARGE = 3
 """An exit status. Any other but 0 means that the library could not read the file."""
 # Ample for MOST_CELLS, and little enough to fail at once for a whole sheet's 17 billion.
 _MEMORY_BYTES = 2 * 2**30
+
+
+def _filled_rows(rows: Iterable[list], last_row: int, last_column: int) -> list[tuple[int, list]]:
+    """Each with its index. The library may leave out empty rows above and columns to the left."""
+    filled, index = [], 0
+    for index, row in enumerate(rows):
+        if row.count("") < len(row):
+            filled.append((index, [""] * (last_column + 1 - len(row)) + row))
+    return [(each + last_row - index, row) for each, row in filled]
 
 
 def _main() -> int:
@@ -33,7 +43,7 @@ def _main() -> int:
             cells += (sheet.end[0] + 1) * (sheet.end[1] + 1)
             if cells > MOST_CELLS:
                 return TOO_LARGE
-            rows = sheet.to_python(skip_empty_area=False)
+            rows = _filled_rows(sheet.iter_rows(), *sheet.end)
         sheets.append((about.name, about.visible != SheetVisibleEnum.Visible, rows))
     sys.stdout.write(json.dumps(sheets, default=str))  # dates and times become text
     return 0

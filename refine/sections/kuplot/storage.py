@@ -37,6 +37,8 @@ def announce(state: State, loaded: Loaded) -> DataSet:
 @command("kuplot", "load", reads_data=True, example="load xy, example.xy")
 def load(state: State, loaded: Loaded) -> None:
     """Read a file into a new data set. Without a format, the file's content decides."""
+    if (roles := loaded.reading.roles) and roles.refusal:
+        raise RefineError(roles.refusal)
     whole = loaded.reading.whole
     if whole and state.slave and state.slave.outputs.just_read_fresh:
         loaded = replace(loaded, reading=whole)
