@@ -21,7 +21,7 @@ from refine.base.quoting import quoted, shown
 # Without a blank, round brackets may hold an argument, as in I(Q).
 _UNIT = re.compile(r"(.*?\S)(?:\s+\((?:in )?(.*)\)|\s*\[(?:in )?([^\[\]]*)\])")
 _LONGEST_HEADING = 400
-_FILLERS = re.compile(r"[\s_.()\[\]]+")
+_FILLERS = re.compile(r"[\s_()\[\]]|\.(?!\d)")
 
 
 class Stray(NamedTuple):

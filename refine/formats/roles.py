@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
@@ -44,19 +45,24 @@ def table_reading(
 ) -> Reading:
     """The curve that these columns make. `wanted` and `factors` go by role: x, y, dx and dy.
 
-    Several columns for y are stacked, and another role may then have one for each of them. With
-    `y_alone`, a table that has a single column is read against the point number. With
+    Several columns for y are stacked, and another role may then have one for each of them. If
+    each has a column that is named as its error, those are dy.
+
+    With `y_alone`, a table that has a single column is read against the point number. With
     `may_stand_in`, a table of named columns is not refused for a guess that fails; see `Roles`.
     """
     chosen = {role: columns_for(table, role, w) for role, w in wanted.items() if w is not None}
     if chosen.get("y") == []:
         raise RefineError("coly cannot be 0: give the column that holds y.")
+    typed = frozenset(chosen)
+    if len(chosen.get("y", ())) > 1 and "dy" not in chosen:
+        chosen |= _own_errors(table, chosen["y"])
     sources = {role: _source(each) for role, each in chosen.items() if len(each) > 1}
     table, columns = _stacked(table, chosen)
     added = [c for c in dict.fromkeys(columns.values()) if c and c not in table.columns]
     indexed = IndexedTable(replace(table, columns=(*table.columns, *added)))
     given = {r: indexed.table.columns.index(c) if c else None for r, c in columns.items()}
-    read = partial(_reading, indexed, table, frozenset(given), sources, factors or {})
+    read = partial(_reading, indexed, table, typed, sources, factors or {})
     if y_alone and sum(c.has_numbers or c.is_text or bool(c.name) for c in table.columns) == 1:
         given = {"x": None} | given
     try:
@@ -135,6 +141,13 @@ def _errors_of(table: Table, column: Column) -> list[Column]:
     return [each for each in errors if in_percent or not names.is_relative_or_squared(each.caption)]
 
 
+def _own_errors(table: Table, ys: Sequence[Column]) -> dict[str, list[Column]]:
+    """The columns for dy, if each y has one that is named as its error."""
+    errors = (_errors_of(table, y) if y in table.columns else [] for y in ys)
+    found = list(dict.fromkeys(each[0] for each in takewhile(lambda e: len(e) == 1, errors)))
+    return {"dy": found} if len(found) == len(ys) and set(found).isdisjoint(ys) else {}
+
+
 def _source(columns: Sequence[Column]) -> str:
     return f"{len(columns)} columns end to end ({listed(c.number or c for c in columns)})"
 
@@ -153,10 +166,6 @@ def _stacked(
     single = {role: each[0] for role, each in chosen.items() if len(each) == 1}
     computed = [c for c in dict.fromkeys((*single.values(), *ys)) if c not in table.columns]
     table = replace(table, columns=(*table.columns, *computed))
-    if "dy" not in chosen:
-        errors = [_errors_of(table, y) for y in ys]
-        if all(len(each) == 1 for each in errors) and len({e[0] for e in errors}) == len(ys):
-            several["error"] = [each[0] for each in errors]
     parts = {"y": ys, **several}
     if twice := [c for c in single.values() if any(c in each for each in parts.values())]:
         raise RefineError(f"{table.source}: {twice[0]} cannot both be stacked and stay as it is.")
@@ -171,9 +180,9 @@ def _stand_ins(table: IndexedTable) -> list[Given]:
     """Columns that may make some curve, if there are enough for a formula to name."""
     columns = [table[c] for c in quantities(table)]
     usable = [c for c in columns if c.name and not any(s.fault for s in c.strays.values())]
-    if len(usable) < 2 and (
-        usable != columns or any(map(is_meant_as_numbers, table.table.columns))
-    ):
+    texts = [column for column in table.table.columns if column.is_text]
+    is_faulty_pair = usable != columns or (len(texts) == 1 and is_meant_as_numbers(texts[0]))
+    if len(usable) < 2 and is_faulty_pair:
         return []
     plain: Given = {"dx": None, "dy": None}
     alone = [{**plain, "x": None, "y": table.table.columns.index(c)} for c in usable[-1:]]

@@ -53,6 +53,8 @@ def _typed_columns(
 
     text = read_as(str, span, state)
     is_quoted = text != span.text
+    if text.isdecimal() and int(text[:9]) > len(table.columns) and text in table.names:
+        return [table.column(text)]
     if not is_quoted and _is_count(state, table, span):
         if span.text in table.names and not span.text.isdecimal():
             state.warn(

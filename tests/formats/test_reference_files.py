@@ -37,6 +37,7 @@ def test_nist_files_have_y_before_x(reference_data):
         reading = read(path)
         expected = np.loadtxt(path, skiprows=60, usecols=(0, 1)).T
         np.testing.assert_array_equal([reading.data.y, reading.data.x], expected)
+        assert reading.table.names == (["y", "x1", "x2"] if path.stem == "Nelson" else ["y", "x"])
         assert reading.data.dy is None
         assert len(reading.warnings) == (path.stem == "Nelson")  # it has two predictors
 

@@ -6,11 +6,13 @@ import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from refine.base.errors import RefineError
 from refine.formats.workbooks import sheets
 from refine.formats.workbooks.curves import read_workbook
-from tests.reading import damage_tests, detected
+from tests.reading import EDITS, check, damage_tests, detected
 
 openpyxl = pytest.importorskip("openpyxl")
 xlwt = pytest.importorskip("xlwt")
@@ -54,6 +56,9 @@ def ods(tabs):
             for value in row or [None]:
                 if isinstance(value, str):
                     (cell := table.TableCell(valuetype="string")).addElement(text.P(text=value))
+                elif isinstance(value, tuple):  # its type, what it stores and what it shows
+                    cell = table.TableCell(valuetype=value[0], value=value[1])
+                    cell.addElement(text.P(text=value[2]))
                 elif value is None:
                     cell = table.TableCell()
                 else:
@@ -174,6 +179,51 @@ def test_merged_cells(read):
     assert "left out 1 point with a missing" in reading.warnings[0]
 
 
+@every_kind
+def test_a_column_of_errors_is_reported(read, kind):
+    reading = read(kind({"a": [["t", "U", "dU"], *([*row, "#DIV/0!"] for row in POINTS)]}))
+    (warning,) = reading.warnings
+    assert reading.data.dy is None and "column 3 (dU)" in warning and "errors" in warning
+
+
+def test_an_error_that_is_stored_as_zero_is_missing(read):
+    rows = [[], [None, "t", "U"], [None, 0, ("float", 0, "#DIV/0!")], *([None, *p] for p in POINTS)]
+    reading = read(ods({"notes": [["#N/A"]], "a": rows}))
+    assert points(reading) == POINTS and "line 3, '#DIV/0!'" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("form", ["0%", "0.0 %", "ods"])
+def test_an_uncertainty_that_is_shown_in_percent(read, form):
+    def show(book):
+        for row in (2, 3):
+            book["a"].cell(row, 3).number_format = form
+            book["a"].cell(row, 2).number_format = '0"%"'
+
+    error = ("percentage", 0.02, "2%") if form == "ods" else 0.02
+    tabs = {"a": [["t", "y", "error"], [1, 100, error], [2, 300, error]]}
+    content = ods(tabs) if form == "ods" else xlsx(tabs, show)
+    assert "factordy:percent" in read(content).warnings[0]
+    reading = read(content, factordy="percent")
+    assert (reading.data.dy.tolist(), reading.warnings) == ([2, 6], ())
+
+
+@every_kind
+def test_replicates_under_a_merged_heading(read, kind):
+    content = kind({"a": [["conc", "Abs"], [1, 5, 6, 4], [2, 7, 8, 9]]})
+    assert read(content).data.dy is None and "no uncertainty" in read(content).warnings[0]
+    assert read(content, coly="Abs").data.y.tolist() == [5, 7, 6, 8, 4, 9]
+
+
+def test_a_sheet_that_runs_in_rows(read):
+    rows = [[None, "t", 0.5, 1.5, 2.5], [None, "y", 1.234, -3e-20, 1200]]
+    assert points(read(rows)) == points(read(rows, transpose=True)) == POINTS
+
+
+def test_a_stray_cell_far_below(read):
+    reading = read(xlsx({"a": POINTS}, lambda book: book["a"].__setitem__("E200000", 1)))
+    assert points(reading) == POINTS and "line 200000" in reading.warnings[0]
+
+
 def test_a_gap_in_a_single_column_keeps_its_point_number(read):
     reading = read([["counts"], [5], ["#N/A"], [7]])
     assert points(reading) == [[1, 5], [3, 7]] and "line 3" in reading.warnings[0]
@@ -226,6 +276,22 @@ def test_refusals(read, monkeypatch):
     monkeypatch.setattr(sheets, "_MOST_BYTES", 100_000)
     with pytest.raises(RefineError, match="the limit is"):
         read([["a" * 30_000 + str(i)] for i in range(5)])
+
+
+@given(edits=EDITS, part=st.sampled_from(["sheet1.xml", "styles.xml", "content.xml"]))
+@settings(max_examples=25)
+@pytest.mark.slow
+def test_edits_within_the_archive(tmp_path_factory, edits, part):
+    tabs = {"a": [*POINTS, [3, "#N/A"]]}
+    sound = zipfile.ZipFile(io.BytesIO((ods if part == "content.xml" else xlsx)(tabs)))
+    with zipfile.ZipFile(path := tmp_path_factory.getbasetemp() / "edited", "w") as new:
+        for name in sound.namelist():
+            content = sound.read(name)
+            for where, removed, piece in edits if name.endswith(part) else ():
+                start = int(where * len(content))
+                content = content[:start] + piece + content[start + removed :]
+            new.writestr(name, content)
+    check(read_workbook, path)
 
 
 SMALL = {"a": [["t", "U"], *POINTS]}

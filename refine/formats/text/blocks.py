@@ -156,7 +156,7 @@ def _runs(lines: list[str], skip: int, layout: Layout) -> Iterator[Block]:
 def _may_be_row(line: str, layout: Layout) -> bool:
     if not is_content(line):
         return False
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     if layout.fits(cells):
         first = cells[layout.numeric[0]]
         if layout.dialect.number(first) is not None or (first and is_missing(first)):
@@ -165,7 +165,7 @@ def _may_be_row(line: str, layout: Layout) -> bool:
 
 
 def _width(line: str, layout: Layout) -> int:
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     return sum(map(bool, cells)) if len(cells) > 1 else len(line.split())
 
 
@@ -197,7 +197,7 @@ def _is_new_table(
 
 def _abscissae(lines: list[str], layout: Layout, rows: Iterable[int]) -> Iterator[float]:
     for row in rows:
-        numbers = map(layout.dialect.number, layout.dialect.split(lines[row]))
+        numbers = map(layout.dialect.number, layout.split(lines[row]))
         yield next((number for number in numbers if number is not None), float("nan"))
 
 

@@ -156,7 +156,7 @@ def _table(
 
 def _parse_rows(path: Path, body: NumberedLines, layout: Layout) -> _Rows:
     rows = _Rows()
-    split, number, width = layout.dialect.split, layout.dialect.number, layout.width
+    split, number, width = layout.split, layout.dialect.number, layout.width
     for start in range(0, len(body), _BLOCK_ROWS):
         block = []
         for line, text in body[start : start + _BLOCK_ROWS]:

@@ -50,12 +50,14 @@ class Dialect:
     separator: str = BLANK
     decimal: str = "."
 
-    def split(self, line: str) -> list[str]:
+    def split(self, line: str, has_remarks: bool = True) -> list[str]:
         """The cells of a line, without their quotes and without a trailing comment."""
         if self.separator == CELL_BOUNDARY:
             cells = line.split(CELL_BOUNDARY)
         else:
-            cells = self._cells(self._without_comment(line) if "#" in line else line)
+            cells = self._cells(
+                self._without_comment(line) if has_remarks and "#" in line else line
+            )
         return list(map(_unquoted if '"' in line or "'" in line else str.strip, cells))
 
     def _cells(self, line: str) -> list[str]:

@@ -47,7 +47,7 @@ def assign_columns(table: IndexedTable, given: Given) -> Assignment:
             column = spare.pop()
             warnings.append(
                 f"{table.describe(column)} looks like the uncertainty of y but is not used. "
-                f"Give coldy:{column + 1} to use it, or coldy:0."
+                f"Give coldy:{table.key(column)} to use it, or coldy:0."
             )
     elif named["dx"] or named["dy"]:
         errors = _choose_errors(table, y, named, given, warnings)
@@ -66,6 +66,13 @@ def assign_columns(table: IndexedTable, given: Given) -> Assignment:
     columns = {role: column for role, column in chosen.items() if column is not None}
     if _is_surprising(table, columns, in_order):
         warnings.insert(0, _chosen_by_name(table, columns, in_order))
+    if x is not None and "x" not in given:
+        warnings += [
+            f"{table.describe(c)} seems only to label the rows, so x is {table.describe(x)}. Give "
+            f"colx:{table.key(x)} to confirm that, or colx:{table.key(c)}."
+            for c in free
+            if c < x and _is_label(table, c) and c not in columns.values()
+        ]
     unused = [
         index
         for index, column in enumerate(table.table.columns)
@@ -173,7 +180,7 @@ def _chosen_by_name(
     table: IndexedTable, columns: Mapping[str, int], in_order: Mapping[str, int]
 ) -> str:
     def options(chosen: Mapping[str, int]) -> str:
-        return ", ".join(f"col{role}:{column + 1}" for role, column in chosen.items())
+        return ", ".join(f"col{role}:{table.key(column)}" for role, column in chosen.items())
 
     roles = ", ".join(f"{role} = {table.describe(column)}" for role, column in columns.items())
     return (
@@ -183,26 +190,36 @@ def _chosen_by_name(
 
 
 def _quantities(table: IndexedTable, columns: list[int], needed: int) -> list[int]:
-    """These columns without row numbers and uncertainties, as far as enough are left."""
+    """These columns without numbers of rows or groups and uncertainties, if enough are left."""
     left = list(columns)
     for column in reversed(columns[:_MOST_NAMES_COMPARED]):
         if column == table.numeric[0]:
             # A leading E is an energy and a leading sigma a stress, unless x is named elsewhere.
             named_elsewhere = any(_names_x(table.name(c)) for c in columns[1:])
-            drop = _numbers_rows(table, column) or (named_elsewhere and is_error(table, column))
+            drop = names.is_row_number(table.name(column)) or (
+                named_elsewhere and is_error(table, column)
+            )
         else:
             drop = is_error(table, column)
-        if drop and len(left) > needed:
+        if (drop or _is_label(table, column)) and len(left) > needed:
             left.remove(column)
     return left
 
 
 def _numbers_rows(table: IndexedTable, column: int) -> bool:
-    name = table.name(column)
-    return table.is_named and (
-        names.is_row_number(name)
-        or (names.is_counter(name) and plausibility.counts_rows(table[column]))
-    )
+    return table.is_named and (names.is_row_number(table.name(column)) or _is_label(table, column))
+
+
+def _is_label(table: IndexedTable, column: int) -> bool:
+    """Whether its name and its values say that it only numbers the rows, or groups of them."""
+    name, values = table.name(column), table[column].values
+    if not names.is_label(name) or table[column].is_text:
+        return False
+    following = [c for c in table.numeric if c > column][:1]
+    if any(names.is_y(table.name(c)) or names.is_ordinate(table.name(c)) for c in following):
+        return False
+    are_groups = (values == np.round(values)).all() and 2 * len(np.unique(values)) <= len(values)
+    return bool(are_groups) or plausibility.counts_rows(table[column])
 
 
 def _names_x(name: str) -> bool:
@@ -245,15 +262,15 @@ def _doubts_about_lone_dx(table: IndexedTable, y: int, dx: int, free: list[int])
     """A file seldom has dx without dy, so the column of dy may have been mistaken or missed."""
     if dx == y + 1 and names.argument(table.name(dx)):
         return [
-            f"{table.describe(dx)} is taken as dx, and there is no dy. Give coldx:{dx + 1} to "
-            f"confirm that, or coldy:{dx + 1} if it is the uncertainty of y."
+            f"{table.describe(dx)} is taken as dx, and there is no dy. Give coldx:{table.key(dx)} to "
+            f"confirm that, or coldy:{table.key(dx)} if it is the uncertainty of y."
         ]
     unknown = [c for c in free if c > y and c != dx and not _is_other_quantity(table, c, y)]
     if not unknown:
         return []
     return [
         f"dx is read but no dy. If {table.describe(unknown[0])} is the uncertainty of y, give "
-        f"coldy:{unknown[0] + 1}; if there is none, give coldy:0."
+        f"coldy:{table.key(unknown[0])}; if there is none, give coldy:0."
     ]
 
 
@@ -265,7 +282,7 @@ def _is_other_quantity(table: IndexedTable, column: int, y: int) -> bool:
     if name and table[column].series == table[y].series:
         # An empty cell of the header may be a merged one, or the name of dy may be missing.
         return name != table.name(y) or not plausibility.may_be_uncertainty(values, ys)
-    return bool(name) and (
+    return bool(name or table.table.misfit_header) and (
         names.is_other_quantity(name)
         or names.are_numbered_alike(name, table.name(y))
         or plausibility.is_often_negative(values)
@@ -295,7 +312,7 @@ def _choose_errors(
             meaning, factor = ("in percent", "percent") if in_percent else ("absolute", "1")
             warnings.append(
                 f"{table.describe(column)} looks relative or squared and is not used. If it is a "
-                f"standard deviation, {meaning}, give col{role}:{column + 1}, "
+                f"standard deviation, {meaning}, give col{role}:{table.key(column)}, "
                 f"factor{role}:{factor}."
             )
             continue
@@ -316,9 +333,13 @@ def _errors_by_position(
     warnings: list[str],
 ) -> dict[str, int]:
     if table.is_named:
-        free = [c for c in free if c > table.numeric[0]]
+        free = [c for c in free if c > table.numeric[0] and not _is_label(table, c)]
     errors = dict(zip(("dy",) if len(free) == 1 else ("dx", "dy"), free, strict=False))
-    if any(_is_other_quantity(table, c, y) for c in errors.values()):
+    # A table with row names comes from a statistics program, where columns have no set order.
+    is_frame = _numbers_rows(table, 0) and x != 0 and bool(free)
+    if any(_is_other_quantity(table, c, y) for c in errors.values()) or (
+        is_frame and not _is_only_error(table, free, y)
+    ):
         if "dy" not in given:
             warnings.append(
                 f"y is {table.describe(y)}, and no uncertainty is read, because the names or "
@@ -336,13 +357,18 @@ def _errors_by_position(
     return errors
 
 
+def _is_only_error(table: IndexedTable, free: list[int], y: int) -> bool:
+    values = table[free[0]].values
+    return len(free) == 1 and plausibility.may_be_uncertainty(values, table[y].values)
+
+
 def _doubt_about_order(table: IndexedTable, x: int, y: int, dx: int, dy: int) -> str | None:
     """Unnamed columns are x, y, dx, dy, but in scattering files they are Q, I, dI, dQ."""
     last = table[dy].values
     if (last < 0).any() and not (last > 0).any():
         raise RefineError(
             f"{table.path}: by its position {table.describe(dy)} would be dy, but it has no "
-            f"positive value. Give coldy:{dx + 1} if {table.describe(dx)} is the uncertainty of y, "
+            f"positive value. Give coldy:{table.key(dx)} if {table.describe(dx)} is the uncertainty of y, "
             "or coldy:0 for none. If a negative number stands for something here, such as the "
             "length of a slit, read the file in its own format."
         )
@@ -350,14 +376,14 @@ def _doubt_about_order(table: IndexedTable, x: int, y: int, dx: int, dy: int) ->
         return None
     return (
         f"by position, {table.describe(dx)} is taken as dx and {table.describe(dy)} as dy, but "
-        f"their values suggest the other order, as in Q, I, dI, dQ. Give coldy:{dx + 1}, "
-        f"coldx:{dy + 1} for that order, or coldx:{dx + 1}, coldy:{dy + 1} to confirm this one."
+        f"their values suggest the other order, as in Q, I, dI, dQ. Give coldy:{table.key(dx)}, "
+        f"coldx:{table.key(dy)} for that order, or coldx:{table.key(dx)}, coldy:{table.key(dy)} to confirm this one."
     )
 
 
 def _confirm(table: IndexedTable, column: int, role: str, reason: str) -> str:
     return (
-        f"{table.describe(column)} is taken as {role} {reason}. Give col{role}:{column + 1} to "
+        f"{table.describe(column)} is taken as {role} {reason}. Give col{role}:{table.key(column)} to "
         f"confirm that, or col{role}:0 for none."
     )
 

@@ -18,7 +18,7 @@ from refine.formats.text.cells import (
     parse_number,
 )
 from refine.formats.text.layout import holds_only_numbers, starts_like_number
-from refine.formats.text.names import argument, is_known, stem
+from refine.formats.text.names import argument, is_known, is_varied, stem
 from refine.formats.units import is_unit
 
 Cells = tuple[str, ...]
@@ -35,7 +35,9 @@ _NAME = re.compile(r'"[^"]*"|(?:\([^()]*\)|\[[^\[\]]*\]|\s(?=[(\[])|\s/\s|\S)+')
 _LIKE_UNIT = re.compile(r"\(.*\)|\[.*\]|a\. ?u\.?|arb\b.*|cps", re.IGNORECASE)
 _PROSE = {"vs", "vs.", "versus", "against", "of", "per", "as", "for", "and", "over", "at", "="}
 _PHRASE = re.compile(r"\W*+[A-Z][a-z]+(?: [a-z]{2,})+\W*")
-_STATEMENT = re.compile(r"[^,;(]*[:=].*")
+_STATEMENT = re.compile(
+    r"(?!\W*(?:col(?:umn)?s?|data|fields|names) ?[:=])[^,;(]*[:=].*", re.IGNORECASE
+)
 # What an instrument's preamble tells. The second kind of word can also name a column.
 _KEY = re.compile(
     r".*[:=]|title|operator|user|owner|origin|instrument|comments?|[xy]?units?|data ?type|version",
@@ -81,7 +83,7 @@ def find_header(
 ) -> Header:
     """The columns with their names and units, from the lines above the table."""
     filled = [i for i, column in enumerate(columns) if column.has_numbers or column.strays]
-    nearest = _nearest_lines(above)
+    nearest = _nearest_lines(above, dialect, columns)
     lines = [line for i in nearest if (line := _line(i, above[i], dialect, len(columns), filled))]
     misfits = [above[i] for i in nearest if _looks_like_names(above[i], dialect)]
     misfits = [text for text in misfits if not any(x.is_complete for x in lines if x.text == text)]
@@ -104,22 +106,27 @@ def find_header(
     ]
     columns = [replace(c, aliases=each) for c, each in zip(columns, aliases, strict=True)]
     if names is None:
-        phrases = [x.text for x in lines if len(x.words) > 2 and _PHRASE.fullmatch(x.text)]
-        return Header(columns, misfit=next(iter(misfits + phrases), ""))
+        titles = [x.text for x in lines if len(x.words) > 2 and x.is_complete]
+        return Header(columns, misfit=next(iter(misfits + titles), ""))
     used = frozenset(line.index for line in (names, names.upper, units) if line)
     misfit = "" if names.known else next(iter(misfits), "")
     doubt = doubt if names.index == nearest[0] else ""
     return Header(_named(columns, names, units, filled), used, misfit, doubt)
 
 
-def _nearest_lines(above: list[str]) -> list[int]:
+def _nearest_lines(above: list[str], dialect: Dialect, columns: list[Column]) -> list[int]:
     found: list[int] = []
     for index in reversed(range(len(above))):
         text = _COMMENT_MARK.sub("", above[index])
-        if len(text) < _LONGEST_LINE and not is_empty(text) and not holds_only_numbers(text):
+        if len(text) >= _LONGEST_LINE or is_empty(text) or holds_only_numbers(text):
+            continue
+        cells = dialect.split(text)
+        values = (cell for cell, column in zip(cells, columns, strict=False) if column.has_numbers)
+        # A row that has its labels but no value names nothing.
+        if len(cells) != len(columns) or not all(map(is_missing, values)):
             found.append(index)
-            if len(found) == _LINES_SEARCHED:
-                break
+        if len(found) == _LINES_SEARCHED:
+            break
     return found
 
 
@@ -279,6 +286,8 @@ def _has_number(line: _Line) -> bool:
 def _is_title(line: _Line) -> bool:
     """'Run 5', 'Decay curve' and 'Mode: auto' have a word for each of two columns, but no name."""
     if line.is_separated or line.known:
+        return False
+    if len(line.words) > 2 and not _has_number(line) and any(map(is_varied, line.words)):
         return False
     return _has_number(line) or any(form.fullmatch(line.text) for form in (_PHRASE, _STATEMENT))
 

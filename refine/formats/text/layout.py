@@ -22,6 +22,14 @@ class Layout:
     numeric: tuple[int, ...]
     """The columns that hold a number in most rows."""
 
+    def split(self, line: str) -> list[str]:
+        """A # begins no remark where the row needs the cells that follow it."""
+        cells = self.dialect.split(line)
+        if len(cells) < self.width and self.dialect.separator != BLANK and "#" in line:
+            whole = self.dialect.split(line, has_remarks=False)
+            return whole if len(whole) == self.width else cells
+        return cells
+
     def fits(self, cells: list[str]) -> bool:
         """Whether a line has the cells of a row. Only a separator can set a remark apart."""
         if self.dialect.separator == BLANK and self.numeric[-1] == self.width - 1:
@@ -31,7 +39,7 @@ class Layout:
         )
 
     def is_row(self, line: str) -> bool:
-        cells = self.dialect.split(line)
+        cells = self.split(line)
         if not self.fits(cells):
             return False
         others = [cells[i] for i in self.numeric if self.dialect.number(cells[i]) is None]

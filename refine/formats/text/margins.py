@@ -51,7 +51,7 @@ def stray_rows(
 
 
 def _may_be_row(line: str, layout: Layout, is_below_names: bool) -> bool:
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     columns = _text_columns(cells, layout)
     if 0 < len(columns) < len(layout.numeric):
         numbers = [i for i in layout.numeric if layout.dialect.number(cells[i]) is not None]
@@ -71,7 +71,7 @@ def _text_columns(cells: list[str], layout: Layout) -> list[int]:
 
 
 def _fault(line: str, layout: Layout) -> str:
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     if not (columns := _text_columns(cells, layout)):
         return f"{quoted(line)} does not have the table's {counted(layout.width, 'column')}"
     index = columns[0]

@@ -11,7 +11,10 @@ _ABSCISSA = re.compile(
 )
 _ORDINATE = re.compile(r"i|iq|iobs|int|intensit\w{1,4}|counts?|cts|signal|g|gr|sq|fq|absorbance")
 _ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row(?:names?|id|num(?:ber)?)?|point|unnamed0")
-_COUNTER = re.compile(r"obs(?:ervation)?|case|sample|record|entry|item|line|num(?:ber)?|1")
+_LABEL = re.compile(
+    r"(?:obs(?:ervation)?|case|record|sample|subject|patient|animal|group|batch|rep(?:licate)?|run)"
+    r"(?:id|no)?"
+)
 _VARIED = re.compile(r"dose|conc(?:entration)?|temp(?:erature)?")
 _OTHER_QUANTITY = re.compile(
     r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
@@ -83,9 +86,9 @@ def is_row_number(name: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(_letters(name)))
 
 
-def is_counter(name: str) -> bool:
-    """Whether a column of this name that holds 1, 2, 3 and so on only numbers the rows."""
-    return bool(_COUNTER.fullmatch(_letters(name)))
+def is_label(name: str) -> bool:
+    """Whether a column of this name may only number the rows, or groups of them."""
+    return bool(_LABEL.fullmatch(_letters(name)))
 
 
 def is_varied(name: str) -> bool:

@@ -56,6 +56,10 @@ class IndexedTable:
     def describe(self, column: int) -> str:
         return str(self[column])
 
+    def key(self, column: int) -> str:
+        """What to type for it."""
+        return str(self[column].number or self[column].name)
+
     def place(self, row: int) -> str:
         return self.table.place(row)
 
