@@ -19,7 +19,7 @@ from refine.base.measurements import measured
 from refine.base.quoting import quoted, shown
 
 # Without a blank, round brackets may hold an argument, as in I(Q).
-_UNIT = re.compile(r"(.*?\S)(?:\s+\((?:in )?(.*)\)|\s*\[(?:in )?([^\[\]]*)\])")
+_UNIT = re.compile(r"(.*?\S)(?:(?:\s+\(|\s*（)(?:in )?(.*)[)）]|\s*\[(?:in )?([^\[\]]*)\])")
 _LONGEST_HEADING = 400
 _FILLERS = re.compile(r"[\s_()\[\]]|\.(?!\d)")
 

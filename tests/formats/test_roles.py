@@ -78,8 +78,8 @@ def test_replicates_are_fitted_together(lab):
     lab.write("a.csv", "t,Drug A,,,Drug B\n" + as_csv(np.vstack([x, y]).T))
     result = lab.run("data a.csv, coly:Drug A\nfit a*exp(-x/tau)")
     values, matrix = curve_fit(lambda x, a, t: a * np.exp(-x / t), np.tile(x, 3), y[:3].ravel())
-    assert result["tau"].value == pytest.approx(values[1], rel=1e-6)
-    assert result["tau"].sigma == pytest.approx(np.sqrt(matrix[1, 1]), rel=1e-4)
+    assert result.parameters["tau"].value == pytest.approx(values[1], rel=1e-6)
+    assert result.parameters["tau"].sigma == pytest.approx(np.sqrt(matrix[1, 1]), rel=1e-4)
 
 
 def test_each_stacked_column_brings_its_own_errors(lab):

@@ -50,6 +50,9 @@ def roles(reading):
         (",A (V),,B (V),\nconc,1,2,1,2", "conc|A 1|A 2|B 1|B 2", "|V|V|V|V"),
         (",A,A,B,B\nt,x,y,x,y\ns,m,m,m,m", "t|A x|A y|B x|B y", "s|m|m|m|m"),
         ("conc,Abs,,\nmM,AU,AU,AU", "conc|Abs|Abs|Abs", "mM|AU|AU|AU"),
+        ("conc,Abs,,\nfirst plate,,,", "conc|Abs|Abs|Abs", "|||"),
+        ("t （s）,U（V）", "t|U", "s|V"),
+        ("Gain,5,dB", "||", "||"),
         ("Run 5,,\nt,U,I", "t|U|I", "||"),
         ("Operator,Smith,,\nt,a1,a2,a3", "t|a1|a2|a3", "|||"),
         ("dose,0.1,1,10", "dose|0.1|1|10", "|||"),
@@ -68,6 +71,13 @@ def test_names_and_units(read, header, names, units, count):
     assert "|".join(column.unit for column in table.columns) == units
     assert (len(table), table.warnings) == (count, ())
     assert pickle.loads(pickle.dumps(table)).place(1) == f"line {header.count(chr(10)) + 3}"
+
+
+def test_a_header_of_two_rows_with_as_many_words_as_columns(read):
+    header = "Time\tSample A\t\tSample B\t\n\tmean\tSD\tmean\tSD\n"
+    reading = read(header + rows(5, separator="\t"), read_table)
+    assert roles(reading) == {"x": 1, "y": 2, "dy": 3}
+    assert reading.table.names[1:3] == ["Sample A mean", "Sample A SD"]
 
 
 def test_rows_without_a_value_are_not_the_header(read):
@@ -210,6 +220,8 @@ def test_times(read, cells, seconds, doubt):
 def test_a_date_with_two_readings_is_refused_and_none_becomes_dy(read):
     with pytest.raises(RefineError, match=r"line 2: .* day or the month first"):
         read("day,U\n01/05/2024,1\n02/05/2024,2\n", read_table)
+    with pytest.raises(RefineError, match="line 4: 'Total'"):
+        read("day,U\n2024-05-01,1\n2024-05-02,2\nTotal,3\n", read_table)
     assert roles(read("1,5,12:00:00\n2,6,12:00:05\n", read_table)) == {"x": 1, "y": 2}
 
 

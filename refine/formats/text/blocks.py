@@ -138,15 +138,16 @@ def _find_blocks(lines: list[str], skip: int, layout: Layout) -> list[Block]:
 
 def _runs(lines: list[str], skip: int, layout: Layout) -> Iterator[Block]:
     """Each unbroken sequence of lines that are rows or may be meant as rows."""
-    is_plain = list(map(bool, map(_PLAIN_ROW.fullmatch, lines)))  # most are, and this is quick
+    is_row = [
+        bool(_PLAIN_ROW.fullmatch(line)) or (is_content(line) and layout.is_row(line))
+        for line in lines  # most are plain, and that is quick to see
+    ]
     indices = (i for i in range(skip, len(lines)) if lines[i] != CONTINUED)
-    for is_run, group in groupby(indices, lambda i: is_plain[i] or _may_be_row(lines[i], layout)):
+    for is_run, group in groupby(indices, lambda i: is_row[i] or _may_be_row(lines[i], layout)):
         if not is_run:
             continue
         run = list(group)
-        rows = [
-            i for i in run if is_plain[i] or holds_only_numbers(lines[i]) or layout.is_row(lines[i])
-        ]
+        rows = [i for i in run if is_row[i] or holds_only_numbers(lines[i])]
         sample = [lines[i] for i in (rows or run)[:: 1 + len(run) // 5]]
         is_usual = any(map(layout.is_row, sample))
         width = _width(sample[len(sample) // 2], layout)
@@ -161,7 +162,7 @@ def _may_be_row(line: str, layout: Layout) -> bool:
         first = cells[layout.numeric[0]]
         if layout.dialect.number(first) is not None or (first and is_missing(first)):
             return True
-    return layout.is_row(line) or resembles_row(line) or all(map(is_missing, cells))
+    return resembles_row(line) or all(map(is_missing, cells))
 
 
 def _width(line: str, layout: Layout) -> int:

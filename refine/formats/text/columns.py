@@ -213,13 +213,15 @@ def _numbers_rows(table: IndexedTable, column: int) -> bool:
 def _is_label(table: IndexedTable, column: int) -> bool:
     """Whether its name and its values say that it only numbers the rows, or groups of them."""
     name, values = table.name(column), table[column].values
-    if not names.is_label(name) or table[column].is_text:
+    if not names.is_group_label(name) or table[column].is_text:
         return False
     following = [c for c in table.numeric if c > column][:1]
     if any(names.is_y(table.name(c)) or names.is_ordinate(table.name(c)) for c in following):
         return False
     are_groups = (values == np.round(values)).all() and 2 * len(np.unique(values)) <= len(values)
-    return bool(are_groups) or plausibility.counts_rows(table[column])
+    return bool(are_groups) or (
+        names.is_row_label(name) and plausibility.counts_rows(table[column])
+    )
 
 
 def _names_x(name: str) -> bool:

@@ -93,7 +93,9 @@ def find_header(
         if plausibility.has_row_names(columns, first_row):
             lines = [short, *rest]
         elif plausibility.counts_rows(columns[0]) and len(columns) > 2:
-            if plausibility.may_be_uncertainty(columns[-1].values, columns[-2].values):
+            if any(
+                plausibility.may_be_uncertainty(columns[-1].values, c.values) for c in columns[1:-1]
+            ):
                 misfits.insert(0, short.text)
             else:
                 lines = [short, *rest]
@@ -141,7 +143,8 @@ def _splits(line: str, dialect: Dialect) -> Iterator[list[str]]:
             if separator != BLANK and separator in names:
                 yield Dialect(separator).split(names)
         with_units = [name.strip('"') for name in _NAME.findall(names)]
-        for words in (with_units, re.split(r"\s{2,}", names.strip()), names.split()):
+        plain = names.split() if dialect.separator not in set(names) & set(",;") else []
+        for words in (with_units, re.split(r"\s{2,}", names.strip()), plain):
             if _PROSE.isdisjoint(words) or names.startswith('"'):
                 yield words
 
@@ -150,6 +153,8 @@ def _line(index: int, text: str, dialect: Dialect, width: int, filled: list[int]
     """The line, if it splits into the table's columns."""
     is_separated = dialect.separator != BLANK and dialect.separator in text
     splits = [cells for cells in _splits(text, dialect) if _has_names(cells)]
+    if is_separated and splits and len(splits[0]) == width and sum(map(bool, splits[0])) > 1:
+        del splits[1:]  # its words may be as many by chance
     if cells := next(filter(None, (_aligned(each, width, filled) for each in splits)), None):
         return _Line(index, text, cells, True, is_separated)
     for each in splits:
@@ -220,15 +225,15 @@ def _is_merged_above(upper: _Line, lower: _Line, filled: list[int]) -> bool:
     ]
     wide = [span for span in spans if len(span) > 1]
     are_units = _only_units(lower) or (_states_units(lower) and all(len(set(s)) < 2 for s in wide))
-    if are_units or _is_setting(upper):
+    if are_units or _is_setting(upper) or len(lower.words) < 2:
         return False
-    if len(lower.words) > 1 and any(upper.cells[i] and not lower.cells[i] for i in filled):
+    if any(upper.cells[i] and not lower.cells[i] for i in filled):
         # A title stands above the column of row numbers too.
         return len(upper.words) > 1 or not lower.is_complete
     if len(upper.words) == 1 and upper.cells[filled[0]]:
         return False
     repeats = len(set(lower.words)) < len(lower.words)
-    numbered = any(len({name.rstrip(digits) for name in span}) == 1 for span in wide)
+    numbered = any(len({name.rstrip(digits) for name in span}) == 1 for span in wide if all(span))
     return len(wide) > 1 or numbered or (repeats and bool(wide))
 
 
@@ -251,12 +256,15 @@ def _choose(lines: list[_Line], above: list[str]) -> tuple[_Line | None, _Line |
 
     best = max(names, key=lambda x: (x.known, x.index in units, is_followed(x), x.index))
     lower = below.get(best.index)
-    is_plain = lower is not None and lower.is_separated and not _COMMENT_MARK.match(lower.text)
-    return best, lower if best.index in units or (is_followed(best) and is_plain) else None
+    if lower and lower.is_separated and not (lower.known or _COMMENT_MARK.match(lower.text)):
+        lacks_units = not any(name_and_unit(word)[1] for word in best.words)
+        if lacks_units and is_followed(best):
+            return best, lower
+    return best, units.get(best.index)
 
 
 def _may_name(line: _Line, below: list[_Line], above: list[_Line]) -> bool:
-    is_nearest = all(map(_states_units, below))
+    is_nearest = all(_states_units(each) or len(each.words) < 2 for each in below)
     if line.upper:
         return True
     if not line.is_complete and not (is_nearest and line.is_separated and len(line.words) > 1):
@@ -266,7 +274,7 @@ def _may_name(line: _Line, below: list[_Line], above: list[_Line]) -> bool:
         is_alone = is_nearest and not any(map(_is_setting, above[:1]))
         return is_alone and line.known > 0 and not _KEY.fullmatch(line.words[0])
     if len(line.words) == 2 and _KEY_OR_NAME.fullmatch(line.words[0]) and not is_nearest:
-        return False
+        return line.known > 0
     return not _is_title(line) and (is_nearest or not _has_number(line) or line.known > 1)
 
 
@@ -285,8 +293,10 @@ def _has_number(line: _Line) -> bool:
 
 def _is_title(line: _Line) -> bool:
     """'Run 5', 'Decay curve' and 'Mode: auto' have a word for each of two columns, but no name."""
-    if line.is_separated or line.known:
+    if line.known:
         return False
+    if line.is_separated:  # 'Gain, 5, dB', but not 'dose, 1, 10'
+        return sum(parse_number(word) is not None for word in line.words) == 1
     if len(line.words) > 2 and not _has_number(line) and any(map(is_varied, line.words)):
         return False
     return _has_number(line) or any(form.fullmatch(line.text) for form in (_PHRASE, _STATEMENT))

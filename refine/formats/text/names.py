@@ -11,10 +11,9 @@ _ABSCISSA = re.compile(
 )
 _ORDINATE = re.compile(r"i|iq|iobs|int|intensit\w{1,4}|counts?|cts|signal|g|gr|sq|fq|absorbance")
 _ROW_NUMBER = re.compile(r"|index|idx|id|no|nr|row(?:names?|id|num(?:ber)?)?|point|unnamed0")
-_LABEL = re.compile(
-    r"(?:obs(?:ervation)?|case|record|sample|subject|patient|animal|group|batch|rep(?:licate)?|run)"
-    r"(?:id|no)?"
-)
+_ROW_LABEL = re.compile(r"(?:obs(?:ervation)?|case|record|subject|patient|animal)(?:id|no)?")
+# Numbered 1, 2, 3, these may well be x.
+_GROUP_LABEL = re.compile(r"(?:sample|group|batch|rep(?:licate)?|run)(?:id|no)?")
 _VARIED = re.compile(r"dose|conc(?:entration)?|temp(?:erature)?")
 _OTHER_QUANTITY = re.compile(
     r"[xyz]\d?|.{0,12}(?:calc|fit|model|diff|residuals?|background|bkg)|w|weights?|var|variance"
@@ -86,9 +85,12 @@ def is_row_number(name: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(_letters(name)))
 
 
-def is_label(name: str) -> bool:
-    """Whether a column of this name may only number the rows, or groups of them."""
-    return bool(_LABEL.fullmatch(_letters(name)))
+def is_row_label(name: str) -> bool:
+    return bool(_ROW_LABEL.fullmatch(_letters(name)))
+
+
+def is_group_label(name: str) -> bool:
+    return is_row_label(name) or bool(_GROUP_LABEL.fullmatch(_letters(name)))
 
 
 def is_varied(name: str) -> bool:

@@ -1,7 +1,9 @@
 """The cells of a column as numbers, as times or as text."""
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from math import nan
 from pathlib import Path
 
@@ -18,6 +20,8 @@ from refine.formats.text.cells import (
 )
 from refine.formats.text.times import AmbiguousDateError, Times, read_times
 
+_DIGIT = re.compile(r"\d")
+
 
 def read_columns(
     path: Path, columns: Iterable[list[str]], lines: Sequence[int], dialect: Dialect
@@ -30,10 +34,10 @@ def read_columns(
         if dates and times and not times.has_dates:
             # A logger writes the date and the time of day as two columns.
             moments = [
-                "" if is_missing(date) or is_missing(time) else f"{date} {time}"
+                f"{date} {time}" if _DIGIT.search(date) and _DIGIT.search(time) else ""
                 for date, time in zip(dates, cells, strict=True)
             ]
-            column = _column(path, moments, lines, dialect)[0]
+            column = replace(_column(path, moments, lines, dialect)[0], strays=column.strays)
         dates = cells if times and times.has_dates and not times.has_clock else None
         found.append(column)
     return found
@@ -44,6 +48,9 @@ def _column(
 ) -> tuple[Column, Times | None]:
     def stray(row: int, fault: str = "") -> Stray:
         return Stray(str(path), lines[row], cells[row], fault)
+
+    def faults(rows: list[int]) -> dict[int, Stray]:
+        return {row: stray(row, _fault(cells[row], lines[row])) for row in rows}
 
     if dialect.decimal == "." and "_" not in "".join(cells):
         with suppress(ValueError):  # most columns hold plain numbers alone
@@ -57,15 +64,17 @@ def _column(
     if not filled:
         words = [row for row in strays if is_limit(cells[row])]  # labels such as <20 and >60
     if 2 * len(words) <= len(filled):
-        strays |= {row: stray(row, _fault(cells[row], lines[row])) for row in words}
+        strays |= faults(words)
         values = np.array([number[cell] for cell in cells], dtype=float)
         return Column("", values, strays=strays), None
 
     fault = _fault(cells[words[0]], lines[words[0]])
+    timed = [row for row in filled if _DIGIT.search(cells[row])]
     try:
-        if filled and (times := read_times([cells[row] for row in filled])):
+        if 2 * len(timed) > len(filled) and (times := read_times([cells[row] for row in timed])):
             values = np.full(len(cells), nan)
-            values[filled] = times.seconds
+            values[timed] = times.seconds
+            strays |= faults(sorted(set(filled).difference(timed)))
             doubts = tuple(times.doubts)
             column = Column("", values, unit="s", shown_as="time", strays=strays, warnings=doubts)
             return column, times
