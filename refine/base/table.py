@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from refine.base.arrays import Array, Indices, Mask
+from refine.base.arrays import MAX_POINTS, Array, Indices, Mask
 from refine.base.errors import RefineError, listed, suggestion
 from refine.base.measurements import measured
 from refine.base.quoting import quoted, shown
@@ -181,7 +181,9 @@ class Table:
 
     def rows(self, chosen: Mask | Indices | Sequence[int]) -> "Table":
         """The rows that a mask or a list of indices picks. They keep their line numbers."""
-        rows = np.arange(len(self))[chosen if len(chosen) else []]
+        return self._picked(np.arange(len(self))[chosen if len(chosen) else []])
+
+    def _picked(self, rows: Indices) -> "Table":
         line_of = self.line_of and partial(_line_of_chosen, self.line_of, rows)
         return replace(self, columns=tuple(c._rows(rows) for c in self.columns), line_of=line_of)
 
@@ -209,8 +211,14 @@ class Table:
                     part.numbers()
         rows = [np.union1d(np.flatnonzero(~c._gaps), list(c.strays)).astype(int) for c in columns]
         used = {part for parts in groups.values() for part in parts}
-        table = self.rows(np.concatenate(rows))
-        others = [c for c, old in zip(table.columns, self.columns, strict=True) if old not in used]
+        table = replace(self, columns=tuple(c for c in self.columns if c not in used))
+        if (cells := sum(map(len, rows)) * len(table.columns)) > MAX_POINTS:
+            raise RefineError(
+                f"to stack these columns would repeat the others to {cells:,} cells. Stack all of "
+                "them, and then choose rows."
+            )
+        table = table._picked(np.concatenate(rows))
+        others = list(table.columns)
         for name, parts in groups.items():
             name = _shared([part.name for part in parts]) or name
             while any(other.name == name for other in others):

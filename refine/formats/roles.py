@@ -7,7 +7,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
 from itertools import takewhile
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +18,13 @@ from refine.base.table import Column, Table
 from refine.formats.points import curve_reading
 from refine.formats.text import names
 from refine.formats.text.cells import is_limit
-from refine.formats.text.columns import Given, assign_columns, is_meant_as_numbers, quantities
+from refine.formats.text.columns import (
+    Given,
+    assign_columns,
+    besides_x,
+    is_meant_as_numbers,
+    quantities,
+)
 from refine.formats.text.error_names import errors_of, is_error
 from refine.formats.text.error_units import unit_warning
 from refine.formats.text.labels import axes_of
@@ -74,6 +80,12 @@ def table_reading(
         raise
 
 
+def take_roles(options: dict[str, Any]) -> tuple[dict[str, Wanted], dict[str, Factor]]:
+    """Remove `colx`, `factordy` and the like from a reader's options, and give them by role."""
+    wanted = {role: options.pop(f"col{role}", None) for role in ("x", "y", "dx", "dy")}
+    return wanted, {role: options.pop(f"factor{role}", None) for role in ("dx", "dy")}
+
+
 def error_column_of(table: Table, column: Column) -> Column | None:
     """The column that is named as this one's standard deviation, if there is one."""
     if column not in table.columns:
@@ -104,12 +116,10 @@ def columns_for(table: Table, role: str, wanted: Wanted) -> list[Column]:
 def remaining_columns(table: Table, taken: Taken) -> list[Column]:
     """All columns of numbers but x, row numbers, uncertainties and those that have a role."""
     indexed = IndexedTable(table)
-    given = {role: next(iter(_indices(table, each)), None) for role, each in taken.items()}
     used = {index for columns in taken.values() for index in _indices(table, columns)}
-    if "x" not in taken:
-        used.add(assign_columns(indexed, {"dx": None, "dy": None} | given).columns["x"])
-    if rest := [indexed[column] for column in quantities(indexed) if column not in used]:
-        return rest
+    free = [column for column in quantities(indexed) if column not in used]
+    if rest := free if "x" in taken else besides_x(indexed, free):
+        return [indexed[column] for column in rest]
     raise RefineError(f"{table.source} has no column of numbers left for y.")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from refine.base.datasets import Curve, Reading
 from refine.base.files import replacing
 from refine.base.table import Table
-from refine.formats.roles import Factor, Wanted, table_reading
+from refine.formats.roles import table_reading, take_roles
 from refine.formats.text.ambiguity import refuse_split_decimals
 from refine.formats.text.loading import load_table
 
@@ -28,20 +28,9 @@ def text_table(
     return load_table(path, skip, separator, decimal, number=table, transpose=transpose).table
 
 
-def read_table(
-    path: Path,
-    *,
-    colx: Wanted = None,
-    coly: Wanted = None,
-    coldx: Wanted = None,
-    coldy: Wanted = None,
-    factordx: Factor = None,
-    factordy: Factor = None,
-    **options: Any,
-) -> Reading:
-    """A curve from a text file, in one step. The options are those of `text_table`."""
-    wanted = {"x": colx, "y": coly, "dx": coldx, "dy": coldy}
-    factors = {"dx": factordx, "dy": factordy}
+def read_table(path: Path, **options: Any) -> Reading:
+    """A curve from a text file in one step, by the options of `text_table` and `take_roles`."""
+    wanted, factors = take_roles(options)
     y_alone = options.get("table") is not None
     return table_reading(text_table(path, **options), wanted, factors, y_alone=y_alone)
 

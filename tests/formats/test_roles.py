@@ -82,6 +82,15 @@ def test_replicates_are_fitted_together(lab):
     assert result.parameters["tau"].sigma == pytest.approx(np.sqrt(matrix[1, 1]), rel=1e-4)
 
 
+@pytest.mark.parametrize("header", ["conc,,A,B,C,D,E", "conc,,P,Q,R,S,T", "index,conc,a,b,c,d,f"])
+def test_the_rest_is_all_but_x(lab, header):
+    start = "{0},," if ",," in header else "{0},{0},"
+    lab.write("a.csv", f"{header}\n" + "".join(f"{start.format(i)}3,4,5,6,7\n" for i in (1, 2)))
+    lab.run("data a.csv, coly:rest")
+    curve = lab.session.get_set()
+    assert (curve.x.tolist(), curve.y[::2].tolist()) == ([1, 2] * 5, [3, 4, 5, 6, 7])
+
+
 def test_each_stacked_column_brings_its_own_errors(lab):
     lab.write("a.csv", "Time,A,,B,\n,mean,SD,mean,SD\n1,10,1,20,3\n2,11,2,,\n")
     for typed in ("rest", "*mean, coldy:*SD", "[2,4], coldy:[3,5]"):

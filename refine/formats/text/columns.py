@@ -94,6 +94,14 @@ def quantities(table: IndexedTable) -> list[int]:
     return _quantities(table, _measured(table), 0)
 
 
+def besides_x(table: IndexedTable, columns: list[int]) -> list[int]:
+    """These quantities without x, which is a leading date, the one named x, or the first."""
+    if _clock(table, columns):
+        return columns
+    x = [c for c in columns if names.is_x(table.name(c))][:1] or columns[:1]
+    return [c for c in columns if c not in x]
+
+
 def _measured(table: IndexedTable) -> list[int]:
     """The columns of numbers, without dates and times, and without notes beside the table.
 
@@ -264,8 +272,9 @@ def _doubts_about_lone_dx(table: IndexedTable, y: int, dx: int, free: list[int])
     """A file seldom has dx without dy, so the column of dy may have been mistaken or missed."""
     if dx == y + 1 and names.argument(table.name(dx)):
         return [
-            f"{table.describe(dx)} is taken as dx, and there is no dy. Give coldx:{table.key(dx)} to "
-            f"confirm that, or coldy:{table.key(dx)} if it is the uncertainty of y."
+            f"{table.describe(dx)} is taken as dx, and there is no dy. Give "
+            f"coldx:{table.key(dx)} to confirm that, or coldy:{table.key(dx)} if it is the "
+            "uncertainty of y."
         ]
     unknown = [c for c in free if c > y and c != dx and not _is_other_quantity(table, c, y)]
     if not unknown:
@@ -366,11 +375,11 @@ def _is_only_error(table: IndexedTable, free: list[int], y: int) -> bool:
 
 def _doubt_about_order(table: IndexedTable, x: int, y: int, dx: int, dy: int) -> str | None:
     """Unnamed columns are x, y, dx, dy, but in scattering files they are Q, I, dI, dQ."""
-    last = table[dy].values
+    last, third, fourth = table[dy].values, table.key(dx), table.key(dy)
     if (last < 0).any() and not (last > 0).any():
         raise RefineError(
             f"{table.path}: by its position {table.describe(dy)} would be dy, but it has no "
-            f"positive value. Give coldy:{table.key(dx)} if {table.describe(dx)} is the uncertainty of y, "
+            f"positive value. Give coldy:{third} if {table.describe(dx)} is the uncertainty of y, "
             "or coldy:0 for none. If a negative number stands for something here, such as the "
             "length of a slit, read the file in its own format."
         )
@@ -378,15 +387,15 @@ def _doubt_about_order(table: IndexedTable, x: int, y: int, dx: int, dy: int) ->
         return None
     return (
         f"by position, {table.describe(dx)} is taken as dx and {table.describe(dy)} as dy, but "
-        f"their values suggest the other order, as in Q, I, dI, dQ. Give coldy:{table.key(dx)}, "
-        f"coldx:{table.key(dy)} for that order, or coldx:{table.key(dx)}, coldy:{table.key(dy)} to confirm this one."
+        f"their values suggest the other order, as in Q, I, dI, dQ. Give coldy:{third}, "
+        f"coldx:{fourth} for that order, or coldx:{third}, coldy:{fourth} to confirm this one."
     )
 
 
 def _confirm(table: IndexedTable, column: int, role: str, reason: str) -> str:
     return (
-        f"{table.describe(column)} is taken as {role} {reason}. Give col{role}:{table.key(column)} to "
-        f"confirm that, or col{role}:0 for none."
+        f"{table.describe(column)} is taken as {role} {reason}. Give "
+        f"col{role}:{table.key(column)} to confirm that, or col{role}:0 for none."
     )
 
 

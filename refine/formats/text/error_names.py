@@ -9,6 +9,8 @@ _MOST_NAMES_COMPARED = 64
 def is_error(table: IndexedTable, column: int) -> bool:
     """Whether it is named as the uncertainty of any column."""
     name = table.name(column)
+    if name == "E" and table.name(column - 1) == "D":  # samples that go by letter
+        return False
     return names.is_error(name) or any(
         names.is_error_of(name, stem) for stem in {"x", "y", *_stems(table, table.numeric)}
     )

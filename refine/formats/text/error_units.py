@@ -25,7 +25,7 @@ def unit_warning(role: str, error: Column, quantity: Column) -> str | None:
             f"if they are percentages of {axis}, or {option}1 if the numbers are right."
         )
     unit, error_unit = _unit(quantity), _unit(error)
-    if _is_function_of(error.name, quantity.name) and not error.unit:
+    if not error_unit or (_is_function_of(error.name, quantity.name) and not error.unit):
         return None
     if (factor := conversion(unit, error_unit)) is None:
         return None

@@ -13,7 +13,7 @@ from refine.base.datasets import Reading
 from refine.base.errors import RefineError
 from refine.base.table import Column, Table
 from refine.formats.points import counted
-from refine.formats.roles import Factor, Wanted, table_reading
+from refine.formats.roles import table_reading, take_roles
 from refine.formats.text.careful import parse_table
 from refine.formats.text.cells import CELL_BOUNDARY, decimal_character
 from refine.formats.text.loading import lines_to_skip
@@ -74,21 +74,11 @@ def sheet_table(
         raise RefineError("\n".join((error.message, *notes, *warnings)), error.column) from None
 
 
-def read_workbook(
-    path: Path,
-    *,
-    colx: Wanted = None,
-    coly: Wanted = None,
-    coldx: Wanted = None,
-    coldy: Wanted = None,
-    factordx: Factor = None,
-    factordy: Factor = None,
-    **options: Any,
-) -> Reading:
-    """A curve from a workbook, in one step. The options are those of `sheet_table`."""
-    wanted = {"x": colx, "y": coly, "dx": coldx, "dy": coldy}
+def read_workbook(path: Path, **options: Any) -> Reading:
+    """A curve from a workbook in one step, by the options of `sheet_table` and `take_roles`."""
+    wanted, factors = take_roles(options)
     with sheet_table(path, **options) as table:
-        return table_reading(table, wanted, {"dx": factordx, "dy": factordy}, y_alone=True)
+        return table_reading(table, wanted, factors, y_alone=True)
 
 
 def _without_far_rows(path: Path, rows: Rows, skip: int) -> tuple[Rows, list[str]]:
