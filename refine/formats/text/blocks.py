@@ -11,6 +11,7 @@ from refine.formats.points import counted, quoted
 from refine.formats.text.cells import is_comment, is_missing
 from refine.formats.text.layout import Layout, holds_only_numbers, is_content, resembles_row
 from refine.formats.text.names import is_known
+from refine.formats.text.records import CONTINUED
 
 FEWEST_IN_SCAN = 3
 """Fewer values of x do not show that it rises or falls."""
@@ -137,15 +138,16 @@ def _find_blocks(lines: list[str], skip: int, layout: Layout) -> list[Block]:
 
 def _runs(lines: list[str], skip: int, layout: Layout) -> Iterator[Block]:
     """Each unbroken sequence of lines that are rows or may be meant as rows."""
-    is_plain = list(map(bool, map(_PLAIN_ROW.fullmatch, lines)))  # most are, and this is quick
-    indices = range(skip, len(lines))
-    for is_run, group in groupby(indices, lambda i: is_plain[i] or _may_be_row(lines[i], layout)):
+    is_row = [
+        bool(_PLAIN_ROW.fullmatch(line)) or (is_content(line) and layout.is_row(line))
+        for line in lines  # most are plain, and that is quick to see
+    ]
+    indices = (i for i in range(skip, len(lines)) if lines[i] != CONTINUED)
+    for is_run, group in groupby(indices, lambda i: is_row[i] or _may_be_row(lines[i], layout)):
         if not is_run:
             continue
         run = list(group)
-        rows = [
-            i for i in run if is_plain[i] or holds_only_numbers(lines[i]) or layout.is_row(lines[i])
-        ]
+        rows = [i for i in run if is_row[i] or holds_only_numbers(lines[i])]
         sample = [lines[i] for i in (rows or run)[:: 1 + len(run) // 5]]
         is_usual = any(map(layout.is_row, sample))
         width = _width(sample[len(sample) // 2], layout)
@@ -155,16 +157,16 @@ def _runs(lines: list[str], skip: int, layout: Layout) -> Iterator[Block]:
 def _may_be_row(line: str, layout: Layout) -> bool:
     if not is_content(line):
         return False
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     if layout.fits(cells):
         first = cells[layout.numeric[0]]
         if layout.dialect.number(first) is not None or (first and is_missing(first)):
             return True
-    return layout.is_row(line) or resembles_row(line) or all(map(is_missing, cells))
+    return resembles_row(line) or all(map(is_missing, cells))
 
 
 def _width(line: str, layout: Layout) -> int:
-    cells = layout.dialect.split(line)
+    cells = layout.split(line)
     return sum(map(bool, cells)) if len(cells) > 1 else len(line.split())
 
 
@@ -196,7 +198,7 @@ def _is_new_table(
 
 def _abscissae(lines: list[str], layout: Layout, rows: Iterable[int]) -> Iterator[float]:
     for row in rows:
-        numbers = map(layout.dialect.number, layout.dialect.split(lines[row]))
+        numbers = map(layout.dialect.number, layout.split(lines[row]))
         yield next((number for number in numbers if number is not None), float("nan"))
 
 
