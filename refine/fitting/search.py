@@ -3,7 +3,8 @@
 Each is weak where the other is strong. Evolution finds a narrow minimum among many, such as a
 frequency or a film's thickness. Fits from random starts do better in long valleys, as between
 overlapping peaks. So each turn has both. The search ends when the lowest statistic has been
-found twice, unless that fit is so poor that a better one is likely.
+found twice, unless that fit is so poor that a better one is likely. Before it ends, values of that
+fit are exchanged: a minimum in which two terms have each other's frequency is easily found twice.
 
 Every other evolution minimises the sum of the roots of the residuals instead. A few large
 residuals then count for little, so a curve that is right in part already scores well.
@@ -20,6 +21,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import DomainError, RefineError, listed
+from refine.fitting.exchanges import exchanges
 from refine.fitting.job import Executor, Job, Serial
 from refine.fitting.problem.evaluation import Problem
 from refine.fitting.result import FitResult
@@ -36,7 +38,7 @@ from refine.fitting.starts import (
     ranged_parameters,
     within_range,
 )
-from refine.fitting.tolerances import POOR_FIT
+from refine.fitting.tolerances import NEGLIGIBLE, POOR_FIT
 
 MAX_PARAMETERS = 50
 _MOST_TURNS = 6
@@ -44,6 +46,8 @@ _LEAST_MEMBERS, _MEMBERS_EACH = 40, 10
 _LEAST_STARTS, _STARTS_EACH = 4, 4
 _CYCLES, _FITTED = 30, 3
 """Of a descent from a random start; and how many of those go on to a whole fit."""
+_REDRAWN = 10
+"""After an exchange, so many values are tried for each other parameter: a phase must follow."""
 _PROGRESS = 0.01
 """The share by which the best score must fall to count as progress."""
 _GATHERED = 0.3
@@ -185,18 +189,64 @@ class _Turns:
                 done = f"the lowest statistic is {lowest.value:.7g}, after {attempts.calls} calls"
                 self.report(f"Search, turn {turn}: {done}", True)
                 self.agree = sum(are_as_good(lowest, each) for each in bests) >= 2
-                if self.agree and not _is_doubtful(lowest):
+                if (self.agree and not _is_doubtful(lowest)) or turn == _MOST_TURNS:
+                    while lower := self._exchanged(lowest):
+                        lowest = lower
                     return
+
+    def _exchanged(self, best: FitResult) -> FitResult | None:
+        """A lower minimum, if exchanging values of this one leads to any."""
+        attempts, varied = self.attempts, self.landscape.varied
+        values = np.array([*best.values.values()])
+        low, high = np.array([p.range for p in best.parameters.values()]).T
+        starts = np.tile(values, (len(orders := exchanges(self.size)), 1))
+        starts[:, varied] = values[varied][orders]
+        starts = starts[((low <= starts) & (starts <= high))[:, varied].all(axis=1)]
+        ends = self._descents(self._most_promising(starts, values))
+        lowest = min(ends, key=lambda each: each.value, default=_Visit(0))
+        if lowest.full is None or lowest.value > best.value - NEGLIGIBLE * best.reduced:
+            return None
+        found = attempts.fit_from([lowest.full])
+        if not found or found[0].value > best.value or are_as_good(found[0], best):
+            return None
+        self.report(f"Search: exchanging values lowers the statistic to {found[0].value:.7g}", True)
+        return found[0]
+
+    def _most_promising(self, starts: Array, values: Array) -> list[Array]:
+        """Those with the lowest statistic, as they are or with one more of the values redrawn."""
+        if not len(starts):
+            return []
+        attempts, landscape = self.attempts, self.landscape
+        scores = self._statistics(list(starts))
+        best = []
+        for start in starts[np.argsort(scores)[: _LEAST_STARTS + self.size]]:
+            tried = [start]
+            for i in (i for i in landscape.varied if start[i] == values[i]):
+                job = attempts.job.starting_at(start)
+                tried += random_starts(job, [i], _REDRAWN, self.generator)
+            best.append(tried[np.argmin(self._statistics(tried))])
+        return best
+
+    def _statistics(self, fulls: list[Array]) -> list[float]:
+        attempts, frees = self.attempts, [full[self.landscape.free] for full in fulls]
+        visits = attempts.executor.map(_visit, self.landscape, frees, attempts.seconds_each)
+        self._note(visits)
+        return [each.value for each in visits]
+
+    def _descents(self, starts: list[Array]) -> list[_Visit]:
+        if not starts:
+            return []
+        seconds = _CYCLES * self.size * self.attempts.seconds_each
+        ends = self.attempts.executor.map(_descent, self.landscape, starts, seconds)
+        self._note(ends)
+        return ends
 
     def _descend(self, turn: int) -> list[Array]:
         """The ends of the best few descents from random starts."""
         attempts, count = self.attempts, _LEAST_STARTS + _STARTS_EACH * self.size
         self.report(f"Search, turn {turn}: {count} random starts", False)
         starts = random_starts(attempts.job, self.landscape.varied, count, self.generator)
-        seconds = _CYCLES * self.size * attempts.seconds_each
-        ends = attempts.executor.map(_descent, self.landscape, starts, seconds)
-        self._note(ends)
-        best = sorted(ends, key=lambda each: each.value)[:_FITTED]
+        best = sorted(self._descents(starts), key=lambda each: each.value)[:_FITTED]
         return [each.full for each in best if each.full is not None]
 
     def _evolve(self, turn: int) -> list[Array]:

@@ -39,6 +39,8 @@ class Fit:
     random: Randomness = field(default_factory=Randomness)
     guesses: bool = False
     """Whether starts may be found from the data, for the parameters that the user gave none."""
+    equal_minima: Sequence[Mapping[str, float]] = ()
+    """Other values that the search for starts found to give the same curve as the starts."""
     sum: Sum | None = None
     """If the model is a sum of like terms that we wrote."""
     expected: tuple[float, int] | None = None

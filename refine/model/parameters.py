@@ -58,3 +58,12 @@ def lacks_start(p: Parameter) -> bool:
 def at(p: Parameter, value: float) -> Parameter:
     """With this value, or the nearest within its range."""
     return replace(p, value=min(max(value, p.low), p.high))
+
+
+def within(p: Parameter, low: float, high: float) -> Parameter:
+    """With the range that a model asks for. One that the user gave still holds too."""
+    if not p.is_implicit:
+        low, high = max(low, p.low), min(high, p.high)
+    return replace(
+        p, value=min(max(p.value, low), high) if p.status == "free" else p.value, low=low, high=high
+    )

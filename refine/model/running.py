@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from refine.base.errors import RefineError
 from refine.fitting.job import Executor, Serial
@@ -10,6 +11,7 @@ from refine.fitting.solution import Solution, solve
 from refine.fitting.solvers.descent import Cycle
 from refine.fitting.starts import solve_from_starts
 from refine.model.derived import with_quantities
+from refine.model.equal_minima import among_equal_minima
 from refine.model.fit import Fit
 from refine.model.series import is_clearly_better, is_suspect
 from refine.model.starts import is_left_to_search, with_starts
@@ -45,6 +47,7 @@ def run(
     """An error at the starting values is raised; a later one is in `Solution.failure`.
 
     In a series, `previous` is the last good fit, whose values are the starts of this one.
+    Where several values give the same curve, those that follow it are chosen.
     """
     executor, monitor = executor or Serial(), monitor or Monitor()
     doubts = about_start(fit.job, fit.expected) if fit.expected else []
@@ -59,6 +62,8 @@ def run(
     if fit.sum and may_order and (ordered := fit.sum.in_order(solution.result.values)):
         monitor.progress("The terms have changed places, so they are numbered anew.", always=True)
         solution = _minimised(fit.with_values(ordered), executor, monitor)
+    refit = partial(_minimised, executor=executor, monitor=monitor)
+    solution = among_equal_minima(fit, solution, previous, refit)
     solution = _with_remarks(fit, solution, doubts)
     monitor.minimised(solution)
     solution = with_quantities(solution, fit.derived)
@@ -86,6 +91,7 @@ def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
         *(text for _, texts, _ in fit.observed for text in texts),
         *_unsteady_relations(fit, solution),
         *model_warnings,
+        *(fit.sum.warnings(result) if fit.sum and not solution.failure else ()),
         *result.warnings,
     ]
     notes = [*fit.notes, *(text for _, _, texts in fit.observed for text in texts), *model_notes]

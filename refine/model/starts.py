@@ -12,19 +12,23 @@ def with_starts(fit: Fit) -> Fit:
 
     A value that an earlier fit left is kept unless the search finds a lower minimum.
     """
+    from refine.fitting.guessing.points import Points
     from refine.fitting.guessing.search import guess
     from refine.model.trials import TrialCurves
 
     cost, is_plain = core_cost(fit.observations, fit.settings), is_left_to_search(fit)
-    suggested = fit.sum.starts(cost) if fit.sum else {}
+    points = Points.of(cost, fit.settings.loss, fit.settings.loss_scale)
+    suggested = fit.sum.starts(points, fit.parameters) if fit.sum else {}
     parameters = [
         at(p, suggested.get(p.name, p.value)) if lacks_start(p) else p for p in fit.parameters
     ]
     curves = TrialCurves(fit.job.model, parameters, fit.constraints)
-    missing = [i for i, p in enumerate(curves.parameters) if lacks_start(p)]
+    missing = [i for i in curves.order if lacks_start(curves.parameters[i])]
     former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
     explore = not (suggested and is_plain)
-    found = guess(curves, cost, curves.parameters, missing, former, explore, curves.is_costly)
+    found = guess(
+        curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points
+    )
     values = curves.complete(found.values)
     constrained = set[str]().union(*(each.relation.names for each in fit.constraints))
     for i, p in enumerate(parameters):
@@ -34,7 +38,8 @@ def with_starts(fit: Fit) -> Fit:
             linear=is_linear if p.is_implicit else p.linear,
             origin="guessed" if i in missing or i in found.linear else p.origin,
         )
-    return replace(fit, parameters=parameters)
+    others = [curves.complete(each) for each in found.others]
+    return replace(fit, parameters=parameters, guesses=True, equal_minima=others)
 
 
 def is_left_to_search(fit: Fit) -> bool:

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -11,10 +13,14 @@ from refine.base import peaks
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
-from refine.fitting.job import Observations
-from refine.fitting.problem.costs.base import Cost
+from refine.fitting.job import Observations, Parameter
+from refine.fitting.result import FitResult
+from refine.model.sum_warnings import HIGHEST_DEGREE, about_decays, about_peaks
 
-MOST_PEAKS, MOST_DECAYS, HIGHEST_DEGREE = 20, 8, 10
+if TYPE_CHECKING:
+    from refine.fitting.guessing.points import Points
+
+MOST_PEAKS, MOST_DECAYS = 20, 8
 
 
 @dataclass(frozen=True)
@@ -26,16 +32,17 @@ class Term:
     amplitude: str
     shaping: tuple[str, ...]
     """The non-linear parameters. The terms are in order of the first."""
-    find: Callable[[Cost, int, int], Array]
-    """For a count of terms and the background's degree, a row of `shaping` values for each."""
+    find: Callable[["Points", int, int, int], Array]
+    """A row of `shaping` values for each term. It is given their count, the background's degree,
+    and the sign of the amplitudes or 0."""
     derived: Mapping[str, str] = field(default_factory=dict)
 
 
 def _peak(formula: str, shape: Callable[..., Array], *share: str, **derived: str) -> Term:
-    def find(cost: Cost, count: int, degree: int) -> Array:
+    def find(points: "Points", count: int, degree: int, sign: int) -> Array:
         from refine.fitting.guessing import sums
 
-        return sums.peaks(cost, count, degree, shape, mixed=bool(share))
+        return sums.peaks(points, count, degree, sign, shape, mixed=bool(share))
 
     named = {f"{name}#": text for name, text in derived.items()}
     return Term("peak #", formula, "P_area#", ("P_position#", "P_fwhm#", *share), find, named)
@@ -69,6 +76,10 @@ SHAPES = {
 }
 
 
+def _no_warnings(result: FitResult) -> Iterable[str]:
+    return ()
+
+
 @dataclass(frozen=True)
 class Sum:
     term: Term
@@ -76,6 +87,10 @@ class Sum:
     background: Sequence[str]
     """One term or none."""
     degree: int
+    warnings: Callable[[FitResult], Iterable[str]] = _no_warnings
+    """Those on what the fitted terms mean."""
+    sign: int = 0
+    """That of all amplitudes, or 0."""
     is_ordered: bool = False
     """Whether the terms are to be numbered in order, rather than as the user started them."""
 
@@ -88,23 +103,30 @@ class Sum:
         return [*self._numbered(self.term.label), *["background"] * len(self.background)]
 
     @property
+    def amplitudes(self) -> list[str]:
+        return self._numbered(self.term.amplitude)
+
+    @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Of all its parameters."""
-        return {
+        ranges = {
             name: (0.0, 1.0) if name.startswith(_SHARES) else (-math.inf, math.inf)
             for name in re.findall(r"P_\w+", self.formula)
         }
+        signed = 0.0 if self.sign > 0 else -math.inf, 0.0 if self.sign < 0 else math.inf
+        return ranges | dict.fromkeys(self.amplitudes, signed)
 
     @property
     def derived(self) -> dict[str, str]:
         pairs = self.term.derived.items()
         return {_numbered(n, k): _numbered(text, k) for k in range(self.count) for n, text in pairs}
 
-    def starts(self, cost: Cost) -> dict[str, float]:
-        """Of the non-linear parameters."""
-        pairs = zip(
-            self._names, self.term.find(cost, self.count, self.degree).tolist(), strict=True
-        )
+    def starts(self, points: "Points", parameters: Sequence[Parameter]) -> dict[str, float]:
+        """Of the non-linear parameters. The amplitudes' ranges may leave them only one sign."""
+        amplitudes = [p for p in parameters if p.name in self.amplitudes]
+        sign = all(p.low >= 0 for p in amplitudes) - all(p.high <= 0 for p in amplitudes)
+        rows = self.term.find(points, self.count, self.degree, sign).tolist()
+        pairs = zip(self._names, rows, strict=True)
         return {name: value for own, row in pairs for name, value in zip(own, row, strict=False)}
 
     def in_order(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -127,20 +149,31 @@ class Sum:
         return [_numbered(text, k) for k in range(self.count)]
 
 
-def sum_of_peaks(observations: Sequence[Observations], count: int, shape: str, degree: int) -> Sum:
+def sum_of_peaks(
+    observations: Sequence[Observations], count: int, shape: str, degree: int, sign: int = 0
+) -> Sum:
     x = _abscissae(observations, "peaks", count, MOST_PEAKS)
-    return Sum(SHAPES[shape], count, _background(x, degree), degree)
+    warnings = partial(about_peaks, count=count, degree=degree)
+    return Sum(SHAPES[shape], count, _background(x, degree), degree, warnings, sign)
 
 
-def sum_of_decays(observations: Sequence[Observations], count: int, degree: int) -> Sum:
+def sum_of_decays(
+    observations: Sequence[Observations],
+    count: int,
+    degree: int,
+    origin: float | Literal["first"] | None = None,
+) -> Sum:
+    """The amplitudes are those at the `origin`."""
     from refine.fitting.guessing import sums
 
     x = _abscissae(observations, "decays", count, MOST_DECAYS)
     # Far from the data, the amplitudes at x = 0 would be meaningless, or overflow.
-    origin = float(x[0]) if abs(x[0]) > np.ptp(x) else 0.0
-    formula = f"P_amplitude#*exp(-{_shifted(origin)}/P_tau#)"
+    is_first = origin == "first" or (origin is None and abs(x[0]) > np.ptp(x))
+    start = float(x[0] if is_first else origin or 0.0)
+    formula = f"P_amplitude#*exp(-{_shifted(start)}/P_tau#)"
     term = Term("decay #", formula, "P_amplitude#", ("P_tau#",), sums.decays)
-    return Sum(term, count, _background(x, degree), degree)
+    warnings = partial(about_decays, count=count, origin=start) if origin is None else _no_warnings
+    return Sum(term, count, _background(x, degree), degree, warnings)
 
 
 def _abscissae(observations: Sequence[Observations], what: str, count: int, most: int) -> Array:

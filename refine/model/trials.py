@@ -35,10 +35,14 @@ class TrialCurves:
         if isinstance(model, FormulaModel):
             self._curves = model.curves
             self.is_costly = any(each.formula.is_costly for each in model.curves)
+            named = [c.passed.get(name) for c in model.curves for name in c.formula.symbols]
         else:
             assert isinstance(model, FunctionModel)
             self._curves = curves = [_FunctionCurve(each, parameters) for each in model.calls]
             self.is_costly = not all(each.broadcasts for each in curves)
+            named = [i for each in model.calls for i in each.passed.values()]
+        self.order = [i for i in dict.fromkeys([*named, *range(len(parameters))]) if i is not None]
+        """The indices of the parameters, in the order in which the model names them."""
         self._parts = end_to_end(each.data.values.size for each in self._curves)
 
     def __call__(self, values: Sequence[Array], points: Points) -> Array:

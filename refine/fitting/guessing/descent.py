@@ -6,7 +6,7 @@ out which minimum each belongs to.
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array
+from refine.base.arrays import EPSILON, Array, Mask
 from refine.fitting.guessing.separable import Projected, Separable
 
 DAMPINGS = np.array([0.01, 1.0, 100.0])
@@ -19,10 +19,12 @@ SETTLED = 1e-3
 """A trial stops when a cycle lowers χ² by less than this share of one point's χ²."""
 
 
-def descend(problem: Separable, trials: Array, cycles: int) -> tuple[Array, Array]:
-    """Where the trials end, and their χ² there."""
+def descend(
+    problem: Separable, trials: Array, cycles: int, held: Mask | None = None, enough: float = 0.0
+) -> tuple[Array, Array]:
+    """Where the trials end, and their χ² there. The `held` values stay, and a χ² may be `enough`."""
     trials, misfits = trials.copy(), problem.misfits(trials)
-    steps = DIFFERENCE * np.where(trials == 0, 1.0, abs(trials))
+    steps = first_steps(trials)
     damping = np.full(len(trials), FIRST_DAMPING)
     moving = np.flatnonzero(np.isfinite(misfits))
     for _ in range(cycles if problem.nonlinear else 0):
@@ -30,6 +32,8 @@ def descend(problem: Separable, trials: Array, cycles: int) -> tuple[Array, Arra
             break
         here = problem.project(trials[moving])
         jacobian, steps[moving] = _jacobian(problem, here, steps[moving])
+        if held is not None:
+            jacobian[held[moving]] = 0.0
         dampings = np.maximum(damping[moving, None] * DAMPINGS, LEAST_DAMPING)
         tried = problem.clipped(trials[moving, None] + _moves(jacobian, here.residuals, dampings))
         reached = problem.misfits(tried.reshape(-1, trials.shape[1])).reshape(dampings.shape)
@@ -39,27 +43,39 @@ def descend(problem: Separable, trials: Array, cycles: int) -> tuple[Array, Arra
         trials[moving[better]], misfits[moving[better]] = tried[best][better], reached[best][better]
         damping[moving] = np.where(better, dampings[best], dampings[:, -1] * DAMPINGS[-1] ** 2)
         settled = better & (reduction < SETTLED * misfits[moving] / len(problem.points))
-        moving = moving[~settled & (damping[moving] < MOST_DAMPING)]
+        moving = moving[~settled & (damping[moving] < MOST_DAMPING) & (misfits[moving] > enough)]
     return trials, misfits
 
 
-def _jacobian(problem: Separable, here: Projected, steps: Array) -> tuple[Array, Array]:
+def first_steps(trials: Array) -> Array:
+    return DIFFERENCE * np.where(trials == 0, 1.0, abs(trials))
+
+
+def differences(problem: Separable, here: Projected, steps: Array) -> tuple[Array, Array]:
     """The weighted slopes[trial, parameter, point], and better steps for the next differences.
 
     A step must suit the curve, not the value: a position may be 1e9 widths from 0.
     """
-    which, weights = problem.nonlinear, problem.points.weights
+    which = problem.nonlinear
     values = here.values[:, which]
     shifted = np.where(values + steps > problem.high[which], values - steps, values + steps)
-    curves, changes = (each * weights for each in problem.changes(here.values, shifted))
+    curves, changes = problem.changes(here.values, shifted)
+    curves, changes = curves * here.weights, changes * here.weights[:, None]
     shares = np.linalg.norm(changes, axis=2) / np.linalg.norm(curves, axis=1, keepdims=True)
     factors = np.clip(np.nan_to_num(DIFFERENCE / shares, nan=1.0), 1e-3, 1e2)
     slopes = changes / (shifted - values)[:, :, None]
+    return slopes, np.maximum(steps * factors, 16 * EPSILON * abs(values))
+
+
+def _jacobian(problem: Separable, here: Projected, steps: Array) -> tuple[Array, Array]:
+    """The `differences`, less what the linear parameters make up for and what a bound blocks."""
+    which = problem.nonlinear
+    values, (slopes, steps) = here.values[:, which], differences(problem, here, steps)
     slopes -= slopes @ here.basis.swapaxes(1, 2) @ here.basis
     downhill = np.einsum("tnp,tp->tn", slopes, here.residuals)
     blocked = np.where(downhill > 0, values >= problem.high[which], values <= problem.low[which])
     slopes[blocked | ~np.isfinite(downhill)] = 0.0
-    return slopes, np.maximum(steps * factors, 16 * EPSILON * abs(values))
+    return slopes, steps
 
 
 def _moves(jacobian: Array, residuals: Array, dampings: Array) -> Array:

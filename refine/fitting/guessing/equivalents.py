@@ -1,111 +1,178 @@
-"""Choosing among values that give the same curve at the data's points."""
+"""Other values that give the same curve.
+
+They are found by trying: signs are changed, phases shifted, and values exchanged or inverted, and
+each time the linear parameters are solved for again. A *form* is one such row of all values.
+"""
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from refine.base.arrays import Array, Mask
+from refine.fitting.exchanges import exchanges
+from refine.fitting.guessing.aliases import BETWEEN, rounding
+from refine.fitting.guessing.descent import descend, differences, first_steps
 from refine.fitting.guessing.separable import Separable
 
 SAME_RESIDUALS, SAME_DIGITS = 1e-5, 1e-12
 """Two curves are one if they differ by these shares of the residuals and of the data."""
-BETWEEN = (0.0, 0.17, 0.38, 0.62, 0.79, 1.0)
-"""Where a curve is looked at between two points. Uneven, so that no alias hides here too."""
-CLEARLY = 0.05
-"""The sign of a term counts if it reaches this share of the data's height."""
-MOST_PERMUTED = 8
-"""With more non-linear parameters, only one sign or pair is changed at a time."""
+SAME_VALUE = 300.0
+"""Two values are one if their difference changes the curve by so many times as much. That is still
+far below one σ."""
+UNDETERMINED = 1e-5
+"""Slopes of length 1 with a smaller singular value are dependent, as far as differences tell."""
+MOST_COMBINED = 8
+"""With more non-linear parameters, only one sign is changed at a time, and none is refitted."""
+REFIT_CYCLES = 20
+"""Enough to make up for a factor of some thousands in a parameter that divides the curve."""
+LIKE_SIZE = 1e3
+"""A costly model is spared values that are this many times those that it has been fitted with."""
 
 
-def oscillation(problem: Separable, trials: Array) -> Array:
-    """How much longer each curve's way is between neighbouring points than the straight one.
+class Equivalents:
+    def __init__(self, problem: Separable, values: Array, costly: bool = False) -> None:
+        """`values` are those of all parameters, and the curve is theirs."""
+        self.values, self._costly, points = values, costly, problem.points
+        self._trial = values[problem.nonlinear]
+        # Between the points, an alias is another curve.
+        places = points.coordinates + BETWEEN[2] * points.gaps
+        between = replace(points, coordinates=places, loss="linear")
+        self.problem = problem.on(replace(between, y=problem.model(values, between)))
+        residuals = np.linalg.norm((points.y - problem.model(values)) * points.weights)
+        digits = SAME_DIGITS + 10 * rounding(self.problem, self._trial[None])[0]
+        data = np.linalg.norm(points.y * points.weights)
+        self._allowed = float(SAME_RESIDUALS * residuals + digits * data)
 
-    It is 1 for a smooth curve, π/2 for a sine at Nyquist's frequency, and more for an alias.
-    """
-    values, points = problem.project(trials).values, problem.points
-    ratios = []
-    for along in np.eye(len(points.gaps))[:, :, None] * points.gaps:
-        places = (replace(points, coordinates=points.coordinates + t * along) for t in BETWEEN)
-        curves = np.array([problem.model(values, each) for each in places]) * points.weights
-        way = abs(np.diff(curves, axis=0)).sum(axis=(0, 2))
-        ratios.append(way / abs(curves[-1] - curves[0]).sum(axis=1))
-    return np.nan_to_num(ratios, nan=1.0).max(axis=0)
+    def near(self, form: Array, phases: Array) -> Array:
+        """The forms that one change leads to, with each phase within half a period of these."""
+        trial, centres = form[self.problem.nonlinear], phases[self.problem.nonlinear]
+        periods = self._own_periods
+        if periods.any() and (trial != self._trial).any():
+            periods = self._periods(trial)
+        shifts = [k / 4 * period for period in np.diag(periods)[periods > 0] for k in (1, 2, 3)]
+        trials = np.vstack([_signs(len(trial)) * trial + shift for shift in (0.0, *shifts)])
+        turns = np.rint((trials - centres) / np.where(periods > 0, periods, np.inf))
+        inverted = np.where(np.eye(len(trial), dtype=bool), 1 / trial, trial)
+        negated = inverted * (1 - 2 * np.eye(len(trial)))
+        moved = np.vstack([trial[exchanges(len(trial))], inverted, negated])
+        return self._forms(np.vstack([trials - turns * periods, self._spared(moved)]))
 
+    def refitted(self, met: Array) -> Array:
+        """Forms in which further non-linear values have to follow, as V does if ka and ke swap.
 
-def rounding(problem: Separable, trials: Array) -> Array:
-    """How much the values' last digits change each curve, as a share of the data."""
-    before, after = (problem.project(t).residuals for t in (trials, np.nextafter(trials, np.inf)))
-    data = np.linalg.norm(problem.points.y * problem.points.weights) or 1.0
-    return np.nan_to_num(np.linalg.norm(after - before, axis=1) / data)
+        They are fitted to the curve, from the non-linear values that were `met`, and with one pair
+        exchanged or one sign changed. If the values are not determined there is no end to them.
+        """
+        trial, count = self._trial, len(self._trial)
+        changed = np.empty((0, count))
+        if count <= MOST_COMBINED:
+            pairs = trial[exchanges(count)[: math.comb(count, 2)]]
+            changed = self._spared(np.vstack([pairs, trial * (1 - 2 * np.eye(count))]))
+            changed = changed[self._within(changed) & (changed == trial).any(axis=1)]
+        trials = np.vstack([met, changed])
+        if not (len(trials) and self._is_determined):
+            return np.empty((0, len(self.values)))
+        held = np.vstack([np.zeros(met.shape, bool), changed != trial])
+        enough = (self._allowed / SAME_VALUE) ** 2
+        return self._forms(descend(self.problem, trials, REFIT_CYCLES, held, enough)[0])
 
+    def is_renumbering(self, form: Array, other: Array) -> bool:
+        """Whether they differ only in signs, phases and the order of whole terms.
 
-def conventional(problem: Separable, trial: Array, reorder: bool) -> Array:
-    """The same curve with positive widths, then positive amplitudes, and a phase within ±π.
+        A term's share f may become 1 - f. Two values alone are terms if their effects add up.
+        """
+        sizes, others, tolerances = abs(form), abs(other), self.tolerances
+        differ = abs(sizes - others) > tolerances
+        changed = np.flatnonzero(differ & (self.periods == 0))
+        if not len(changed):
+            return True
+        partners = np.append(others[changed], abs(1 - other[changed]))
+        gaps = abs(sizes[changed, None] - partners).min(axis=1)
+        if (gaps > tolerances[changed]).any() or not np.isin(changed, self.problem.nonlinear).any():
+            return False
+        return bool(differ.sum() > 2 or (len(changed) == 2 and self._add_up(form, *changed)))
 
-    With `reorder`, terms that can change places, such as two decays, come in rising order.
-    """
-    for _ in trial:
-        periods = _periods(problem, trial)
-        forms = _forms(trial, periods, reorder)
-        allowed = (problem.clipped(forms) == forms).all(axis=1)
-        forms = np.vstack([trial, forms[allowed & _same_curve(problem, trial, forms)]])
-        merits = [
-            (np.sum(form[periods == 0] < 0), negative, np.sum(abs(form[periods > 0])), *form)
-            for form, negative in zip(forms, _negative_terms(problem, forms), strict=True)
-        ]
-        best = merits.index(min(merits))
-        if best == 0:
-            break
-        trial = forms[best]
-    return trial
+    @cached_property
+    def periods(self) -> Array:
+        """Of each parameter that is a phase, else 0."""
+        periods = np.zeros(len(self.values))
+        periods[self.problem.nonlinear] = self._own_periods
+        return periods
 
+    @cached_property
+    def tolerances(self) -> Array:
+        """Of each parameter, the difference up to which two values are one."""
+        tolerances = np.zeros(len(self.values))
+        sizes = np.linalg.norm(self._slopes, axis=1)
+        tolerances[self.problem.nonlinear + self.problem.linear] = self._allowed / sizes
+        return SAME_VALUE * np.nan_to_num(tolerances, posinf=0.0)
 
-def _negative_terms(problem: Separable, trials: Array) -> Array:
-    """How many linear parameters are clearly negative in each trial."""
-    values = problem.project(trials).values
-    terms = values[:, problem.linear].T * abs(problem.columns(values)[1]).max(axis=2)
-    return np.sum(terms < -CLEARLY * np.ptp(problem.points.y), axis=0)
+    @cached_property
+    def _slopes(self) -> Array:
+        """By the non-linear parameters and then the linear ones."""
+        problem, trial = self.problem, self._trial[None]
+        here, steps = problem.project(trial), first_steps(trial)
+        for _ in range(3):
+            slopes, steps = differences(problem, here, steps)
+        return np.vstack([slopes[0], problem.columns(here.values)[1][:, 0] * here.weights])
 
+    @cached_property
+    def _is_determined(self) -> bool:
+        units = self._slopes / np.linalg.norm(self._slopes, axis=1, keepdims=True)
+        if not np.isfinite(units).all():
+            return False
+        return bool(np.linalg.matrix_rank(units, UNDETERMINED) == len(units))
 
-def _same_curve(problem: Separable, trial: Array, others: Array) -> Mask:
-    residuals = problem.project(np.vstack([trial, others])).residuals
-    data = np.linalg.norm(problem.points.y * problem.points.weights)
-    allowed = SAME_RESIDUALS * np.linalg.norm(residuals[0]) + SAME_DIGITS * data
-    allowed += 10 * rounding(problem, trial[None])[0] * data
-    return np.linalg.norm(residuals[1:] - residuals[0], axis=1) <= allowed
-
-
-def _periods(problem: Separable, trial: Array) -> Array:
-    """Of each parameter that is a phase, else 0. In sin(w*(x - x0)) it depends on another one."""
-    turns = np.array([1.0, 2 * math.pi, 360.0])
-    periods = np.zeros(len(trial))
-    for j, unit in enumerate(np.eye(len(trial))):
-        others = abs(np.delete(trial, j))
-        tried = np.concatenate([turns, *(turns / each for each in others), others])
-        whole, part = (
-            _same_curve(problem, trial, trial + share * tried[:, None] * unit)
-            for share in (1.0, BETWEEN[2])
+    def _add_up(self, form: Array, one: int, other: int) -> bool:
+        corners, middle = np.tile(form, (4, 1)), (abs(form[one]) + abs(form[other])) / 2
+        corners[[1, 3], one], corners[[2, 3], other] = (
+            (form[i] + math.copysign(middle, form[i])) / 2 for i in (one, other)
         )
-        periods[j] = next(iter(tried[whole & ~part]), 0.0)
-    return periods
+        mixed = np.array([1, -1, -1, 1]) @ self.problem.model(corners)
+        return bool(np.linalg.norm(mixed * self.problem.points.weights) <= self._allowed)
+
+    @cached_property
+    def _own_periods(self) -> Array:
+        return self._periods(self._trial)
+
+    def _periods(self, trial: Array) -> Array:
+        """In sin(w*(x - x0)) the period of x0 depends on another parameter."""
+        count, turns = len(trial), np.array([1.0, 2 * math.pi, 360.0])
+        others = abs(np.array([np.delete(trial, j) for j in range(count)]))
+        rates = (turns / others[:, :, None]).reshape(count, -1)
+        tried = np.hstack([np.tile(turns, (count, 1)), rates, others])
+        shifts = tried[:, :, None] * np.eye(count)[:, None]
+        is_period = self._same_curve(trial + shifts.reshape(-1, count)).reshape(tried.shape)
+        is_period[is_period] = ~self._same_curve(trial + BETWEEN[2] * shifts[is_period])
+        return (tried * is_period)[np.arange(count), is_period.argmax(axis=1)]
+
+    def _spared(self, trials: Array) -> Array:
+        """Without those over which a costly model may labour."""
+        is_modest = (abs(trials) <= LIKE_SIZE * abs(self._trial)).all(axis=1)
+        return trials[is_modest] if self._costly else trials
+
+    def _within(self, trials: Array) -> Mask:
+        return (self.problem.clipped(trials) == trials).all(axis=1)
+
+    def _same_curve(self, trials: Array) -> Mask:
+        if not len(trials):
+            return np.zeros(0, bool)
+        return self.problem.misfits(trials) <= self._allowed**2
+
+    def _forms(self, trials: Array) -> Array:
+        """All values, for those trials that are within the ranges and give the curve."""
+        trials = trials[self._within(trials)]
+        trials = trials[self._same_curve(trials)]
+        if not len(trials):
+            return np.empty((0, len(self.values)))
+        return self.problem.project(trials).values
 
 
-def _forms(trial: Array, periods: Array, reorder: bool) -> Array:
-    """With signs changed, quarter periods added to a phase, or pairs of values exchanged."""
-    count, most = len(trial), 3 if len(trial) <= MOST_PERMUTED else 1
+def _signs(count: int) -> Array:
+    """Rows in which up to three are negative."""
+    most = 3 if count <= MOST_COMBINED else 1
     flipped = [which for size in range(most + 1) for which in combinations(range(count), size)]
-    signs = np.array([[-1 if j in which else 1 for j in range(count)] for which in flipped])
-    shifts = [k / 4 * period for period in np.diag(periods)[periods > 0] for k in (1, 2, 3)]
-    forms = np.vstack([signs * trial + shift for shift in (0.0, *shifts)])
-    phases = periods > 0
-    forms[:, phases] -= periods[phases] * np.rint(forms[:, phases] / periods[phases])
-    pairs = list(combinations(range(count), 2)) if reorder else []
-    exchanged = []
-    for chosen in (each for size in range(1, most + 1) for each in combinations(pairs, size)):
-        left, right = np.array(chosen).T
-        if len({*left, *right}) == 2 * len(chosen):
-            exchanged.append(form := trial.copy())
-            form[left], form[right] = trial[right], trial[left]
-    return np.vstack([forms, *exchanged])
+    return np.array([[-1.0 if j in which else 1.0 for j in range(count)] for which in flipped])

@@ -15,6 +15,33 @@ SPOILT = 0.3
 
 The set as a whole must miss none.
 """
+SHOWN = 1e-5
+"""A parameter shows that it is linear only by changing the curve by more than this share. Over a
+smaller change any smooth function is straight to within `ROUNDING`."""
+
+
+def linear_at_modest_values(problem: Separable, free: Sequence[int], probes: Array) -> list[int]:
+    """Those in which the model is linear between each probe's value and a quarter of it.
+
+    `linear_parameters` calls the model with huge values, and one that integrates may then never
+    return. So such a model is first put to this test.
+    """
+    curves = problem.model(probes)
+    finite = np.isfinite(curves).all(axis=1)
+    probes, curves = probes[finite], curves[finite]
+
+    def is_linear(i: int) -> bool:
+        moved = np.array([probes, probes])
+        other = np.where(probes[:, i] == 0, 1.0, probes[:, i] / 4)
+        moved[0, :, i] = np.clip(other, problem.low[i], problem.high[i])
+        moved[1, :, i] = (moved[0, :, i] + probes[:, i]) / 2
+        far, halfway = problem.model(moved)
+        size = (abs(curves) + abs(far)).max(axis=1)
+        shown = abs(far - curves).max(axis=1) > SHOWN * size
+        straight = abs(far + curves - 2 * halfway).max(axis=1) <= ROUNDING * size
+        return bool(shown.any() and straight[shown].all())
+
+    return [i for i in free if len(probes) and is_linear(i)]
 
 
 def linear_parameters(

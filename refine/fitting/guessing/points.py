@@ -1,14 +1,17 @@
 """The fitted points as a search sees them, and how long data are thinned out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from refine.base.arrays import Array, Indices
 from refine.base.datasets import coordinates
+from refine.fitting.job import Loss
 from refine.fitting.problem.costs.base import Cost
 from refine.fitting.problem.costs.counts import CashWithBackground
+from refine.fitting.problem.costs.robust import loss_and_weight
 from refine.fitting.problem.costs.squares import ChiSquare
+from refine.fitting.problem.scatter import robust_scale
 
 STANDS_OUT = 4.0
 """In units of the scatter. Noise alone takes fewer than one point in 10,000 this far."""
@@ -29,12 +32,15 @@ class Points:
     """The factors of the residuals."""
     index: Indices
     """Where each point is among all points of all data sets, the unused ones too."""
+    loss: Loss
+    loss_scales: Array
+    """The weighted residual at which a robust loss begins to weight each point down."""
 
     def __len__(self) -> int:
         return len(self.y)
 
     @staticmethod
-    def of(cost: Cost) -> "Points":
+    def of(cost: Cost, loss: Loss = "linear", loss_scale: float = 1.0) -> "Points":
         """In order of x, with weights that make χ² resemble the statistic."""
         sample = cost.sample
         axes = [coordinates(each.data) for each in sample.observations]
@@ -45,7 +51,23 @@ class Points:
             y = y - cost.background / cost.scale
         gaps = np.array([_gaps(axis) for axis in places])
         order = np.argsort(places[0], kind="stable")
-        return Points(places, gaps, y, weights, index)._select(order)
+        points = Points(places, gaps, y, weights, index, loss, np.ones(len(y)))._select(order)
+        if loss == "linear":
+            return points
+        scatter = points.noise() if cost.sigma is None else 1.0
+        return replace(points, loss_scales=points.loss_scales * loss_scale * scatter)
+
+    def robustly(self, residuals: Array) -> tuple[Array, Array]:
+        """The loss's sum for each row of weighted residuals, and the factors that it gives them."""
+        terms, weights = loss_and_weight(self.loss, (residuals / self.loss_scales) ** 2)
+        return terms @ self.loss_scales**2, np.sqrt(weights)
+
+    def noise(self) -> float:
+        """The weighted scatter, from how far each point lies from the mean of its neighbours."""
+        if len(self) < 3:
+            return 1.0
+        bends = np.diff(self.y, 2) * self.weights[1:-1] / np.sqrt(6)
+        return robust_scale(bends) or float(abs(bends).mean()) or 1.0
 
     def thinned(self, count: int, generator: "np.random.Generator", fair: bool = True) -> "Points":
         """About `count` points whose χ² estimates that of all (Horvitz and Thompson 1952).
@@ -76,12 +98,14 @@ class Points:
     def _excess(self) -> Array:
         deviations = self.deviations()
         scatter = np.median(deviations) / 0.6745 or deviations.mean() or 1.0
-        return np.maximum(deviations / scatter - STANDS_OUT, 0.0)
+        excess = np.maximum(deviations / scatter - STANDS_OUT, 0.0)
+        # Under a robust loss, a spike must not take all the draws.
+        return excess if self.loss == "linear" else np.minimum(excess, STANDS_OUT)
 
     def _select(self, chosen: Indices, factor: Array | float = 1.0) -> "Points":
         places, gaps = self.coordinates[:, chosen], self.gaps[:, chosen]
-        weights = self.weights[chosen] * factor
-        return Points(places, gaps, self.y[chosen], weights, self.index[chosen])
+        weights, scales = self.weights[chosen] * factor, self.loss_scales[chosen] * factor
+        return Points(places, gaps, self.y[chosen], weights, self.index[chosen], self.loss, scales)
 
 
 def _weights(cost: Cost) -> Array:

@@ -19,6 +19,8 @@ OVERSAMPLING = 8
 """Of the periodogram: its peaks then lie within a sixteenth of a cycle over the whole range."""
 MOST_BINS = 2**17
 """A periodogram of this many bins takes a few hundredths of a second."""
+INLIERS = (0.1, 0.9)
+"""Under a robust loss the periodogram sees y clipped to these quantiles, lest spikes drown it."""
 
 
 class Scales:
@@ -113,7 +115,8 @@ def _strongest_frequencies(x: Array, points: Points, spacing: float) -> Array:
     bins = int(min(4 * round(span / spacing), MOST_BINS))
     weights = (points.weights / points.weights.max()) ** 2
     centred = share - np.average(share, weights=weights)
-    signal = points.y - np.average(points.y, weights=weights)
+    y = points.y if points.loss == "linear" else np.clip(points.y, *np.quantile(points.y, INLIERS))
+    signal = y - np.average(y, weights=weights)
     signal = signal - centred * np.sum(weights * centred * signal) / np.sum(weights * centred**2)
     binned = np.bincount(np.rint(share * bins).astype(int), weights * signal)
     length = 2 ** math.ceil(math.log2(OVERSAMPLING * bins))

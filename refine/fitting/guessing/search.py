@@ -13,9 +13,12 @@ import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.errors import DomainError
+from refine.fitting.exchanges import exchanges
+from refine.fitting.guessing.aliases import oscillation, rounding
+from refine.fitting.guessing.conventions import Choice
 from refine.fitting.guessing.descent import descend
-from refine.fitting.guessing.equivalents import conventional, oscillation, rounding
-from refine.fitting.guessing.linearity import linear_parameters
+from refine.fitting.guessing.equivalents import Equivalents
+from refine.fitting.guessing.linearity import linear_at_modest_values, linear_parameters
 from refine.fitting.guessing.points import Points
 from refine.fitting.guessing.scales import Scales
 from refine.fitting.guessing.separable import Curves, Separable
@@ -26,6 +29,8 @@ FEW_POINTS, POINTS_PER_PARAMETER, MANY_POINTS = 100, 16, 2000
 """The rounds see the greater of the first two numbers of points, and the last descent the third."""
 TRIALS, DESCENTS, KEPT = 1500, 16, 6
 """In each round: how many are drawn, how many of them descend, and how many minima are kept."""
+EXCHANGES = 4
+"""So many trials descend besides, in which values of the lowest minimum have changed places."""
 CYCLES, LAST_CYCLES = 15, 60
 MOST_ROUNDS = 12
 PROBES = 80
@@ -38,6 +43,8 @@ COARSE = 1e-5
 """With more `rounding`, a value has no digits left to refine, like a phase of 1e15."""
 SAME_MINIMUM = 0.05
 """Minima count as one if their χ² differ by less than this share of one point's."""
+ALIKE = 0.2
+"""Of equally low trials whose values agree in size to about this share, only one is kept."""
 EXACT = 1e-20
 """Below this share of the data's own sum of squares, χ² is rounding error."""
 
@@ -46,6 +53,8 @@ EXACT = 1e-20
 class Guess:
     values: Array
     linear: list[int]
+    others: Sequence[Array] = ()
+    """Values that give the same curve, and are no mere renumbering or change of signs."""
 
 
 @np.errstate(all="ignore")
@@ -57,22 +66,17 @@ def guess(
     former: bool = False,
     explore: bool = True,
     costly: bool = False,
+    points: Points | None = None,
 ) -> Guess:
     """Values for the `missing` parameters and the linear ones. All others keep theirs.
 
     With `former`, the missing ones have values that win unless a lower minimum is found. Without
     `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
-    The same input always gives the same values.
+    The `points` are the cost's, perhaps with a robust loss. The same input gives the same values.
     """
-    generator = np.random.default_rng(0)
-    points = Points.of(cost)
+    generator, points = np.random.default_rng(0), points or Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
-    count = max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters))
-    few = points.thinned(count, generator, fair=False)
-    probes = _probes(parameters, scales, missing if costly else range(len(parameters)))
-    probes = probes[: COSTLY_PROBES if costly else PROBES]
-    rough = _separated(curves, few, parameters, probes, generator)
-    rough = replace(rough, nonlinear=[i for i in missing if i not in rough.linear])
+    rough, probes = _separated(curves, points, parameters, missing, costly, scales, generator)
     fine = rough.on(points.thinned(MANY_POINTS, generator))
     trials = rough.start[None, rough.nonlinear]
     if explore := explore and bool(rough.nonlinear):
@@ -81,11 +85,26 @@ def guess(
     trials, misfits = descend(fine, trials, LAST_CYCLES)
     if not np.isfinite(misfits).any():
         raise _undefined(fine, cost, probes)
-    best = _best(fine, trials, misfits)
-    trial = trials[best]
+    lowest = _lowest(fine, trials, misfits)
+    trial, others = trials[lowest[0]], list[Array]()
     if explore:
-        trial = conventional(rough, trial, reorder=not (former and best == 0))
-    return Guess(_admissible(fine, trial, cost, points), rough.linear)
+        # A user's function cannot be looked at between the points, so its aliases would count.
+        met = trials[[] if costly else lowest[1:]]
+        equivalents = Equivalents(rough, fine.project(trial[None]).values[0], costly)
+        best, *others = Choice(equivalents, met, reorder=not former or lowest[0] > 0).ranked()
+        trial = best[rough.nonlinear]
+    return Guess(_admissible(fine, trial, cost, points), rough.linear, others)
+
+
+@np.errstate(all="ignore")
+def equivalents_of(
+    curves: Curves, cost: Cost, parameters: Sequence[Parameter], moved: Sequence[int], costly: bool
+) -> Equivalents:
+    """Those of the parameters' present values, in which the `moved` and the linear ones differ."""
+    generator, points = np.random.default_rng(0), Points.of(cost)
+    scales = Scales(points, generator, extremes=not costly)
+    problem, _ = _separated(curves, points, parameters, moved, costly, scales, generator)
+    return Equivalents(problem, problem.start, costly)
 
 
 def _probes(parameters: Sequence[Parameter], scales: Scales, varied: Sequence[int]) -> Array:
@@ -116,13 +135,23 @@ def _separated(
     curves: Curves,
     points: Points,
     parameters: Sequence[Parameter],
-    probes: Array,
+    varied: Sequence[int],
+    costly: bool,
+    scales: Scales,
     generator: "np.random.Generator",
-) -> Separable:
+) -> tuple[Separable, Array]:
+    """The problem on a few points, and the values at which its linearity was tested."""
+    count = max(FEW_POINTS, POINTS_PER_PARAMETER * len(parameters))
+    few = points.thinned(count, generator, fair=False)
+    probes = _probes(parameters, scales, varied if costly else range(len(parameters)))
+    probes = probes[: COSTLY_PROBES if costly else PROBES]
     start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
-    problem = Separable(curves, points, start, low, high, [], [])
+    problem = Separable(curves, few, start, low, high, [], [])
     free = [i for i, p in enumerate(parameters) if p.status == "free"]
-    return replace(problem, linear=linear_parameters(problem, free, probes, generator))
+    if costly:
+        free = linear_at_modest_values(problem, free, probes)
+    linear = linear_parameters(problem, free, probes, generator)
+    return replace(problem, linear=linear, nonlinear=[i for i in varied if i not in linear]), probes
 
 
 def _margin(problem: Separable, misfits: Array | float) -> Array | float:
@@ -133,22 +162,36 @@ def _margin(problem: Separable, misfits: Array | float) -> Array | float:
 def _explore(
     problem: Separable, scales: Scales, kept: Array, count: int, generator: "np.random.Generator"
 ) -> Array:
-    """The lowest minima. It ends after as many rounds in vain as there are parameters to find."""
-    lowest, in_vain = np.inf, 0
+    """The lowest minima, and then trials as low as the first.
+
+    It ends after as many rounds in vain as there are parameters to find.
+    """
+    lowest, in_vain, met = np.inf, 0, []
     for _ in range(MOST_ROUNDS):
         columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
         trials = np.column_stack(columns)
         if np.isfinite(lowest):
             trials = problem.clipped(_crossed(trials, kept, generator))
         starts = _promising(problem, trials, generator)
+        if np.isfinite(lowest):
+            starts = np.vstack([starts, _exchanged(problem, kept[0])])
         ends, misfits = descend(problem, np.vstack([kept, starts]), CYCLES)
+        met += zip(ends, misfits, strict=True)
         order = _distinct(problem, ends, misfits)[:KEPT]
         kept, misfit = ends[order], misfits[order[0]]
         in_vain = 0 if misfit + _margin(problem, misfit) < lowest else in_vain + 1
         lowest = min(lowest, misfit)
         if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
             break
-    return kept
+    equal = np.array([kept[0], *(t for t, m in met if m <= lowest + _margin(problem, lowest))])
+    _, unlike = np.unique(np.rint(np.log(abs(equal)) / ALIKE), axis=0, return_index=True)
+    return np.vstack([kept, equal[np.sort(unlike)[1 : KEPT + 1]]])
+
+
+def _exchanged(problem: Separable, trial: Array) -> Array:
+    """The best few with values exchanged, as two frequencies are when each has the wrong term."""
+    trials = problem.clipped(trial[exchanges(len(trial))])
+    return trials[np.argsort(problem.misfits(trials))[:EXCHANGES]] if len(trials) else trials
 
 
 def _crossed(drawn: Array, kept: Array, generator: "np.random.Generator") -> Array:
@@ -190,11 +233,11 @@ def _distinct(problem: Separable, trials: Array, misfits: Array) -> list[int]:
     return chosen
 
 
-def _best(problem: Separable, trials: Array, misfits: Array) -> int:
-    """Of the trials at the lowest minimum, the first that is usable."""
+def _lowest(problem: Separable, trials: Array, misfits: Array) -> list[int]:
+    """The usable trials that are as low as any."""
     usable = _usable(problem, trials, misfits, oscillation(problem, trials))
     misfits = np.where(usable, misfits, np.inf)
-    return int(np.argmax(misfits <= misfits.min() + _margin(problem, misfits.min())))
+    return np.flatnonzero(misfits <= misfits.min() + _margin(problem, misfits.min())).tolist()
 
 
 def _admissible(problem: Separable, trial: Array, cost: Cost, everywhere: Points) -> Array:

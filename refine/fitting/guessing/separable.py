@@ -21,6 +21,8 @@ DEPENDENT = 1e-9
 """A column with less than this share outside the span of the others is left out."""
 VALUES_AT_ONCE = 100_000
 """So many numbers stay in the processor's cache."""
+REWEIGHTINGS = 5
+"""Of the linear solution under a robust loss. Each takes most of the outliers' pull away."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,13 @@ class Projected:
 
     values: Array
     """Of all parameters."""
+    weights: Array
+    """The factors of the residuals[trial, point], with those of a robust loss."""
     residuals: Array
     basis: Array
     """Orthonormal rows that span the weighted columns of the linear parameters."""
     misfits: Array
-    """χ², or infinity."""
+    """χ² or the robust loss, or infinity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +89,35 @@ class Separable:
         values = np.tile(self.start, (len(trials), 1))
         values[:, self.nonlinear] = trials
         offset, columns = self.columns(values)
-        columns, target = columns * self.points.weights, (self.points.y - offset)
-        target = target * self.points.weights
-        solved, basis = _least_squares(columns, target)
-        values[:, self.linear] = np.clip(solved, self.low[self.linear], self.high[self.linear])
-        residuals = target - np.einsum("tl,ltp->tp", values[:, self.linear], columns)
+        points = self.points
+        columns, target = columns * points.weights, (points.y - offset) * points.weights
+        values[:, self.linear], residuals, basis = self._solved(columns, target)
+        misfits, factors = _dots(residuals, residuals), np.ones((len(trials), 1))
+        if points.loss != "linear":
+            for _ in range(REWEIGHTINGS if self.linear else 0):
+                factors = points.robustly(residuals)[1]
+                values[:, self.linear], _, basis = self._solved(columns * factors, target * factors)
+                residuals = target - np.einsum("tl,ltp->tp", values[:, self.linear], columns)
+            misfits, latest = points.robustly(residuals)
+            factors = factors if self.linear else latest  # those for which the basis holds
+            residuals = residuals * factors
         # Beside a huge term the data are rounded away, and the residuals falsely vanish.
-        lost = EPSILON * offset * self.points.weights
-        misfits = _dots(residuals, residuals) + _dots(lost, lost)
-        return Projected(values, residuals, basis, np.where(np.isfinite(misfits), misfits, np.inf))
+        lost = EPSILON * offset * points.weights
+        misfits = misfits + _dots(lost, lost)
+        misfits = np.where(np.isfinite(misfits), misfits, np.inf)
+        return Projected(values, points.weights * factors, residuals, basis, misfits)
+
+    def _solved(self, columns: Array, target: Array) -> tuple[Array, Array, Array]:
+        """The linear parameters within their ranges, the residuals, and the basis."""
+        solved, basis = _least_squares(columns, target)
+        within = np.clip(solved, self.low[self.linear], self.high[self.linear])
+        residuals = target - np.einsum("tl,ltp->tp", within, columns)
+        if (held := abs(within - solved) > 0).any():
+            # The others make up for those that a bound holds.
+            change, basis = _least_squares(columns * ~held.T[:, :, None], residuals)
+            within = np.clip(within + change, self.low[self.linear], self.high[self.linear])
+            residuals = target - np.einsum("tl,ltp->tp", within, columns)
+        return within, residuals, basis
 
 
 def _dots(a: Array, b: Array) -> Array:

@@ -3,31 +3,40 @@
 Terms are added one at a time, each where it lowers χ² most or by splitting a term in two, which is
 how a shoulder is found. After each addition all terms are refitted. At the end each term in turn is
 taken out and put back at the best place.
+
+The lowest χ² is not always the sum that a spectroscopist means. So a sum pays for each *flaw*: terms
+of both signs, a peak that lies outside the data or serves as background, and a clear maximum that
+has no peak.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.fitting.guessing.descent import descend
+from refine.fitting.guessing.maxima import clear_maxima
 from refine.fitting.guessing.points import Points
 from refine.fitting.guessing.separable import Separable
-from refine.fitting.problem.costs.base import Cost
 
-POINTS, POINTS_PER_TERM = 300, 60
+POINTS, POINTS_PER_TERM, MANY_POINTS = 300, 60, 2000
+"""The search sees the first number and the second for each term, and the last choice the third."""
 ADDITIONS, SPLITS, KEPT = 4, 4, 2
 """For each sum: the new terms and the splits that are refitted, and the sums that are kept."""
 GLANCE, FIRST_CYCLES, CYCLES, CONTINUED = 1, 5, 25, 6
 """The cycles by which splits are chosen, those for all sums, and those for the best few."""
 PLACES, WIDTHS, LIFETIMES = 120, 10, 40
 """The grids on which a new term is tried."""
-MIXED_SIGNS = 16.0
-"""The χ², in units of one point's, that terms of both signs must gain over terms of one: 4 σ.
-
-A broad peak less a narrow one can imitate two peaks.
-"""
+FLAW, MOST_FLAW = 16.0, 1.0
+"""The χ² that a flaw must gain, in units of one independent point's: 4 σ. A broad peak less a narrow
+one can imitate two peaks. However poor the model, it need not gain more than the χ² that is left."""
+BEYOND = 0.25
+"""The share of the data's length by which a peak may lie outside them."""
+BROAD, BROADER = 1 / 3, 5.0
+"""A peak serves as background if it is wider than this share of the data, and so many times as wide
+as another."""
 IMPROVED = 0.1
 """The least fall of χ², in the same units, for which the terms are put back once more."""
 
@@ -42,12 +51,25 @@ class Term:
     """Rows of values at which a new term is tried."""
     split: Callable[[Array], list[Array]]
     """Pairs of rows that together resemble the term with these values."""
+    seen: Mapping[int, Array] = field(default_factory=dict)
+    """For each sign, rows for the terms that the data plainly show, the plainest first."""
+    flaws: Callable[[Array, Array], int] = lambda rows, signs: 0
+    """How many a sum has, besides that of both signs."""
+
+
+def serve_as_background(positions: Array, widths: Array, first: float, last: float) -> Mask:
+    """The peaks that are very broad, or of which the data from `first` to `last` see only a tail."""
+    span = last - first
+    is_broad = (widths > span) | (widths > BROAD * span) & (widths > BROADER * widths.min())
+    return is_broad | (positions + widths / 2 < first) | (positions - widths / 2 > last)
 
 
 @np.errstate(all="ignore")
-def peaks(cost: Cost, count: int, degree: int, shape: Callable[..., Array], mixed: bool) -> Array:
+def peaks(
+    everywhere: Points, count: int, degree: int, sign: int, shape: Callable[..., Array], mixed: bool
+) -> Array:
     """Rows of position, width and, for a `mixed` shape, a share from 0 to 1; by position."""
-    points, generator = _points(cost, count)
+    points, generator = _thinned(everywhere, count)
     x = points.coordinates[0]
     span, spacing = np.ptp(x), np.quantile(abs(points.gaps), 0.1)
     places = points.thinned(PLACES, generator).coordinates[0]
@@ -55,6 +77,7 @@ def peaks(cost: Cost, count: int, degree: int, shape: Callable[..., Array], mixe
     widths = np.geomspace(1.5 * spacing, span / 2, WIDTHS)
     grid = np.array([(at, width, 0.5) for at in np.union1d(places, striking) for width in widths])
     size = 3 if mixed else 2
+    seen = {s: np.insert(clear_maxima(everywhere, s), 2, 0.5, axis=1)[:, :size] for s in (1, -1)}
 
     def split(row: Array) -> list[Array]:
         pairs = [((-0.25, 0.7), (0.25, 0.7)), ((0.0, 0.6), (0.0, 1.6))]
@@ -63,14 +86,31 @@ def peaks(cost: Cost, count: int, degree: int, shape: Callable[..., Array], mixe
             for p in pairs
         ]
 
-    low, high = np.array([(x[0], spacing, 0.0), (x[-1], span, 1.0)])[:, :size]
-    return _Sum(Term(shape, low, high, grid[:, :size], split), points, degree).best(count)
+    def flaws(rows: Array, signs: Array) -> int:
+        positions, widths = rows.T[:2]
+        is_stray = serve_as_background(positions, widths, x[0], x[-1])
+        is_stray |= (positions < x[0]) | (positions > x[-1])
+        missed = 0
+        for own in (s for s in seen if len(seen[s]) and (signs == s).any()):
+            distances = abs(positions[:, None] - seen[own][:, 0])
+            covers = (signs == own) & ~is_stray & (distances.min(axis=1) < widths / 2 + spacing)
+            wanted = min(np.sum(signs == own), len(seen[own]))
+            missed += wanted - len(set(distances.argmin(axis=1)[covers]))
+        return int(is_stray.sum() + missed)
+
+    ends = (x[0] - BEYOND * span, spacing, 0.0), (x[-1] + BEYOND * span, span, 1.0)
+    low, high = np.array(ends)[:, :size]
+    term = Term(shape, low, high, grid[:, :size], split, seen, flaws)
+    sums = (search := _Sum(term, points, degree, sign)).best(count)
+    if not sign and search.has_both_signs(sums[0]):
+        sums += [each for s in seen for each in _Sum(term, points, degree, s).best(count)]
+    return _Sum(term, everywhere.thinned(MANY_POINTS, generator), degree, sign).chosen(sums)
 
 
 @np.errstate(all="ignore")
-def decays(cost: Cost, count: int, degree: int) -> Array:
+def decays(everywhere: Points, count: int, degree: int, sign: int) -> Array:
     """Rows that hold one lifetime each, in rising order."""
-    points, _ = _points(cost, count)
+    points, _ = _thinned(everywhere, count)
     x = points.coordinates[0]
     low, high = abs(points.gaps[0, :1]) / 4, np.array([30 * np.ptp(x)])
     term = Term(
@@ -80,13 +120,12 @@ def decays(cost: Cost, count: int, degree: int) -> Array:
         np.geomspace(2 * low, high / 10, LIFETIMES),
         lambda row: [np.array([row / 1.5, row * 1.5])],
     )
-    return _Sum(term, points, degree).best(count)
+    return np.sort(_Sum(term, points, degree, sign).best(count)[0], axis=0)
 
 
-def _points(cost: Cost, count: int) -> tuple[Points, "np.random.Generator"]:
+def _thinned(points: Points, count: int) -> tuple[Points, "np.random.Generator"]:
     generator = np.random.default_rng(0)
-    points = Points.of(cost).thinned(POINTS + POINTS_PER_TERM * count, generator, fair=False)
-    return points, generator
+    return points.thinned(POINTS + POINTS_PER_TERM * count, generator, fair=False), generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,18 +169,27 @@ class _TermByTerm(Separable):
 
 
 class _Sum:
-    """A sum is an array with one row for each term. A degree of -1 means no polynomial."""
+    """A sum is an array with one row for each term.
 
-    def __init__(self, term: Term, points: Points, degree: int) -> None:
-        self.term, self.points = term, points
+    A degree of -1 means no polynomial. The amplitudes have the `sign`, unless that is 0.
+    """
+
+    def __init__(self, term: Term, points: Points, degree: int, sign: int) -> None:
+        self.term, self.points, self.sign = term, points, sign
         x = points.coordinates[0]
         self.powers = ((2 * x - x[0] - x[-1]) / np.ptp(x)) ** np.arange(degree + 1)[:, None]
-        self.columns = term.shape(x, *term.grid.T[:, :, None]) * points.weights
 
-    def best(self, count: int) -> Array:
+    @cached_property
+    def columns(self) -> Array:
+        return self.term.shape(self.points.coordinates[0], *self.term.grid.T[:, :, None])
+
+    def best(self, count: int) -> list[Array]:
+        """The best few sums of so many terms."""
         sums = [self.term.grid[:0]]
-        for _ in range(count):
-            sums, score = self._refitted([new for old in sums for new in self._grown(old)])
+        seen = [rows for sign, rows in self.term.seen.items() if sign != -self.sign]
+        for k in range(1, count + 1):
+            grown = [new for old in sums for new in self._grown(old)]
+            sums, score = self._refitted(grown + [rows[:k] for rows in seen if len(rows) >= k])
         for _ in range(count if count > 1 else 0):
             shrunk = [np.delete(sums[0], k, axis=0) for k in range(count)]
             shrunk, _ = self._refitted(shrunk, kept=KEPT + 1)
@@ -149,13 +197,24 @@ class _Sum:
             sums, score = self._refitted([*sums, *(new for s in shrunk for new in self._grown(s))])
             if score > before * (1 - IMPROVED / len(self.points)):
                 break
-        return sums[0][np.argsort(sums[0][:, 0])]
+        return sums
+
+    def chosen(self, sums: list[Array]) -> Array:
+        """The best of them, with its terms in order."""
+        best = self._refitted(sums)[0][0]
+        return best[np.argsort(best[:, 0])]
+
+    def has_both_signs(self, rows: Array) -> bool:
+        amplitudes = self._problem(len(rows)).project(rows.reshape(1, -1)).values[0, rows.size :]
+        return bool(amplitudes[: len(rows)].min() < 0 < amplitudes[: len(rows)].max())
 
     def _problem(self, count: int) -> Separable:
         free = np.full(count + len(self.powers), np.inf)
         low = np.append(np.tile(self.term.low, count), -free)
         high = np.append(np.tile(self.term.high, count), free)
         every, shapes = list(range(len(low))), count * len(self.term.low)
+        if self.sign:
+            (low if self.sign > 0 else high)[shapes : shapes + count] = 0.0
         curves = _Curves(self.term.shape, count, len(self.term.low), self.powers)
         start = np.zeros(len(low))
         return _TermByTerm(curves, self.points, start, low, high, every[shapes:], every[:shapes])
@@ -173,13 +232,14 @@ class _Sum:
     def _additions(self, rows: Array) -> list[Array]:
         """Terms of the grid that lower χ² most while the others stay, unlike each other."""
         now = self._problem(len(rows)).project(rows.reshape(1, -1))
-        columns = self.columns - self.columns @ now.basis[0].T @ now.basis[0]
+        columns = self.columns * now.weights
+        columns -= columns @ now.basis[0].T @ now.basis[0]
         columns = np.nan_to_num(columns / np.linalg.norm(columns, axis=1, keepdims=True))
         amplitudes = columns @ now.residuals[0]
         chosen, open_ = [], np.ones(len(columns))
         for k in range(ADDITIONS):
             # By turns the best peak and the best dip.
-            best = np.argmax(open_ * amplitudes * (-1) ** k)
+            best = np.argmax(open_ * amplitudes * (self.sign or (-1) ** k))
             chosen.append(self.term.grid[best])
             open_ *= columns @ columns[best] < 0.7
         return chosen
@@ -194,9 +254,18 @@ class _Sum:
         problem = self._problem(count)
         trials = problem.clipped(np.array(sums).reshape(len(sums), -1))
         trials, misfits = descend(problem, trials, cycles)
-        amplitudes = problem.project(trials).values[:, problem.linear[:count]]
-        mixed = (amplitudes > 0).any(axis=1) & (amplitudes < 0).any(axis=1)
-        scores = misfits * (1 + MIXED_SIGNS * share * mixed)
+        found, sums = problem.project(trials), list(trials.reshape(len(trials), count, -1))
+        signs = np.sign(found.values[:, problem.linear[:count]])
+        flaws = np.array([self.term.flaws(*each) for each in zip(sums, signs, strict=True)])
+        flaws += (signs > 0).any(axis=1) & (signs < 0).any(axis=1)
+        price = min(FLAW / _independent(found.residuals[misfits.argmin()]), MOST_FLAW)
+        scores = misfits * (1 + price * flaws)
         order = np.argsort(scores)
         fresh = np.append(True, np.diff(scores[order]) > IMPROVED * share * scores[order][1:])
-        return [trials[k].reshape(count, -1) for k in order[fresh][:kept]], scores[order[0]]
+        return [sums[k] for k in order[fresh][:kept]], scores[order[0]]
+
+
+def _independent(residuals: Array) -> float:
+    """How many independent points they are worth, by the correlation between neighbours."""
+    correlation = np.nan_to_num(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+    return len(residuals) * float(min((1 - correlation) / (1 + correlation), 1.0))

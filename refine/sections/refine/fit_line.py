@@ -59,7 +59,7 @@ class FitLine:
         symbols = (each for each in formula.symbols.values() if each.name not in self.axes)
         self.names = {each.name: each.column for each in symbols if not each.is_lookup}
         self.starts, self.options = self._read(words)
-        self.selection = Selection(state, self.names, self.starts, sum_.ranges if sum_ else {})
+        self.selection = Selection(state, self.names, self.starts, sum_)
         self._check()
 
     def run(self) -> None:
@@ -72,7 +72,8 @@ class FitLine:
                     source = replace(
                         source, sum=replace(self.sum, is_ordered=is_left_to_search(fit))
                     )
-                parameters = self._guessed(fit)
+                fit = self._guessed(fit)
+                parameters, source = fit.parameters, replace(source, equal_minima=fit.equal_minima)
             else:
                 parameters = self._as_they_are()
             self.selection.apply(parameters)
@@ -145,9 +146,9 @@ class FitLine:
         model, settings = source.model_maker(self.state), self.definition.settings
         return Fit(self.observed, model, [*parameters], constraints, settings, sum=self.sum)
 
-    def _guessed(self, fit: Fit) -> Sequence[Parameter]:
+    def _guessed(self, fit: Fit) -> Fit:
         try:
-            return with_starts(fit).parameters
+            return with_starts(fit)
         except DomainError as error:
             for name in self.selection.constants:
                 error.message += f" {name} is a constant here, {self._shown(name)}."

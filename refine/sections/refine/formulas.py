@@ -25,6 +25,13 @@ def _degree(span: Span) -> Reader:
 Degree = Annotated[int, replace(kind_of(int), prepare=_degree, words=("none",), shape="DEGREE")]
 
 
+def _origin(span: Span) -> Reader:
+    return (lambda state: "first") if span.text == "first" else kind_of(float).prepare(span)
+
+
+Origin = Annotated[float, replace(kind_of(float), prepare=_origin, words=("first",), shape="X")]
+
+
 @command(
     "refine",
     "fit",
@@ -57,7 +64,8 @@ def fit(state: State, formula: Raw, /, **words: Raw) -> None:
     "fit peaks",
     since=3,
     syntax="fit peaks, N [, shape:gauss|lorentz|voigt|psvgt] [, background:DEGREE] "
-    "[, NAME:START, ...]",
+    "[, sign:plus|minus] [, NAME:START, ...]",
+    added={"sign": 4},
     example="kuplot\nfunc gauss(r[0], 9, 4, 1.5) + gauss(r[0], 4, 6, 1) + gran(0.05), 0, 10, 0.1\n"
     "exit\ndata kuplot, n[1]\nfit peaks, 2",
 )
@@ -68,6 +76,7 @@ def fit_peaks(
     *,
     shape: Literal["gauss", "lorentz", "voigt", "psvgt"] = "gauss",
     background: Degree = 1,
+    sign: Literal["plus", "minus"] | None = None,
     **words: Raw,
 ) -> None:
     """Find N peaks or dips, shoulders included, and fit them on a background.
@@ -78,10 +87,13 @@ def fit_peaks(
                  Lorentzian width over the whole one, and derives the widths of both parts.
     background:  the degree of a polynomial P_back0, P_back1, ... about the middle of the data,
                  or `none`. The default is 1, a line.
+    sign:        `plus` allows only peaks and `minus` only dips, by giving the areas a range.
+                 Without it, one sign for all is preferred unless the data clearly hold both.
 
     Starts and further options are as for a formula (`help fit`).
     """
-    peaks = sum_of_peaks(gather_observations(state), n, shape, background)
+    factor = {"plus": 1, "minus": -1, None: 0}[sign]
+    peaks = sum_of_peaks(gather_observations(state), n, shape, background, factor)
     FitLine(state, Span(peaks.formula), words, peaks).run()
 
 
@@ -89,22 +101,26 @@ def fit_peaks(
     "refine",
     "fit decays",
     since=3,
-    syntax="fit decays, N [, background:DEGREE] [, NAME:START, ...]",
+    syntax="fit decays, N [, background:DEGREE] [, origin:X|first] [, NAME:START, ...]",
+    added={"origin": 4},
     example="data xy, example.xy\nfit decays, 1",
 )
-def fit_decays(state: State, n: int, /, *, background: Degree = 0, **words: Raw) -> None:
+def fit_decays(
+    state: State, n: int, /, *, background: Degree = 0, origin: Origin | None = None, **words: Raw
+) -> None:
     """Fit a sum of N exponential decays on a background.
 
     The parameters are P_amplitude1, P_tau1, P_amplitude2 and so on, shortest lifetime first.
-    The amplitudes are those at x = 0, or at the first point if the data begin more than their own
-    length from 0.
 
     background:  the degree of a polynomial P_back0, P_back1, ..., or `none`. The default is 0,
                  a constant.
+    origin:      the x to which the amplitudes refer, or `first` for the first fitted point. The
+                 default is 0, or the first point if the data begin more than their own length
+                 from 0.
 
     Starts and further options are as for a formula (`help fit`).
     """
-    decays = sum_of_decays(gather_observations(state), n, background)
+    decays = sum_of_decays(gather_observations(state), n, background, origin)
     FitLine(state, Span(decays.formula), words, decays).run()
 
 

@@ -11,7 +11,7 @@ from refine.language.kinds import Formula, Kind, Name, Numbers, Range, Reader, a
 from refine.language.parser import Span, split_arguments
 from refine.language.state import State
 from refine.language.values import as_real
-from refine.model.parameters import parameter_from_options
+from refine.model.parameters import default_start, parameter_from_options
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.relations import relation
 
@@ -79,6 +79,7 @@ def newparam(
 
     value:   the starting value. Without it, or with `current`, the variable keeps its present
              value. A new one starts at 0, or inside its range if that does not hold 0.
+             A fitted value is moved into a new range that excludes it.
     status:  `refine` or `free` lets the fit vary it, as by default. `fix` or `fixed` holds it.
     range:   its bounds. Leave an open end empty, as in [0,]. The model never gets a value outside.
              `[,]` also lifts the range that some names imply, such as P_lat.
@@ -110,6 +111,11 @@ def newparam(
     known, origin = state.variables.scalars.get(name), state.variables.origins.get(name, "typed")
     if is_kept := value is None and isinstance(known, int | float):
         value = known
+        # A result is no claim of the user's, so a range that excludes it is no contradiction.
+        is_movable = origin != "typed" and status in ("refine", "free") and not tie
+        if is_movable and range_ and (inside := default_start(value, *range_)) != value:
+            state.note(f" {name} was {value:.6g}, outside this range, and is now {inside:.6g}.")
+            value, origin = inside, "none"
     follows = relation(state, tie) if tie else None
     if follows and name not in follows.names and follows.names <= {*state.variables.scalars, "pi"}:
         try:

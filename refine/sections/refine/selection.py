@@ -7,11 +7,10 @@ from refine.base.errors import RefineError
 from refine.fitting.job import Parameter
 from refine.language.state import State
 from refine.language.variables import KEYWORDS, REGISTERS
-from refine.model.parameters import at, implicit
+from refine.model.parameters import at, implicit, within
+from refine.model.sums import Sum
 from refine.sections.refine.definition import FitDefinition, with_present_value
 from refine.sections.refine.history import History
-
-Ranges = Mapping[str, tuple[float, float]]
 
 
 def is_constant(state: State, name: str) -> bool:
@@ -31,10 +30,12 @@ class Selection:
     """The parameters and constraints of one formula's fit. Nothing changes until `apply`."""
 
     def __init__(
-        self, state: State, names: Mapping[str, int], starts: Mapping[str, float], ranges: Ranges
+        self, state: State, names: Mapping[str, int], starts: Mapping[str, float], sum_: Sum | None
     ) -> None:
-        """`names` gives the column of each name. `ranges` are for names that must be parameters."""
-        self._state, self._starts, self._ranges = state, starts, ranges
+        """`names` gives the column of each name. Those of a sum must be parameters."""
+        self._state, self._starts = state, starts
+        self._ranges = ranges = sum_.ranges if sum_ else {}
+        self._amplitudes = sum_.amplitudes if sum_ else []
         self._definition = definition = state.store(FitDefinition)
         present = definition.parameters.keys() | definition.derived
         aside = {name: p for name, p in definition.aside.items() if name not in present}
@@ -79,12 +80,15 @@ class Selection:
 
     def _take(self, name: str) -> None:
         p, variables = self.known.get(name) or self._new(name), self._state.variables
+        if name in self._amplitudes:
+            p = within(p, *self._ranges[name])
         if name in self._starts:
             if p.tie:
                 raise RefineError(f"{name} is tied to {p.tie.text}, so it takes no start.")
             p = replace(p, value=self._starts[name], origin="typed")
         elif name in self.known:
-            p = with_present_value(self._state, p)
+            present = with_present_value(self._state, self.known[name])
+            p = replace(at(p, present.value), origin=present.origin)
         elif name in variables.scalars:
             present = with_present_value(self._state, implicit(name))
             p = replace(at(p, present.value), origin=present.origin)

@@ -1,6 +1,6 @@
 """Where the model of a session's fit comes from: a file or a formula."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -67,6 +67,7 @@ class TypedFormula:
     formula: Formula = field(compare=False)
     guesses: bool = field(default=False, compare=False)
     sum: Sum | None = field(default=None, compare=False)
+    equal_minima: Sequence[Mapping[str, float]] = field(default=(), compare=False)
 
     def model_maker(self, state: State, leftovers: Collection[DataSet] = ()) -> ModelMaker:
         def model(names: Sequence[str], observations: Sequence[Observations]) -> Model:
@@ -76,7 +77,7 @@ class TypedFormula:
         return model
 
     def adapted(self, state: State, fit: Fit) -> Fit:
-        return replace(fit, guesses=self.guesses, sum=self.sum)
+        return replace(fit, guesses=self.guesses, sum=self.sum, equal_minima=self.equal_minima)
 
     def curve(self, state: State, names: Sequence[str], data: DataSet) -> FormulaCurve:
         """What is neither a parameter nor an axis keeps the value that it has now."""

@@ -39,6 +39,11 @@ _SHAPES: dict[Loss, _Shape] = {
 }
 
 
+def loss_and_weight(loss: Loss, z: Array) -> tuple[Array, Array]:
+    """ρ and ρ′ at z = r²/c²."""
+    return _SHAPES[loss].rho(z), _SHAPES[loss].weight(z)
+
+
 class Robust(Layer):
     def __init__(self, inner: Cost, settings: Settings, calibration: Calibration) -> None:
         super().__init__(inner)
