@@ -12,6 +12,7 @@ from refine.base.datasets import DataSet
 from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
 from refine.fitting.job import Executor, Loss, Model, Observations, Serial, Settings
+from refine.fitting.levels import check_level
 from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.fitting.solution import Solution
 from refine.model.array_data import Arrays, ArraySet, sets_of
@@ -60,6 +61,7 @@ def fit(
     sample: int | bool = False,
     executor: Any = None,
     search: bool = False,
+    interval_level: float | None = None,
 ) -> FitResult:
     """Fit a formula in x, or a function `model(x, **params)`, to y.
 
@@ -81,8 +83,9 @@ def fit(
 
     The other arguments do what the commands of the same name do. `conv` and `relax` hold the
     options of `set conv` and `set relax`; `constrain` maps an expression to its value, and `derive`
-    a name to its expression; `interval` is True or a list of names. `xsigma` gives errors in x,
-    and `covariance` a full matrix in the place of sigma. `sample` is True or the most steps.
+    a name to its expression; `interval` is True or a list of names, and reaches to `interval_level`
+    in percent or else to `interval_sigma`. `xsigma` gives errors in x, and `covariance` a full
+    matrix in the place of sigma. `sample` is True or the most steps.
     `executor` is a `concurrent.futures.Executor` or a dask `Client` to use in the place of `jobs`.
 
     If the model fails in mid-fit, the exception's `result` holds the best values so far.
@@ -122,7 +125,11 @@ def fit(
         warnings=options.warnings,
         notes=[*(note for each in sets for note in each.notes), *options.notes],
     )
-    level = options.value("interval_sigma", float, interval_sigma)
+    sigmas = options.value("interval_sigma", float, interval_sigma)
+    level = options.value("interval_level", float, interval_level)
+    check_level(level, "interval_level")
+    if level is not None and sigmas != 1:
+        raise RefineError("give interval_level or interval_sigma, not both.")
     steps = None if isinstance(sample, bool) else options.value("sample", int, sample)
     parallelism = Parallelism(options.value("jobs", int, jobs), executor=executor)
     remarks: list[str] = []
@@ -131,8 +138,8 @@ def fit(
         try:
             if solution.failure:
                 raise solution.failure
-            if interval:
-                solution = _with_intervals(solution, interval, level, workers)
+            if interval or level:
+                solution = _with_intervals(solution, interval, sigmas, level, workers)
             if sample:
                 solution = _with_posterior(solution, steps, defined.random, workers)
         except (RefineError, KeyboardInterrupt) as failure:
@@ -160,12 +167,16 @@ def _workers(
 
 
 def _with_intervals(
-    solution: Solution, names: Sequence[str] | bool, level: float, workers: Executor
+    solution: Solution,
+    names: Sequence[str] | bool,
+    sigmas: float,
+    level: float | None,
+    workers: Executor,
 ) -> Solution:
     from refine.fitting.intervals import with_intervals
 
     chosen = () if isinstance(names, bool) else [names] if isinstance(names, str) else names
-    return replace(solution, result=with_intervals(solution, chosen, level, workers))
+    return replace(solution, result=with_intervals(solution, chosen, sigmas, workers, level))
 
 
 def _with_posterior(

@@ -20,8 +20,9 @@ class FitResult(core.FitResult):
     """One fit. Check `converged` and `warnings` first.
 
     Its attributes are the keys of the result file. `parameters[name]` has `value`, `sigma`,
-    `status`, `at_bound`, `interval` and `posterior`; `covariance` and `correlation` are arrays in
-    the order of `correlated`; `datasets[k]` has `model` and `residuals`.
+    `status`, `at_bound`, `interval`, `interval_level` and `posterior`; `covariance` and
+    `correlation` are arrays in the order of `correlated`; `datasets[k]` has `model` and
+    `residuals`.
     """
 
     # Not among its attributes, since a model may not survive pickling, and the numbers must.
@@ -43,19 +44,28 @@ class FitResult(core.FitResult):
         return getattr(self, "_solution", None)
 
     def predict(
-        self, x: Any = None, *, y: float | None = None, sigma: float | None = None, dataset: int = 1
+        self,
+        x: Any = None,
+        *,
+        y: float | None = None,
+        sigma: float | None = None,
+        dataset: int = 1,
+        level: float | None = None,
     ) -> core.Prediction:
         """The curve at x, by default the data's: `.y`, its `.sigma`, and new data's `.scatter`.
 
-        For complex data, the real and imaginary parts of `sigma` and `scatter` are those of y's.
+        With a `level` in percent, `.low` and `.high` are the limits of the curve, and
+        `.scatter_low` and `.scatter_high` those of a new measurement. For complex data, the real
+        and imaginary parts of each number belong to those of y.
+
         With `y`, and perhaps its `sigma`, the curve is read backwards: `.x` holds each place where
-        it has that value, and the two σ are those of x. Read `.warnings` too.
+        it has that value, and the σ and limits are those of x. Read `.warnings` too.
         """
         from refine.fitting.given_points import predict_at
 
         if self._fitted is None:
             raise RefineError("a stored result has no model to predict with. Run the fit again.")
-        return predict_at(replace(self._fitted, result=self), x, y, sigma, dataset)
+        return predict_at(replace(self._fitted, result=self), x, y, sigma, dataset, level)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the result file."""
@@ -70,15 +80,16 @@ class FitResult(core.FitResult):
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
-        band: bool = False,
+        band: bool | float = False,
         components: bool | None = None,
         size: "Size | None" = None,
         dataset: int | None = None,
     ) -> "Figure":
         """Data, model and residuals, as a matplotlib figure. It shows itself in a notebook.
 
-        The options are those of the command `plot`: `log` is "x", "y", "xy" or "none", and `size`
-        is "column", "page" or (width, height) in cm. One that cannot be honoured gives a warning.
+        The options are those of the command `plot`: `log` is "x", "y", "xy" or "none", `band` is
+        True or a level in percent, and `size` is "column", "page" or (width, height) in cm. One
+        that cannot be honoured gives a warning.
 
         The other kinds are "correlation", "interval" and "sample" (the corner plot). The last two
         take names, as in `figure("sample", ["a", "b"])`, and compute what the result lacks.

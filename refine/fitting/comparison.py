@@ -1,5 +1,7 @@
 """Whether fits can be compared, and whether a further parameter was worth having."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,9 @@ from refine.base.datasets import Curve
 from refine.fitting.job import Job, Observations
 from refine.fitting.result import FitResult
 from refine.fitting.tolerances import NEGLIGIBLE
+
+_ENOUGH_POINTS = 40
+"""For each parameter. With fewer, AIC needs its correction (Burnham and Anderson 2002)."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,22 @@ def _are_equal(one: np.ndarray | None, other: np.ndarray | None) -> bool:
     if one is None or other is None:
         return one is other
     return one is other or np.array_equal(one, other, equal_nan=True)
+
+
+def needs_aicc(results: Iterable[FitResult]) -> bool:
+    return any(each.n_data < _ENOUGH_POINTS * _estimated(each) for each in results)
+
+
+def aicc(result: FitResult) -> float:
+    """AIC corrected for few points (Hurvich and Tsai 1989). Infinite if there are too few."""
+    count = _estimated(result)
+    left = result.n_data - count - 1
+    return result.aic + 2 * count * (count + 1) / left if left > 0 else math.inf
+
+
+def _estimated(result: FitResult) -> int:
+    """The free parameters, and the scatter if the criterion takes that from the residuals."""
+    return result.n_free + (result.errors == "scaled" and result.loss == "linear")
 
 
 def why_no_f_test(simple: FitResult, rich: FitResult) -> str:

@@ -1,4 +1,4 @@
-"""Predictions for Python: at points in whatever form the data came, and for complex data."""
+"""Predictions as they are asked for. In Python, x may have any form, and data may be complex."""
 
 import math
 from dataclasses import replace
@@ -9,16 +9,42 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.base.measurements import measured
-from refine.fitting.prediction import predict, predictions
+from refine.fitting.inverse import backwards
+from refine.fitting.job import Executor
+from refine.fitting.levels import check_level
+from refine.fitting.noise import is_interpolated
+from refine.fitting.prediction import forwards, predictions
 from refine.fitting.problem.function_model import FunctionModel
 from refine.fitting.result import Prediction
 from refine.fitting.solution import Solution
 
 
+def predict(
+    solution: Solution,
+    k: int,
+    x: Array,
+    y: float | None = None,
+    y_sigma: float | None = None,
+    level: float | None = None,
+    executor: Executor | None = None,
+) -> Prediction:
+    """For one data set, at these x or else backwards from y."""
+    if y_sigma is not None and (y is None or not y_sigma >= 0):
+        raise RefineError(
+            "sigma is the uncertainty of a given y, and cannot be negative. For limits at a "
+            "confidence level, give level."
+        )
+    if y is None:
+        return forwards(solution, k, x, level, executor)
+    return backwards(solution, k, y, y_sigma, level, executor)
+
+
 def predict_at(
-    solution: Solution, x: Any, y: float | None, sigma: float | None, dataset: int
+    solution: Solution, x: Any, y: Any, sigma: Any, dataset: int, level: Any = None
 ) -> Prediction:
     """`dataset` counts the caller's sets from 1, of which a complex one is two of the fit's."""
+    y, sigma, level = _number(y, "y"), _number(sigma, "sigma"), _number(level, "level")
+    check_level(level)
     model = solution.job.model
     calls = model.calls if isinstance(model, FunctionModel) else ()
     count = len(solution.job.observations)
@@ -33,10 +59,10 @@ def predict_at(
             raise RefineError(
                 "give x or y, not both. With y, the curve must be real and have one x."
             )
-        found = predict(solution, first, np.zeros(0), _number(y), _number(sigma))
+        found = predict(solution, first, np.zeros(0), y, sigma, level)
         return _shaped(found, ()) if len(found.x) == 1 else found
     if x is None:
-        parts = list(predictions(solution, dict.fromkeys(sets)).values())
+        parts = list(predictions(solution, dict.fromkeys(sets), level=level).values())
     else:
         if predictors:
             longer = predictors.followed_by(x)
@@ -45,29 +71,24 @@ def predict_at(
             points = longer.numbers[len(predictors.numbers) :]
         else:
             points = _in_unit_of_data(x, solution, first)
-        parts = [_shaped(predict(solution, k, points.ravel()), points.shape) for k in sets]
-        if predictors and any(_has_unequal_sigmas(solution, k) for k in sets):
+        parts = [_shaped(forwards(solution, k, points.ravel(), level), points.shape) for k in sets]
+        if predictors and any(is_interpolated(solution, k) for k in sets):
             parts = [_without_scatter(each) for each in parts]
     found = parts[0] if len(parts) == 1 else _complex(*parts)
     return replace(found, dataset=dataset, x=found.x if x is None or not predictors else x)
 
 
-def _has_unequal_sigmas(solution: Solution, k: int) -> bool:
-    sigma = solution.result.datasets[k].sigma
-    is_counts = solution.job.settings.statistic == "cstat"
-    return not is_counts and sigma is not None and bool(np.nanmin(sigma) < np.nanmax(sigma))
-
-
 def _without_scatter(found: Prediction) -> Prediction:
     warning = "the scatter is not known: with several predictors, sigmas cannot be interpolated."
-    return replace(found, scatter=found.scatter * math.nan, warnings=(*found.warnings, warning))
+    unknown = {n: each * math.nan for n, each in _numbers(found).items() if "scatter" in n}
+    return replace(found, **unknown, warnings=(*found.warnings, warning))
 
 
-def _number(value: Any) -> float | None:
+def _number(value: Any, name: str) -> float | None:
     if value is None:
         return None
-    if (number := measured(value, "y").filled).ndim or not math.isfinite(number):
-        raise RefineError("y and its sigma are each one finite number.")
+    if (number := measured(value, name).filled).ndim or not math.isfinite(number):
+        raise RefineError(f"{name} must be one finite number.")
     return float(number)
 
 
@@ -79,12 +100,15 @@ def _in_unit_of_data(x: Any, solution: Solution, k: int) -> Array:
     return points.filled
 
 
+def _numbers(found: Prediction) -> dict[str, Any]:
+    return {"y": found.y, "sigma": found.sigma, "scatter": found.scatter} | found.limits
+
+
 def _shaped(found: Prediction, shape: tuple[int, ...]) -> Prediction:
-    names = ("x", "y", "sigma", "scatter")
-    return replace(found, **{name: getattr(found, name).reshape(shape)[()] for name in names})
+    arrays = {"x": found.x} | _numbers(found)
+    return replace(found, **{name: each.reshape(shape)[()] for name, each in arrays.items()})
 
 
 def _complex(real: Prediction, imaginary: Prediction) -> Prediction:
-    names = ("y", "sigma", "scatter")
-    both = {name: getattr(real, name) + 1j * getattr(imaginary, name) for name in names}
+    both = {name: each + 1j * getattr(imaginary, name) for name, each in _numbers(real).items()}
     return replace(real, **both, warnings=tuple(dict.fromkeys(real.warnings + imaginary.warnings)))

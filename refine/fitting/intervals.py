@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from refine.base.errors import DomainError, RefineError, suggestion
+from refine.fitting import levels
 from refine.fitting.inference.ending import Ending
 from refine.fitting.job import Executor, Job, Relation, Restraint, Serial
 from refine.fitting.minimiser import minimise
@@ -54,17 +55,27 @@ class _End:
 
 
 def with_intervals(
-    solution: Solution, names: Sequence[str], level: float, executor: Executor | None = None
+    solution: Solution,
+    names: Sequence[str],
+    sigmas: float = 1.0,
+    executor: Executor | None = None,
+    percent: float | None = None,
 ) -> FitResult:
-    """The result with these quantities profiled (all free parameters if none is named)."""
+    """The result with these quantities profiled (all free parameters if none is named).
+
+    The intervals reach to the confidence level `percent` if there is one, and else to so many σ.
+    """
     result, job = solution.result, solution.job
     covariance = solution.covariance or solution.require_minimum("intervals")
     variance = covariance.variance or SMALLEST_STATISTIC
-    if not level > 0:
+    if not sigmas > 0:
         raise RefineError("sigma: must be positive.")
+    level = sigmas if percent is None else levels.multiple(result, percent)
     names = list(dict.fromkeys(names)) or list(result.correlated)
     quantities = {name: _quantity(solution, name) for name in names}
     estimates, warnings = result.estimates, list(result.warnings)
+    if percent is None and sigmas > 1:  # for 1 σ, the fit has a note
+        warnings += levels.about_few_degrees(result, sigmas)
     if not result.converged:
         warnings.append(
             f"the fit did not converge ({result.stop}), so its intervals are not those of a "
@@ -77,7 +88,7 @@ def with_intervals(
         # Nothing can be profiled at the level of rounding, nor a value that constraints fix.
         is_rounding = result.errors == "scaled" and result.wr < SAME_CURVE
         if found.sigma == 0 or (found.sigma and is_rounding):
-            estimates[name] = replace(found, profile=_from_sigma(found, limits, level))
+            estimates[name] = replace(found, profile=_from_sigma(found, level, percent))
             continue
         profiled.append(name)
         sigma = min(found.sigma or _width(solution, quantity) or math.inf, limits[1] - limits[0])
@@ -90,7 +101,8 @@ def with_intervals(
         ends = (executor or Serial()).map(_find_end, remote, tasks, seconds)
     for name, low, high in zip(profiled, ends[::2], ends[1::2], strict=True):
         points = tuple(sorted([*low.points, (estimates[name].value, 0.0), *high.points]))
-        profile = Profile((low.value, high.value), level, points, (low.cut_off, high.cut_off))
+        cut_off = low.cut_off, high.cut_off
+        profile = Profile((low.value, high.value), level, points, cut_off, percent)
         estimates[name] = replace(estimates[name], profile=profile)
         warnings += _remarks(name, "lower", low, result) + _remarks(name, "upper", high, result)
     return replace(result.with_estimates(estimates), warnings=tuple(dict.fromkeys(warnings)))
@@ -119,10 +131,10 @@ def _width(solution: Solution, quantity: int | Relation) -> float:
     return sum(abs(slopes[j]) * width for j, width in solution.covariance.squared.items())
 
 
-def _from_sigma(found: Estimate, limits: tuple[float, float], level: float) -> Profile:
-    reach = level * (found.sigma or 0.0)
-    ends = max(found.value - reach, limits[0]), min(found.value + reach, limits[1])
-    return Profile(ends, level, ((found.value, 0.0),), (False, False))
+def _from_sigma(found: Estimate, level: float, percent: float | None) -> Profile:
+    ends = levels.limits(found, level)
+    assert ends
+    return Profile(ends, level, ((found.value, 0.0),), percent=percent)
 
 
 def _remarks(name: str, side: str, end: _End, result: FitResult) -> list[str]:

@@ -24,6 +24,12 @@ class Profile:
     """(value, rise of the statistic in units of one standard deviation's), by value."""
     cut_off: tuple[bool, bool] = (False, False)
     """Whether a bound, not the statistic, sets each end."""
+    percent: float | None = None
+    """The confidence level, if one was asked for. `level` then follows from it."""
+
+    def level_text(self, sigma: str) -> str:
+        """`sigma` is how to write the unit."""
+        return f"{self.level:g}{sigma}" if self.percent is None else f"{self.percent:.10g} %"
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,11 @@ class Estimate:
     @property
     def interval(self) -> tuple[float | None, float | None] | None:
         return self.profile.interval if self.profile else None
+
+    @property
+    def interval_level(self) -> float | None:
+        """In percent, if the interval was asked for at a level."""
+        return self.profile.percent if self.profile else None
 
 
 @dataclass(frozen=True)
@@ -93,9 +104,12 @@ class Minimum:
     parameters: Mapping[str, float]
 
 
+LIMITS = "low", "high", "scatter_low", "scatter_high"
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Points of a fitted curve. Read backwards, from y to x, the two σ are those of x."""
+    """Points of a fitted curve. Read backwards, from y to x, the σ and limits are those of x."""
 
     x: Any
     y: Any
@@ -106,6 +120,22 @@ class Prediction:
     dataset: int = 1
     is_inverse: bool = False
     warnings: tuple[str, ...] = ()
+    level: float | None = None
+    """In percent. Without one, the limits are None."""
+    low: Any = None
+    high: Any = None
+    """The limits of the curve at that level. An open end is infinite."""
+    scatter_low: Any = None
+    scatter_high: Any = None
+    """Those of a new measurement."""
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """By name, if there is a level."""
+        return {} if self.level is None else {name: getattr(self, name) for name in LIMITS}
+
+    def with_limits(self, level: float, of_curve: Iterable[Any], of_new: Iterable[Any]) -> Self:
+        return replace(self, level=level, **dict(zip(LIMITS, (*of_curve, *of_new), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +173,13 @@ class FitResult:
     """Draws from the posterior, of each quantity that has one."""
     predictions: tuple[Prediction, ...] = ()
     """Those that the command `predict` has made."""
+    extra_degrees: int = 0
+    """What was added to N - P where the errors were scaled."""
+
+    @property
+    def degrees(self) -> int:
+        """N - P, where P leaves out what the data do not determine, as in `reduced`."""
+        return round(self.value / self.reduced) if self.reduced > 0 else self.n_data - self.n_free
 
     @property
     def aic(self) -> float:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.errors import DomainError, RefineError, import_extra
+from refine.base.errors import DomainError, RefineError, import_extra, listed
 from refine.base.randomness import Randomness
 from refine.fitting.inference.covariance import Covariance
 from refine.fitting.job import Executor, Serial
@@ -34,6 +34,13 @@ _BURN_IN = 5
 """In autocorrelation times."""
 _TAILS = 8
 """The degrees of freedom of the proposals, whose tails must be wider than the posterior's."""
+_FAR = 1e4
+"""In σ. A posterior that reaches so far without falling off has no limit that a chain could find."""
+_RUNNING = 0.01
+"""A parameter that has gone this share of the furthest one's distance runs away with it."""
+_NUDGE = 1e-13
+"""A change of the values by this share draws their rounding anew, and changes nothing else."""
+_ADVICE = "Give a range with both ends or a prior, and fit again."
 
 
 @dataclass(frozen=True)
@@ -105,12 +112,17 @@ class _Posterior:
         self.problem = problem = Problem(solution.job, executor)
         best = problem.point(problem.space.start)
         problem.expect_of_workers(best)
-        self.centre, self.minimum, self.lowest = best.free, best.value, best.value
+        self.centre, self.minimum = best.free, best.value
+        self.lowest = best.value, best.free
+        """The lowest statistic so far, and where."""
         self.variance = covariance.variance
         factors = covariance.factors(solution.tangent[problem.space.free])
         self.root = np.linalg.qr(self._completed(factors).T).R.T
         if not self.root.diagonal().all():
             raise RefineError("the model fits the data exactly, so there is nothing to sample.")
+        moves = problem.space.tangent(best.full) @ self.root
+        self.in_sigmas = np.nan_to_num(moves / np.linalg.norm(moves, axis=1, keepdims=True))
+        """It turns an offset into the move of each parameter, in its own σ."""
 
     def _completed(self, factors: Array) -> Array:
         """A parameter that the data do not determine has a posterior only within its range."""
@@ -119,17 +131,49 @@ class _Posterior:
         if endless := [space.names[space.free[j]] for j in np.flatnonzero(np.isinf(widths))]:
             raise RefineError(
                 f"the data do not determine {', '.join(endless)}, so the posterior has no limit. "
-                "Give a range with both ends or a prior, and fit again."
+                + _ADVICE
             )
         return np.hstack([np.nan_to_num(factors), np.diag(widths)])
 
     def __call__(self, offsets: Array) -> Array:
-        points = self.problem.points(list(self.centre + offsets @ self.root.T))
-        values = np.array([point.value if point else math.inf for point in points])
-        self.lowest = min(self.lowest, values.min())
+        frees = self.centre + offsets @ self.root.T
+        values = self._statistics(frees)
+        if values.min() < self.lowest[0]:
+            self.lowest = values.min(), frees[values.argmin()]
         if self.problem.scaled:
             return -len(self.problem.cost.y) / 2 * np.log(values / self.minimum)
         return (self.minimum - values) / 2
+
+    def _statistics(self, frees: Array) -> Array:
+        points = self.problem.points(list(frees))
+        return np.array([point.value if point else math.inf for point in points])
+
+    def lower_minimum(self) -> float | None:
+        """The lowest statistic that was met, if it is below the fit's by more than its rounding."""
+        value, free = self.lowest
+        gain = self.minimum - value
+        if gain <= NEGLIGIBLE * self.variance:
+            return None
+        nudges = _NUDGE * np.random.default_rng(0).standard_normal((8, len(free)))
+        nearby = self._statistics(free * (1 + nudges))
+        return value if (abs(nearby[np.isfinite(nearby)] - value) < gain / 10).all() else None
+
+    def check_limited(self, offsets: Array, logs: Array) -> None:
+        """Refuse a posterior along which walkers run away, with no range or prior to stop them.
+
+        A density has a finite integral only if it falls faster than 1/distance.
+        """
+        space, distances = self.problem.space, np.linalg.norm(offsets, axis=1)
+        is_lost = (distances > _FAR) & (logs > -np.log(distances))
+        for moves in offsets[is_lost] @ self.in_sigmas.T:
+            running = np.flatnonzero(abs(moves) > _RUNNING * abs(moves).max())
+            is_bounded = np.isfinite(np.where(moves > 0, space.high, space.low))
+            if not any(is_bounded[i] or space.parameters[i].prior for i in running):
+                names = listed(space.names[i] for i in running)
+                raise RefineError(
+                    f"the posterior has no limit: the model still fits as {names} run(s) away "
+                    f"without end. {_ADVICE} 'interval' needs neither."
+                )
 
     def first_offsets(self, walkers: int, random: np.random.RandomState) -> Array:
         """Drawn from the covariance, and drawn in where a range or the model forbids that."""
@@ -169,7 +213,9 @@ def _run(
     chain = Chain(0, walkers, 1.0)
     while chain.steps < most_steps and not chain.has(WANTED_DRAWS):
         steps = min(max(100, chain.steps // 4), most_steps - chain.steps)
-        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+        walk = sampler.sample(state, iterations=steps, skip_initial_state_check=True)
+        for state in walk:
+            posterior.check_limited(state.coords, state.log_prob)
         times = np.nan_to_num(sampler.get_autocorr_time(tol=0), nan=sampler.iteration)
         chain = Chain(sampler.iteration, walkers, max(float(times.max()), 1.0))
         if observe:
@@ -194,9 +240,9 @@ def _doubts(chain: Chain, posterior: _Posterior) -> list[str]:
             f"autocorrelation times, of {CHAIN_LENGTH} that are needed. Do not quote the "
             f"posterior; allow more steps, as in: sample {max(5 * chain.steps, DEFAULT_STEPS)}"
         )
-    if posterior.lowest < posterior.minimum - NEGLIGIBLE * posterior.variance:
+    if (lowest := posterior.lower_minimum()) is not None:
         doubts.append(
-            f"sampling found a lower statistic ({posterior.lowest:.7g} against "
+            f"sampling found a lower statistic ({lowest:.7g} against "
             f"{posterior.minimum:.7g}), so this fit is a local minimum. Fit with search:yes."
         )
     return doubts

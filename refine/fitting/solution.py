@@ -17,6 +17,7 @@ from refine.fitting.inference.covariance import Covariance, covariance_at
 from refine.fitting.inference.ending import Ending
 from refine.fitting.inference.notes import about_method
 from refine.fitting.job import Executor, Job, Model, Parameter, Relation, Serial
+from refine.fitting.levels import about_few_degrees
 from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.confidence import confidence
@@ -43,6 +44,8 @@ class Solution:
     """The job's model for workers, which must first reproduce the best curve."""
     derived: Mapping[str, Relation] = field(default_factory=dict)
     """The derived quantities that can be profiled and sampled, unless they are tied parameters."""
+    weights: str = "data"
+    """As they were asked for. The last job holds those that follow the curve as its sigmas."""
 
     def require_minimum(self, what: str) -> Covariance:
         if self.covariance is None:
@@ -85,7 +88,9 @@ def solve(job: Job, executor: Executor | None = None, observe: Observer | None =
     """Fit. An error at the starting values is raised; a later one is in `Solution.failure`."""
     began = time.perf_counter()
     with np.errstate(all="ignore"):
-        return _solution(*_run(rounds(job), executor or Serial(), observe), began)
+        solution = _solution(*_run(rounds(job), executor or Serial(), observe), began)
+    result = solution.result.with_remarks(notes=about_few_degrees(solution.result))
+    return replace(solution, result=result, weights=job.settings.weights)
 
 
 @np.errstate(all="ignore")
@@ -162,6 +167,7 @@ def _result(
         seconds=seconds,
         notes=(*about_method(ending, covariance), *notes, *remarks.notes),
         loss=problem.job.settings.loss,
+        extra_degrees=problem.job.settings.extra_degrees,
     )
 
 

@@ -96,7 +96,7 @@ def extents(panel: Panel) -> tuple[Array, Array, Array]:
         near += [low if panel.y_scale != "log" else low[low > data.y[counting] / 3], high]
     if line and (fitted := marks.span(data.x[panel.used])):
         line = line.select((fitted[0] <= line.x) & (line.x <= fitted[1]))
-        near += [line.y] if line.sigma is None else [line.y - line.sigma, line.y + line.sigma]
+        near += [line.y] if line.band is None else [line.y - line.band, line.y + line.band]
         near += line.components.values() if panel.y_scale == "linear" else ()
     return np.concatenate(x), data.y[counting], np.concatenate(near)
 
@@ -156,9 +156,10 @@ def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
     width = (0.9 if 500 < points <= MANY else 1.4) * marks.weight()
     curve = marks.add_line(axes, line.x, line.y, color=MODEL, linewidth=width, zorder=3)
     entries: Entries = [(curve, name if np.isfinite(line.y).any() else "model (no values)")]
-    if line.sigma is not None:
-        ends = line.y - line.sigma, line.y + line.sigma
-        entries.append((marks.add_band(axes, line.x, *ends, color=BAND, zorder=0.5), "±1 σ"))
+    if line.band is not None:
+        ends = line.y - line.band, line.y + line.band
+        band = marks.add_band(axes, line.x, *ends, color=BAND, zorder=0.5)
+        entries.append((band, line.band_label))
     parts: Entries = []
     for (name, part), colour in zip(line.components.items(), cycle(COMPONENTS)):
         style = {"color": colour, "linewidth": 0.9 * marks.weight(), "zorder": 2.5}

@@ -9,6 +9,7 @@ import numpy as np
 from refine.base.arrays import Array, Mask
 from refine.base.errors import RefineError
 from refine.fitting.components import components_of, unheard
+from refine.fitting.levels import multiple
 from refine.fitting.prediction import curves_at, predictions
 from refine.fitting.result import FitResult
 from refine.fitting.solution import Solution
@@ -22,13 +23,15 @@ Points = Mapping[int, Array | None]
 class ModelLine:
     x: Array
     y: Array
-    sigma: Array | None = None
+    band: Array | None = None
+    """Its width to each side."""
     components: Mapping[str, Array] = field(default_factory=dict)
+    band_label: str = ""
 
     def select(self, index: Mask | np.ndarray) -> "ModelLine":
-        sigma = None if self.sigma is None else self.sigma[index]
+        band = None if self.band is None else self.band[index]
         parts = {name: part[index] for name, part in self.components.items()}
-        return ModelLine(self.x[index], self.y[index], sigma, parts)
+        return ModelLine(self.x[index], self.y[index], band, parts, self.band_label)
 
 
 def points_between(x: Array, log: bool, steps: int) -> Array | None:
@@ -50,7 +53,9 @@ def model_lines(
     smooth = _smooth(solution, {k: x for k, x in wanted.items() if x is not None})
     points = {k: wanted[k] if k in smooth else None for k in wanted}
     remarks: list[str] = []
-    sigmas = _sigmas(solution, points, remarks) if options.band else {}
+    level = options.band_level
+    bands = _bands(solution, points, level, remarks) if options.band else {}
+    label = f"{level:.10g} % band" if level else "±1 σ"
     parts = {k: result.datasets[k].components for k in points if options.components is not False}
     if options.components:
         parts |= _terms(solution, {k: x for k, x in points.items() if not parts[k]}, remarks)
@@ -58,7 +63,7 @@ def model_lines(
     for k, x in points.items():
         fitted = result.datasets[k]
         own = (fitted.data.x, fitted.model) if x is None else (x, smooth[k])
-        lines[k] = ModelLine(*own, sigmas.get(k), parts.get(k, {}))
+        lines[k] = ModelLine(*own, bands.get(k), parts.get(k, {}), label)
         if x is not None:  # a model that has values only at the data's points is still a line
             lines[k] = lines[k].select(np.isfinite(smooth[k]) | np.isin(x, fitted.data.x))
     return lines, remarks
@@ -73,7 +78,9 @@ def _smooth(solution: Solution | None, points: Mapping[int, Array]) -> Mapping[i
     return _attempt(curves_at, solution, points)[0] or {}
 
 
-def _sigmas(solution: Solution | None, points: Points, remarks: list[str]) -> dict[int, Array]:
+def _bands(
+    solution: Solution | None, points: Points, level: float | None, remarks: list[str]
+) -> dict[int, Array]:
     found, why = _attempt(predictions, solution, points)
     if why:
         remarks.append(f"no band is drawn: {why}")
@@ -82,7 +89,8 @@ def _sigmas(solution: Solution | None, points: Points, remarks: list[str]) -> di
         remarks.append(
             "there is no band where the curve depends on what the data do not determine."
         )
-    return {k: each.sigma for k, each in found.items() if np.isfinite(each.sigma).any()}
+    sigmas = multiple(solution.result, level) if solution and level else 1.0
+    return {k: sigmas * each.sigma for k, each in found.items() if np.isfinite(each.sigma).any()}
 
 
 def _terms(solution: Solution | None, points: Points, remarks: list[str]) -> dict[int, Any]:

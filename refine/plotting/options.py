@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from refine.base.errors import RefineError
+from refine.fitting.levels import check_level
 
 Log = Literal["x", "y", "xy", "none"]
 Size = Literal["column", "page"] | tuple[float, float]
@@ -26,7 +27,8 @@ class PlotOptions:
     xlabel: str | None = None
     ylabel: str | None = None
     title: str | None = None
-    band: bool = False
+    band: bool | float = False
+    """True for 1 σ, or a confidence level in percent."""
     components: bool | None = None
     size: Size | None = None
     dataset: int | None = None
@@ -36,16 +38,22 @@ class PlotOptions:
             raise RefineError(f"log is one of {', '.join(get_args(Log))}, not {self.log!r}.")
         for name, kinds, wanted in (
             *((name, str, "text") for name in ("xlabel", "ylabel", "title")),
-            *((name, bool | np.bool_, "True or False") for name in ("band", "components")),
+            ("band", Real | np.bool_, "True or False, or a level in percent"),
+            ("components", bool | np.bool_, "True or False"),
             ("dataset", Integral, "the number of a data set"),
         ):
             if (value := getattr(self, name)) is not None and not isinstance(value, kinds):
                 raise RefineError(f"{name} is {wanted}, not {value!r}.")
+        check_level(self.band_level, "band")
         if self.size is not None and not _is_size(self.size):
             raise RefineError(
                 f"size is column, page or [WIDTH,HEIGHT], each from {_SMALLEST:g} to "
                 f"{_LARGEST:g} cm."
             )
+
+    @property
+    def band_level(self) -> float | None:
+        return None if isinstance(self.band, bool | np.bool_ | None) else float(self.band)
 
     @property
     def is_for_print(self) -> bool:

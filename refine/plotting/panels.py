@@ -158,14 +158,15 @@ def _viewed(panel: Panel, remarks: list[str]) -> Panel:
     if not isinstance(data, Curve) or data.axes.view is None:
         return panel
     parts = dict(line.components) if line else {}
-    if line and line.sigma is not None:
-        parts[_SIGMA] = line.sigma
+    if line and line.band is not None:
+        parts[_SIGMA] = line.band
     data, fitted = data.axes.view(data, fitted and replace(fitted, components=parts))
     if fitted:
         if parts and not fitted.components:
             remarks.append(f"the view of {data.name} can show no band and no components.")
         parts = dict(fitted.components)
-        line = ModelLine(data.x, fitted.model, parts.pop(_SIGMA, None), parts)
+        label = line.band_label if line else ""
+        line = ModelLine(data.x, fitted.model, parts.pop(_SIGMA, None), parts, label)
     return replace(panel, data=data, fitted=fitted, line=line)
 
 

@@ -142,7 +142,8 @@ def _draw_profile(axes: Axes, parameter: Estimate) -> None:
         if cut:
             axes.axvline(end, color="black", label="bound")
     below, above = ("no limit" if end is None else f"{end - best:+.3g}" for end in profile.interval)
-    axes.set_title(f"{best:.6g}  ({below}, {above}) at {profile.level:g} σ", fontsize="medium")
+    title = f"{best:.6g}  ({below}, {above}) at {profile.level_text(' σ')}"
+    axes.set_title(title, fontsize="medium")
     axes.set(xlim=(left, right), ylim=(min(np.nanmin(rises), 0) - 0.08 * top, 2.2 * top))
     axes.locator_params("x", nbins=4)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import EXCLUDED, Curve
-from refine.fitting.result import DataSetResult
+from refine.fitting.result import LIMITS, DataSetResult, Prediction
 
 Columns = dict[str, np.ndarray]
 
@@ -16,8 +16,9 @@ _BLOCK_ROWS = 16_384
 def curve_columns(
     fitted: DataSetResult,
     given_sigma: Array | None,
-    band: Array | None,
+    band: Prediction | None,
     components: Mapping[str, Array],
+    level: float | None = None,
 ) -> Columns:
     """`given_sigma` stands in wherever the fit has used none, as at excluded points."""
     data, nothing = fitted.data, np.full(fitted.model.shape, np.nan)
@@ -34,7 +35,8 @@ def curve_columns(
         "sigma": np.where(np.isnan(used_sigma) & (given > 0), given, used_sigma),
         "model": fitted.model,
         "residual": values - fitted.model,
-        "band": nothing if band is None else band,
+        "band": nothing if band is None else band.sigma,
+        **(_limit_columns(fitted, band, level) if level else {}),
         # Within brackets, a term such as d*x cannot pass for the name of an uncertainty.
         **{f"component [{name}]": part for name, part in components.items()},
         "weighted_residual": fitted.residuals,
@@ -45,6 +47,14 @@ def curve_columns(
     if fitted.robust_weights is not None:
         columns["robust_weight"] = fitted.robust_weights
     return {name: np.broadcast_to(each, values.shape).ravel() for name, each in columns.items()}
+
+
+def _limit_columns(fitted: DataSetResult, band: Prediction | None, level: float) -> Columns:
+    """About the column `model`, which for wstat includes the background."""
+    limits = dict.fromkeys(LIMITS, np.array(np.nan))
+    if band:
+        limits = {name: each + (fitted.model - band.y) for name, each in band.limits.items()}
+    return limits | {"level": np.array(level)}
 
 
 def curve_rows(tables: Sequence[Columns]) -> tuple[list[str], Iterator[Sequence[object]]]:

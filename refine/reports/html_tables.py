@@ -10,6 +10,7 @@ from refine.base.rounding import rounded
 from refine.fitting.result import Estimate, FitResult, Prediction
 from refine.fitting.tolerances import WEIGHTED_DOWN
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
+from refine.reports.text import limit_texts
 
 MAX_MATRIX = 16
 MAX_ROWS = 50
@@ -159,7 +160,7 @@ def _interval(p: Estimate) -> str:
         "no limit" if end is None else f"{end - p.value:+.3g}{' (bound)' * cut}"
         for end, cut in zip(p.profile.interval, p.profile.cut_off, strict=True)
     )
-    return f"{below}, {above} at {p.profile.level:g} σ"
+    return f"{below}, {above} at {p.profile.level_text(' σ')}"
 
 
 def _parameters(result: FitResult) -> Markup:
@@ -224,7 +225,8 @@ def _weighted_down(result: FitResult) -> Markup:
 def _predictions(result: FitResult) -> Markup:
     several = len(result.datasets) > 1
     rows = [row for each in result.predictions for row in _prediction_rows(each, several)]
-    head = "data set", "given", "predicted", "σ", "scatter of a measurement", "warning"
+    limits = "level", "limits", "limits for a measurement"
+    head = "data set", "given", "predicted", "σ", "scatter of a measurement", *limits, "warning"
     return _filled_table("Predictions", head, rows)
 
 
@@ -232,14 +234,22 @@ def _prediction_rows(found: Prediction, name_the_set: bool) -> Iterator[tuple[st
     given, sought = ("y", "x") if found.is_inverse else ("x", "y")
     columns = getattr(found, given), getattr(found, sought), found.sigma, found.scatter
     warning = " ".join(found.warnings)
-    for known, predicted, sigma, scatter in zip(*columns, strict=True):
+    for k, (known, predicted, sigma, scatter) in enumerate(zip(*columns, strict=True)):
         value, error = _estimate(Estimate(predicted, None if math.isnan(sigma) else sigma))
         yield (
             *(str(found.dataset) * name_the_set, f"{given} = {_number(known, 10)}"),
             *(f"{sought} = {value}", error, _number(scatter, 3)),
+            *_limits(found, k),
             warning and _tinted(warning, _DOUBTFUL),
         )
         warning = ""
+
+
+def _limits(found: Prediction, k: int) -> tuple[str, str, str]:
+    if found.level is None:
+        return "", "", ""
+    low, high, scatter_low, scatter_high = limit_texts(found, k)
+    return f"{found.level:.10g} %", f"[{low}, {high}]", f"[{scatter_low}, {scatter_high}]"
 
 
 def _correlation_cell(value: float) -> Markup:

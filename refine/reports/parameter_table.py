@@ -1,8 +1,9 @@
 """A fit's parameters and derived quantities as a table, with a row for each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from refine.base.rounding import exact, rounded
+from refine.fitting import levels
 from refine.fitting.result import Estimate, FitResult, ParameterResult
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.tables import Cell, Number, Table
@@ -32,25 +33,51 @@ def estimate_cell(estimate: Estimate, converged: bool = True) -> Number:
     return Number(rounded(estimate.value, errors), f"({', '.join(doubts)})" if doubts else "")
 
 
-def parameter_table(result: FitResult) -> Table:
+def limits_of(result: FitResult, level: float | None) -> dict[str, tuple[float, float]]:
+    """At this level, for each quantity that has a σ to quote."""
+    if level is None or not result.converged:
+        return {}
+    sigmas = levels.multiple(result, level)
+    found = {name: levels.limits(each, sigmas) for name, each in result.estimates.items()}
+    return {name: ends for name, ends in found.items() if ends}
+
+
+def limit_cells(estimate: Estimate | None, ends: tuple[float, float] | None) -> list[Cell]:
+    """The lower and the upper one, to the digits of the value."""
+    if not (estimate and ends):
+        return ["", ""]
+    return [Number(rounded(end, [estimate.sigma or 0.0])._replace(errors=())) for end in ends]
+
+
+def uncertainty_notes(results: Sequence[FitResult], level: float | None) -> Iterator[str]:
+    is_scaled = any(each.errors == "scaled" for each in results)
+    yield f"Uncertainties are 1σ{', scaled by the scatter' * is_scaled}."
+    if level:
+        distribution = "Student's t" if is_scaled else "the normal distribution"
+        yield f"Low and high are {level:.10g} % limits, from σ and {distribution}."
+
+
+def parameter_table(result: FitResult, level: float | None = None) -> Table:
+    limits = limits_of(result, level)
     rows = [
         [
             name,
             estimate_cell(each, result.converged),
+            *limit_cells(each, limits.get(name)),
             *_interval(each),
             _posterior(each),
             "" if status_of(each) == "free" else status_of(each),
         ]
         for name, each in result.estimates.items()
     ]
-    head = "parameter", "value", "profile interval", "level", "posterior", "remark"
-    return Table(head, rows, list(_notes(result)), result.warnings)
+    head = "parameter", "value", "low", "high", "profile interval", "level", "posterior", "remark"
+    return Table(head, rows, list(_notes(result, level)), result.warnings)
 
 
 def _interval(estimate: Estimate) -> tuple[Cell, str]:
     if (profile := estimate.profile) is None:
         return "", ""
-    (low, high), value, level = profile.interval, estimate.value, f"{profile.level:g}σ"
+    (low, high), value, level = profile.interval, estimate.value, profile.level_text("σ")
     sides = zip(("lower", "upper"), profile.cut_off, strict=True)
     cut = " ".join(f"({side} end at bound)" for side, is_cut in sides if is_cut)
     if low is not None and high is not None:
@@ -69,20 +96,22 @@ def _posterior(estimate: Estimate) -> Cell:
     return Number(rounded(median, (median - low, high - median)))
 
 
-def _notes(result: FitResult) -> Iterator[str]:
+def _notes(result: FitResult, level: float | None) -> Iterator[str]:
     if not result.converged:
         yield f"The fit did NOT converge: {result.stop}."
     symbol = STATISTIC_SYMBOLS[result.statistic]
     yield f"{symbol}/(N−P) = {result.reduced:.4g}, N = {result.n_data}, P = {result.n_free}."
     if result.converged:
-        yield f"Uncertainties are 1σ{', scaled by the scatter' * (result.errors == 'scaled')}."
+        yield from uncertainty_notes([result], level)
     if result.warnings:
         yield f"The fit has {len(result.warnings)} warning(s)."
 
 
-def parameter_rows(result: FitResult) -> tuple[list[str], list[list[object]]]:
+def parameter_rows(
+    result: FitResult, level: float | None = None
+) -> tuple[list[str], list[list[object]]]:
     """The names of the columns and the rows, for a CSV file."""
-    estimates = result.estimates
+    estimates, limits = result.estimates, limits_of(result, level)
     records: list[dict[str, object]] = []
     for name, each in estimates.items():
         record: dict[str, object] = {
@@ -94,9 +123,14 @@ def parameter_rows(result: FitResult) -> tuple[list[str], list[list[object]]]:
             "converged": result.converged,
             "warnings": len(result.warnings),
         }
+        if level:
+            low, high = limits.get(name, (None, None))
+            record |= {"low": low, "high": high, "level": level}
         if profile := each.profile:
             record |= zip(("interval_low", "interval_high"), profile.interval, strict=True)
             record |= {"interval_sigma": profile.level, "interval_at_bound": any(profile.cut_off)}
+        if each.interval_level:
+            record["interval_level"] = each.interval_level
         if each.posterior:
             record |= zip((f"posterior_{p}" for p in (16, 50, 84)), each.posterior, strict=True)
         records.append(record)

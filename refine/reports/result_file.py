@@ -39,6 +39,8 @@ def _estimate(estimate: Estimate) -> dict[str, Any]:
     found: dict[str, Any] = {"value": estimate.value, "sigma": estimate.sigma}
     if profile := estimate.profile:
         found |= {"interval": profile.interval, "interval_sigma": profile.level}
+    if estimate.interval_level:
+        found["interval_level"] = estimate.interval_level
     if estimate.posterior:
         found["posterior"] = estimate.posterior
     return found
@@ -64,6 +66,8 @@ def _dataset(d: DataSetResult) -> dict[str, Any]:
 
 def _prediction(found: Prediction) -> dict[str, Any]:
     columns = {key: getattr(found, key).tolist() for key in ("x", "y", "sigma", "scatter")}
+    if found.level:
+        columns |= {"level": found.level} | {k: each.tolist() for k, each in found.limits.items()}
     return columns | {key: getattr(found, key) for key in ("dataset", "is_inverse", "warnings")}
 
 

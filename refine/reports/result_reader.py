@@ -103,8 +103,11 @@ class _Node:
             self.refuse("a finite number or null")
         return float(self.value)
 
-    def numbers(self, count: int | None = None) -> Array:
-        return np.array([each.number() for each in self.each(count)], float)
+    def percent(self) -> float:
+        return self.number() if 0 < self.number() < 100 else self.refuse("between 0 and 100")
+
+    def numbers(self, count: int | None = None, null: float = math.nan) -> Array:
+        return np.array([each.number(null) for each in self.each(count)], float)
 
 
 def read_results(path: Path) -> list[tuple[dict[str, Any], dict[str, Any]]]:
@@ -183,7 +186,8 @@ def _estimate(node: _Node, bounds: tuple[float, ...] = ()) -> dict[str, Any]:
     if "interval" in node:
         low, high = (end.number(null=None) for end in node["interval"].each(2))
         level = node["interval_sigma"].number()
-        found["profile"] = Profile((low, high), level, (), (low in bounds, high in bounds))
+        percent = node["interval_level"].percent() if "interval_level" in node else None
+        found["profile"] = Profile((low, high), level, (), (low in bounds, high in bounds), percent)
     if "posterior" in node:
         found["posterior"] = tuple(node["posterior"].numbers(3).tolist())
     return found
@@ -219,4 +223,14 @@ def _prediction(node: _Node) -> Prediction:
     if (sigma < 0).any():
         node["sigma"].refuse("0 or more")
     dataset, is_inverse = node["dataset"].count(least=1), node["is_inverse"].truth()
-    return Prediction(x, y, sigma, scatter, dataset, is_inverse, node["warnings"].texts())
+    found = Prediction(x, y, sigma, scatter, dataset, is_inverse, node["warnings"].texts())
+    if "level" not in node:
+        return found
+    limits = _limits(node, "", sigma), _limits(node, "scatter_", scatter)
+    return found.with_limits(node["level"].percent(), *limits)
+
+
+def _limits(node: _Node, prefix: str, sigma: Array) -> Iterator[Array]:
+    """Where there is a σ, null is an open end."""
+    for key, open_end in (("low", -math.inf), ("high", math.inf)):
+        yield np.where(np.isnan(sigma), math.nan, node[prefix + key].numbers(len(sigma), open_end))

@@ -10,7 +10,14 @@ from refine.base.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
 from refine.fitting.result import Estimate, FitResult
 from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
-from refine.reports.parameter_table import estimate_cell, is_undetermined, status_of
+from refine.reports.parameter_table import (
+    estimate_cell,
+    is_undetermined,
+    limit_cells,
+    limits_of,
+    status_of,
+    uncertainty_notes,
+)
 from refine.reports.tables import Cell, Number, Table, padded
 from refine.reports.text import STATISTIC_NAMES
 
@@ -110,22 +117,31 @@ def estimate_numbers(estimates: dict[str, Estimate], names: Sequence[str]) -> It
         yield from (estimate.value, estimate.sigma) if estimate else (None, None)
 
 
-def series_rows(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
+def _limit_numbers(row: Row, names: Sequence[str], level: float | None) -> list[float | None]:
+    limits = limits_of(row.result, level) if row.result and row.converged else {}
+    return [*(end for name in names for end in limits.get(name, (None, None))), level]
+
+
+def series_rows(
+    rows: Sequence[Row], level: float | None = None
+) -> tuple[list[str], list[list[object]]]:
     """The names of the columns and the rows, for a CSV file.
 
     The key is called x, so that no parameter can pass for x when the file is read as data. A fit
     that did not converge gets no numbers, since whatever reads them would not heed the mark.
     """
     names = list(dict.fromkeys([*varied_quantities(rows), *quantities(rows)]))
-    last = ["statistic", "reduced", "converged", "warnings", "file"]
-    headings = estimate_headings(names)
+    varied = varied_quantities(rows) if level else []
+    last = [*["level"] * bool(level), "statistic", "reduced", "converged", "warnings", "file"]
+    headings = estimate_headings(names) + [f"{n}_{end}" for n in varied for end in ("low", "high")]
     for i, heading in enumerate(headings):
         while heading in ("x", *last, *headings[:i]):
             headings[i] = heading = f"{heading}_"
     lines: list[list[object]] = []
     for row in rows:
         result = row.result if row.converged else None
-        numbers = estimate_numbers(result.estimates if result else {}, names)
+        numbers = [*estimate_numbers(result.estimates if result else {}, names)]
+        numbers += _limit_numbers(row, varied, level) if level else []
         quality = (result.value, result.reduced) if result else (None, None)
         lines.append([row.key, *numbers, *quality, row.converged, len(row.warnings), row.file])
     return ["x", *headings, *last], lines
@@ -138,19 +154,26 @@ def _cell(estimate: Estimate | None) -> Cell:
     return "not determined" if is_arbitrary else estimate_cell(estimate)
 
 
-def series_table(rows: Sequence[Row], key_label: str) -> Table:
+def _cells(result: FitResult, names: Sequence[str], level: float | None) -> Iterator[Cell]:
+    """For each name, its value and its two limits."""
+    estimates, limits = result.estimates, limits_of(result, level)
+    for name in names:
+        yield _cell(estimates.get(name))
+        yield from limit_cells(estimates.get(name), limits.get(name))
+
+
+def series_table(rows: Sequence[Row], key_label: str, level: float | None = None) -> Table:
     names = varied_quantities(rows)
     lines: list[list[Cell]] = []
     for row in rows:
         key: Cell = "" if row.key is None else Number(exact(row.key))
-        cells: list[Cell] = [""] * (len(names) + 1)
+        cells: list[Cell] = [""] * (3 * len(names) + 1)
         if row.result and row.converged:
-            cells = [_cell(row.estimates.get(name)) for name in names]
-            cells.append(Number(to_digits(row.result.reduced, 3)))
+            cells = [*_cells(row.result, names, level), Number(to_digits(row.result.reduced, 3))]
         lines.append([row.file, key, *cells, row.remark])
-    head = "file", key_label, *names, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"
-    scaled = any(row.result and row.result.errors == "scaled" for row in rows)
-    notes = [f"Uncertainties are 1σ{', scaled by the scatter' * scaled}."]
+    titles = (title for name in names for title in (name, f"{name} low", f"{name} high"))
+    head = "file", key_label, *titles, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"
+    notes = list(uncertainty_notes([row.result for row in rows if row.result], level))
     notes += [
         f"{name} is fixed at {each.value:.{DIGITS_OF_CONSTANT}g}."
         for name, each in max((row.estimates for row in rows), key=len).items()

@@ -175,7 +175,7 @@ def interval_lines(result: FitResult, names: Sequence[str]) -> Iterator[str]:
         ]
         yield (
             f"   {name:<16} : {p.value:<12.7g} {ends[0][1]:>10} {ends[1][1]:>10}   "
-            f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level:g} sigma"
+            f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level_text(' sigma')}"
         )
 
 
@@ -199,6 +199,20 @@ def prediction_lines(found: Prediction, name_the_set: bool) -> Iterator[str]:
         if found.is_inverse
         else " sigma is that of the curve, and scatter that of a new measurement."
     )
+    if found.level:
+        yield f" Limits at {found.level:.10g} %"
+        yield f"   {given:>14}" + "".join(f" {name:>14}" for name in found.limits)
+        for k, known in enumerate(columns[0]):
+            yield f"   {known:14.10g}" + "".join(f" {end:>14}" for end in limit_texts(found, k))
+
+
+def limit_texts(found: Prediction, k: int) -> Iterator[str]:
+    """Those of its point k, in the order of `Prediction.limits`."""
+    for end in (float(each[k]) for each in found.limits.values()):
+        if math.isfinite(end):
+            yield f"{end:.{_digits(end, found.sigma[k])}g}"
+        else:
+            yield "not known" if math.isnan(end) else "no limit"
 
 
 def _weighted_down(result: FitResult) -> Iterator[str]:

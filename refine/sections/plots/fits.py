@@ -35,6 +35,16 @@ def _size(span: Span) -> Reader:
 
 Size = Annotated[Any, Kind(_size, words=tuple(WIDTHS), shape=_SIZE_FORMS)]
 
+_YES_OR_NO = kind_of(bool)
+
+
+def _band(span: Span) -> Reader:
+    is_word = any(word.startswith(span.text.strip("'\"")) for word in _YES_OR_NO.words)
+    return (_YES_OR_NO if is_word else kind_of(float)).prepare(span)
+
+
+Band = Annotated[Any, Kind(_band, words=_YES_OR_NO.words, shape="yes|no|PERCENT")]
+
 
 @command(
     "refine",
@@ -52,7 +62,7 @@ def plot(
     xlabel: str | None = None,
     ylabel: str | None = None,
     title: str | None = None,
-    band: bool = False,
+    band: Band = False,
     components: bool | None = None,
     size: Size | None = None,
     dataset: int | None = None,
@@ -67,7 +77,8 @@ def plot(
     xlabel:      the label of the x axis. Put text that has a comma in 'single quotes'.
     ylabel:      the label of the y axis.
     title:       replaces the line with the statistic. A fit that did not converge still says so.
-    band:        shade the curve's uncertainty, 1 σ to each side.
+    band:        shade the curve's uncertainty: `yes` for 1 σ to each side, or a confidence level in
+                 percent, such as 95.
     components:  draw each term of a formula that is a sum. `no` hides a technique's own.
     size:        for a journal: `column` is 8.5 cm wide, `page` 17.5 cm, and [W,H] is in cm. The
                  lettering is then 8 points high, and the statistic and file name are left out.

@@ -1,10 +1,18 @@
 """`compare`: the fits to the same data, side by side."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
 from refine.base.errors import RefineError
-from refine.fitting.comparison import f_test, has_own_scale, have_same_data, why_no_f_test
+from refine.fitting.comparison import (
+    aicc,
+    f_test,
+    has_own_scale,
+    have_same_data,
+    needs_aicc,
+    why_no_f_test,
+)
 from refine.fitting.result import FitResult
 from refine.language.declarations import command
 from refine.language.state import State
@@ -27,11 +35,12 @@ def compare(state: State) -> None:
 
     It lists all fits to the last fit's data, numbered in the order in which they ran. The lowest
     AIC marks the model that should predict best; the BIC has a larger penalty for each further
-    parameter. An F-test follows for each step to more parameters. It holds only if the smaller
-    model is a special case of the larger.
+    parameter. With fewer than 40 points for each parameter, AICc takes the place of AIC, which
+    would favour the larger models. An F-test follows for each step to more parameters. It holds
+    only if the smaller model is a special case of the larger.
 
-    res[1] is the number of the converged fit with the lowest AIC. res[2] and res[3] are F and its
-    probability for the last F-test, or -1.
+    res[1] is the number of the converged fit with the lowest AIC or AICc. res[2] and res[3] are F
+    and its probability for the last F-test, or -1.
     """
     last, fits = last_fit(state), dict(enumerate(state.store(History).fits, start=1))
     if has_own_scale(last.solution.job, last.result):
@@ -52,34 +61,45 @@ def compare(state: State) -> None:
     converged = {number: each for number, each in results.items() if each.converged}
     if not converged:
         raise RefineError("none of these fits converged, so they cannot be compared.")
-    best = min(converged, key=lambda number: converged[number].aic)
+    criterion = "AICc" if needs_aicc(results.values()) else "AIC"
+    scores = {n: aicc(each) if criterion == "AICc" else each.aic for n, each in results.items()}
+    best = min(converged, key=lambda number: (scores[number], converged[number].n_free))
     tests, numbers = _f_tests(converged)
-    lines = [*_table(alike, results[best]), "", _verdict(converged, best), *tests]
+    verdict = _verdict(converged, best, criterion, scores)
+    lines = [*_table(alike, best, criterion, scores), "", verdict, *tests]
     if others := len(fits) - len(alike):
         lines.append(f" {others} fit(s) to other data, or with other weights, are left out.")
     state.console.say("\n".join(lines))
     state.variables.set_results(best, *numbers)
 
 
-def _table(fits: dict[int, FitRecord], best: FitResult) -> Iterator[str]:
-    name = STATISTIC_NAMES[best.statistic]
-    yield f" {len(fits)} fits to the same {best.n_data} points"
-    yield f"   Fit    P {name:>12} {name + '/(N-P)':>12}        AIC    above        BIC  Model"
+def _table(
+    fits: dict[int, FitRecord], best: int, criterion: str, scores: dict[int, float]
+) -> Iterator[str]:
+    name = STATISTIC_NAMES[fits[best].result.statistic]
+    yield f" {len(fits)} fits to the same {fits[best].result.n_data} points"
+    titles = f"{name:>12} {name + '/(N-P)':>12} {criterion:>10}"
+    yield f"   Fit    P {titles}    above        BIC  Model"
     for number, record in fits.items():
-        r = record.result
+        r, score = record.result, scores[number]
+        above = 0.0 if score == scores[best] else score - scores[best]
         model = record.heading[-1].partition(": ")[2] + " (NOT converged)" * (not r.converged)
         yield (
-            f"   {number:3d} {r.n_free:4d} {r.value:12.6g} {r.reduced:12.5g} {r.aic:10.2f} "
-            f"{r.aic - best.aic:8.2f} {r.bic:10.2f}  {model}"
+            f"   {number:3d} {r.n_free:4d} {r.value:12.6g} {r.reduced:12.5g} {score:10.2f} "
+            f"{above:8.2f} {r.bic:10.2f}  {model}"
         )
 
 
-def _verdict(fits: dict[int, FitResult], best: int) -> str:
+def _verdict(
+    fits: dict[int, FitResult], best: int, criterion: str, scores: dict[int, float]
+) -> str:
+    if scores[best] == math.inf:
+        return f" There are too few points to judge by AICc. Fit {best} has the fewest parameters."
     by_bic = min(fits, key=lambda number: fits[number].bic)
-    lowest = f" Fit {best} has the lowest AIC" + (
+    lowest = f" Fit {best} has the lowest {criterion}" + (
         " and BIC." if by_bic == best else f", but fit {by_bic} the lowest BIC."
     )
-    close = [str(n) for n, each in fits.items() if n != best and each.aic - fits[best].aic < _TIE]
+    close = [str(n) for n in fits if n != best and scores[n] - scores[best] < _TIE]
     return lowest + f" The data hardly tell it from fit {', '.join(close)}." * bool(close)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.base.files import write_text
+from refine.fitting.levels import check_level
+from refine.fitting.result import Prediction
 from refine.language.declarations import command
 from refine.language.state import State
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
@@ -26,9 +28,20 @@ if TYPE_CHECKING:
 _TABLE_FORMS = (".csv", ".md", ".tex")
 
 
-@command("refine", "export curve", since=3, example=f"{FIT_EXAMPLE}export curve, curve.csv")
+@command(
+    "refine",
+    "export curve",
+    since=3,
+    example=f"{FIT_EXAMPLE}export curve, curve.csv, level:95",
+    added={"level": 4},
+)
 def export_curve(
-    state: State, file: ReportFile, *, dataset: int | None = None, band: bool = True
+    state: State,
+    file: ReportFile,
+    *,
+    dataset: int | None = None,
+    band: bool = True,
+    level: float | None = None,
 ) -> None:
     """Write the last fit's data, model and residuals to a CSV file, with a row for each point.
 
@@ -38,18 +51,23 @@ def export_curve(
 
     dataset:  write only this data set.
     band:     no leaves the band empty, and so spares the calls of a slow model.
+    level:    add the limits of the model (low, high) and of a new measurement (scatter_low,
+              scatter_high), at this confidence level in percent.
     """
     from refine.reports.csv_files import write_csv
     from refine.reports.curve_table import curve_columns, curve_rows
 
     record = last_fit(state)
     _ending(file, (".csv",))
+    check_level(level)
+    if level and not band:
+        raise RefineError("the limits of level: come from the band, so leave out band:no.")
     result, chosen = record.result, _chosen_sets(record, dataset)
-    bands = _bands(state, chosen) if band and result.converged else {}
+    bands = _bands(state, chosen, level) if band and result.converged else {}
     components, tables = _components(state, record, chosen), []
     for k in chosen:
         sigma = record.solution.job.observations[k].sigma
-        columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k])
+        columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k], level)
         if len(result.datasets) > 1:
             columns["dataset"] = np.full(len(columns["x"]), k + 1)
         if not result.converged:
@@ -75,18 +93,20 @@ def _chosen_sets(record: FitRecord, dataset: int | None) -> list[int]:
     return [dataset - 1]
 
 
-def _bands(state: State, chosen: Sequence[int]) -> dict[int, Array]:
+def _bands(state: State, chosen: Sequence[int], level: float | None) -> dict[int, Prediction]:
     from refine.fitting.prediction import predictions
 
     try:
         with executor_for(state) as executor:
-            found = predictions(last_solution(state), dict.fromkeys(chosen), executor)
+            found = predictions(last_solution(state), dict.fromkeys(chosen), executor, level)
     except RefineError as error:
         state.warn(f"the band is left empty: {error.message}")
         return {}
     if any((np.isnan(each.sigma) & np.isfinite(each.y)).any() for each in found.values()):
         state.warn("the band is empty where the curve depends on what the data do not determine.")
-    return {k: each.sigma for k, each in found.items()}
+    for warning in dict.fromkeys(text for each in found.values() for text in each.warnings):
+        state.warn(warning)
+    return found
 
 
 def _components(
@@ -102,44 +122,61 @@ def _components(
 
 
 @command(
-    "refine", "export parameters", since=3, example=f"{FIT_EXAMPLE}export parameters, table.tex"
+    "refine",
+    "export parameters",
+    since=3,
+    example=f"{FIT_EXAMPLE}export parameters, table.tex, level:95",
+    added={"level": 4},
 )
-def export_parameters(state: State, file: ReportFile) -> None:
+def export_parameters(state: State, file: ReportFile, *, level: float | None = None) -> None:
     """Write the last fit's parameters and derived quantities as a table.
 
     FILE ends in .csv for all digits, or in .md (Markdown) or .tex (LaTeX) for values that are
     rounded to two digits of their σ. Intervals and posteriors are included where there are any.
     A fit that did not converge is marked, and gets no σ.
+
+    level:  add limits at this confidence level in percent. They are a multiple of σ to each side,
+            by Student's t if the uncertainties are scaled. Where σ does not hold, use `interval`.
     """
     from refine.reports.csv_files import write_csv
     from refine.reports.parameter_table import parameter_rows, parameter_table
 
+    check_level(level)
     result = last_fit(state).result
     if _ending(file, _TABLE_FORMS) == ".csv":
-        write_csv(file, *parameter_rows(result))
+        write_csv(file, *parameter_rows(result, level))
     else:
-        _write_table(file, parameter_table(result))
+        _write_table(file, parameter_table(result, level))
     state.note(f" Table written to {state.shown(file)}")
     if not result.converged:
         state.warn("the fit did not converge. The table says so, and gives no uncertainties.")
 
 
-@command("refine", "export series", since=3, example=f"{SERIES_EXAMPLE}export series, series.csv")
-def export_series(state: State, file: ReportFile) -> None:
+@command(
+    "refine",
+    "export series",
+    since=3,
+    example=f"{SERIES_EXAMPLE}export series, series.csv",
+    added={"level": 4},
+)
+def export_series(state: State, file: ReportFile, *, level: float | None = None) -> None:
     """Write the results of the last series as a table, with a row for each file.
 
     FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
     each quantity NAME is followed by its σ, NAME_error. A file that failed is marked, and its
     numbers are left empty.
+
+    level:  add limits as for `export parameters`. In CSV they are NAME_low and NAME_high.
     """
     from refine.reports.csv_files import write_csv
     from refine.reports.series_table import quantities, series_rows, series_table
 
+    check_level(level)
     series = last_series(state)
     if _ending(file, _TABLE_FORMS) == ".csv":
-        write_csv(file, *series_rows(series.rows))
+        write_csv(file, *series_rows(series.rows, level))
     else:
-        _write_table(file, series_table(series.rows, series.key_label))
+        _write_table(file, series_table(series.rows, series.key_label, level))
     state.note(f" Table written to {state.shown(file)}")
     if failed := sum(not row.converged for row in series.rows):
         state.note(f" {failed} file(s) failed, and have no numbers in it.")

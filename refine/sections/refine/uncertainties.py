@@ -3,6 +3,7 @@
 import math
 
 from refine.base.errors import RefineError
+from refine.fitting.levels import check_level
 from refine.fitting.solution import Solution
 from refine.language.declarations import command
 from refine.language.kinds import Name
@@ -26,24 +27,40 @@ def _unchanged_solution(state: State) -> Solution:
     return solution
 
 
-@command("refine", "interval", example=f"{FIT_EXAMPLE}interval P_b, sigma:2")
-def interval(state: State, *names: Name, sigma: float = 1.0) -> None:
+@command(
+    "refine",
+    "interval",
+    example=f"{FIT_EXAMPLE}interval P_b, level:95\ninterval P_a, sigma:2",
+    added={"level": 4},
+)
+def interval(
+    state: State, *names: Name, sigma: float | None = None, level: float | None = None
+) -> None:
     """Find confidence intervals that hold even where σ does not, as at a bound.
 
     These are the profile intervals of the last fit. Name parameters, which may be tied, or derived
-    quantities. Without names, all free parameters are taken.
-
-    Each end is where the statistic has risen by sigma², with all other parameters fitted again. So
-    `sigma:1.645` gives a 90 % interval. If the uncertainties are scaled, that rise is multiplied by
-    χ²/(N-P).
+    quantities. Without names, all free parameters are taken. Each end is where the statistic has
+    risen far enough, with all other parameters fitted again.
 
     The command says when a bound cuts an interval off, or when it finds a better minimum. The
     intervals join the fit's results, and res[1], res[2], ... hold their ends.
+
+    level:  the confidence level in percent, such as 95. If the uncertainties are scaled, it allows
+            for few points by Student's t.
+    sigma:  a number of σ instead; the default is 1. The rise is its square, times χ²/(N-P) if the
+            uncertainties are scaled. With few points, such an interval covers less than it would
+            with known errors: for N-P = 3, `sigma:1.96` covers 86 % and not 95 %.
     """
     from refine.fitting.intervals import with_intervals
 
+    if sigma is not None and level is not None:
+        raise RefineError(
+            "give level: or sigma:, not both; each says how far the interval reaches."
+        )
+    check_level(level)
+    sigmas = 1.0 if sigma is None else sigma
     with executor_for(state) as executor:
-        result = with_intervals(_unchanged_solution(state), names, sigma, executor)
+        result = with_intervals(_unchanged_solution(state), names, sigmas, executor, level)
     names = names or result.correlated
     ends = [end for name in names for end in result.estimates[name].interval or ()]
     state.variables.set_results(
@@ -59,7 +76,8 @@ def sample(state: State, steps: int | None = None) -> None:
     Each parameter and derived quantity gets the 16 %, 50 % and 84 % points of its posterior, and
     `plot sample` draws it. Priors are flat within the ranges, times any `prior:`. The chain starts
     from the covariance and follows `seed`. It stops once it is long enough, which takes at least
-    40,000 calls of the model, and warns if STEPS (default 20,000) did not suffice.
+    40,000 calls of the model, and warns if STEPS (default 20,000) did not suffice. It stops with an
+    error if the posterior has no limit, which a range or a prior mends.
     """
     from refine.fitting.sampling import Chain, with_posterior
 
