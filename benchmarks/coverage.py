@@ -1,7 +1,7 @@
 """How often each number that a user can quote covers the truth, in simulated decays.
 
 A cell gives the coverage in percent, and in brackets the percentage of fits that warned. A mark
-follows if the coverage is more than three sampling errors from the nominal one:
+follows if the coverage is further from the nominal one than chance explains:
 
     w  too low, but the fits that warned make up for it
     n  too low, and the fit's note on few points says so
@@ -29,6 +29,8 @@ TRUE_RATE = TRUTH["height"] / TRUTH["tau"]
 SIGMA, X_SIGMA, BACKGROUND = 5.0, 0.05, 30.0
 X_END, X_WITHIN, X_BEYOND = 4.0, 1.5, 5.0
 CHAIN_STEPS = 300
+CHANCE = 3.5
+"""In sampling errors. Chance takes one cell in two thousand further."""
 
 
 def decay(x, height=TRUTH["height"], tau=TRUTH["tau"]):
@@ -40,6 +42,11 @@ def decay(x, height=TRUTH["height"], tau=TRUTH["tau"]):
 
 def normal(**options):
     return lambda x, random: (random.normal(decay(x), SIGMA), options)
+
+
+def noisy(x, random):
+    """So much that the model is not linear within the uncertainties of a small fit."""
+    return random.normal(decay(x), 6 * SIGMA), {"sigma": 6 * SIGMA}
 
 
 def scaled(x, random):
@@ -85,6 +92,7 @@ KINDS = {
     "sigmas": normal(sigma=SIGMA),
     "no-sigmas": normal(),
     "scaled": scaled,
+    "noisy": noisy,
     "cstat": counts(statistic="cstat"),
     "wstat": with_background,
     "model-weights": counts(weights="model"),
@@ -217,7 +225,7 @@ def sampling_error(nominal, count):
 
 def cell(outcomes, nominal):
     covers, warned, noted = np.array(outcomes).T
-    coverage, allowed = 100 * covers.mean(), 3 * sampling_error(nominal, len(covers))
+    coverage, allowed = 100 * covers.mean(), CHANCE * sampling_error(nominal, len(covers))
     if coverage >= nominal - allowed:
         mark = "+" if coverage > nominal + allowed else " "
     elif 100 * (covers | warned).mean() >= nominal - allowed:

@@ -69,7 +69,7 @@ def _is_broken(excess: Excess, x: Array, values: Array) -> bool:
     heights = abs(values[: len(x)])
     if not np.isfinite(heights).all():
         return True
-    tops = []
+    tops: list[float] = []
     while len(tops) < 3 and 0 < (top := int(heights.argmax())) < len(x) - 1:
         x = np.linspace(x[top - 1], x[top + 1], _ZOOM_POINTS)
         tops.append((heights := abs(excess(x))).max())

@@ -75,7 +75,9 @@ def with_intervals(
     quantities = {name: _quantity(solution, name) for name in names}
     estimates, warnings = result.estimates, list(result.warnings)
     if percent is None and sigmas > 1:  # for 1 σ, the fit has a note
-        warnings += levels.about_few_degrees(result, sigmas)
+        warnings += (
+            f"sigma: is no probability. {t}" for t in levels.about_few_degrees(result, sigmas)
+        )
     if not result.converged:
         warnings.append(
             f"the fit did not converge ({result.stop}), so its intervals are not those of a "

@@ -14,7 +14,13 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.fitting.crossings import crossings
 from refine.fitting.job import Executor, Observations
-from refine.fitting.levels import CHECKED_SIGMAS, WRONG_END, multiple, normal_multiple
+from refine.fitting.levels import (
+    CHECKED_SIGMAS,
+    FURTHEST_END,
+    NEAREST_END,
+    multiple,
+    normal_multiple,
+)
 from refine.fitting.prediction import curve_of, forwards, predictions
 from refine.fitting.problem.extended import Extended
 from refine.fitting.result import Prediction
@@ -134,7 +140,7 @@ def _is_resolved(reading: _Reading, there: Prediction, x_sigma: Array) -> np.nda
 
 def _is_linear(reading: _Reading, roots: Array, sigmas: Array) -> bool:
     """Whether each limit lies near where σ puts it. A point without a value tells nothing."""
-    distances = CHECKED_SIGMAS * (_SIDES * sigmas)[..., None] * [1 / WRONG_END, WRONG_END]
+    distances = CHECKED_SIGMAS * (_SIDES * sigmas)[..., None] * [NEAREST_END, FURTHEST_END]
     margins = reading.margins(roots[:, None] + distances, CHECKED_SIGMAS, CHECKED_SIGMAS)
     return not ((margins[..., 0] > 0) | (margins[..., 1] < 0)).any()
 

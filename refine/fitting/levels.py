@@ -13,9 +13,9 @@ from refine.fitting.result import Estimate, FitResult, ParameterResult
 
 FEW_DEGREES = 10
 """With fewer degrees of freedom, ±1 σ covers under 66 % and ±2 σ under 92.5 %."""
-CHECKED_SIGMAS, WRONG_END = 2.0, 1.7
-"""σ does not describe a quantity whose limit at so many σ is off by this factor. That is so for the
-reciprocal of a value that is known to worse than 20 %."""
+CHECKED_SIGMAS, NEAREST_END, FURTHEST_END = 2.0, 0.5, 1.7
+"""σ describes a quantity if its limits at so many σ lie within these shares of where σ puts them.
+The reciprocal of a value that is known to 20 % just passes."""
 
 
 def check_level(level: float | None, option: str = "level") -> None:
@@ -36,7 +36,7 @@ def multiple(result: FitResult, level: float) -> float:
         return normal_multiple(level)
     from scipy.special import stdtrit
 
-    return -float(stdtrit(result.degrees, (100 - level) / 200)) * _shrinkage(result)
+    return -float(stdtrit(_degrees(result), (100 - level) / 200)) * _shrinkage(result)
 
 
 def limits(estimate: Estimate, sigmas: float) -> tuple[float, float] | None:
@@ -50,13 +50,21 @@ def limits(estimate: Estimate, sigmas: float) -> tuple[float, float] | None:
 
 def about_few_degrees(result: FitResult, sigmas: float = 1.0) -> Iterator[str]:
     """What so many σ really cover, if that is much less than it seems."""
-    if result.errors == "scaled" and result.degrees < FEW_DEGREES:
-        real = _student_share(sigmas / _shrinkage(result), result.degrees)
+    if result.errors == "scaled" and (degrees := _degrees(result)) < FEW_DEGREES:
+        real = _student_share(sigmas / _shrinkage(result), degrees)
         yield (
-            f"+-{sigmas:g} sigma covers {100 * real:.1f} % here, not "
-            f"{100 * math.erf(sigmas / math.sqrt(2)):.1f} %, since the scatter is judged from "
-            f"N-P = {result.degrees}. For a stated probability use level:, as in: interval level:95"
+            f"With {degrees} degree(s) of freedom for the scatter, {sigmas:g} sigma covers "
+            f"{100 * real:.1f} % and not {100 * math.erf(sigmas / math.sqrt(2)):.1f} %. For a "
+            "stated probability use level:, as in: interval level:95"
         )
+
+
+def _degrees(result: FitResult) -> int:
+    """Those of the scatter. A prior that keeps its own σ says nothing about that."""
+    if result.loss == "linear" and result.datasets[0].sigma is not None:
+        return result.degrees
+    priors = result.n_data - sum(each.n_data for each in result.datasets)
+    return max(result.degrees - priors, 1)
 
 
 def _shrinkage(result: FitResult) -> float:

@@ -35,7 +35,7 @@ _BURN_IN = 5
 _TAILS = 8
 """The degrees of freedom of the proposals, whose tails must be wider than the posterior's."""
 _FAR = 1e4
-"""In σ. A posterior that reaches so far without falling off has no limit that a chain could find."""
+"""In σ. A posterior that has not fallen off by then has no limit that a chain could find."""
 _RUNNING = 0.01
 """A parameter that has gone this share of the furthest one's distance runs away with it."""
 _NUDGE = 1e-13
@@ -166,7 +166,7 @@ class _Posterior:
         space, distances = self.problem.space, np.linalg.norm(offsets, axis=1)
         is_lost = (distances > _FAR) & (logs > -np.log(distances))
         for moves in offsets[is_lost] @ self.in_sigmas.T:
-            running = np.flatnonzero(abs(moves) > _RUNNING * abs(moves).max())
+            running = np.flatnonzero(abs(moves) > _RUNNING * abs(moves).max()).tolist()
             is_bounded = np.isfinite(np.where(moves > 0, space.high, space.low))
             if not any(is_bounded[i] or space.parameters[i].prior for i in running):
                 names = listed(space.names[i] for i in running)

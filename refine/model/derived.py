@@ -10,7 +10,7 @@ from refine.base.arrays import Array
 from refine.base.dual import Real
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.job import Relation
-from refine.fitting.levels import CHECKED_SIGMAS, WRONG_END
+from refine.fitting.levels import CHECKED_SIGMAS, FURTHEST_END, NEAREST_END
 from refine.fitting.problem.relations import compute, gradient
 from refine.fitting.problem.space import Space
 from refine.fitting.result import Estimate
@@ -125,7 +125,7 @@ class _Probes:
             changes.append(self._change(turned[1], side))
         least, most = np.max(changes, axis=0)
         expected = sigmas * np.linalg.norm(self.slopes)
-        return bool(least <= WRONG_END * expected and most >= expected / WRONG_END)
+        return bool(least <= FURTHEST_END * expected and most >= NEAREST_END * expected)
 
     def _move(self, direction: Array, sigmas: float) -> tuple[float, Array] | None:
         """So many σ or fewer, as the ranges allow; and all parameters' values there."""

@@ -170,7 +170,6 @@ class TestPredict:
             ("predict 1, dataset:2", "no data set 2"),
             ("predict -1e6", "no value at x"),
             ("set cycle, 0\nP_k = 2\nrun work.mac\npredict 1", "did not converge"),
-            ("set cycle, 0\nP_k = 2\nrun work.mac\ninterval", "did not converge"),
             ("set cycle, 0\nP_k = 2\nrun work.mac\nsample", "did not converge"),
             ("set loss, huber\nrun work.mac\nsample", "'set loss, huber'"),
             ("compare", "nothing to compare"),
@@ -290,8 +289,8 @@ class TestIntervalsOfFunctions:
 
     def test_python_keeps_a_fit_that_did_not_converge(self, decay):
         result = refine.fit(curve, *decay, {"a": 1, "k": 3, "c": 0}, cycles=1, interval=True)
-        assert result.parameters["a"].interval is None
-        assert "gets no intervals" in result.warnings[-1]
+        assert result.parameters["a"].interval == (None, None)
+        assert any("not those of a minimum" in each for each in result.warnings)
 
 
 class TestSample:
@@ -347,3 +346,47 @@ class TestSample:
                 lambda x, a, b: a * b * x, LINE_X, LINE_Y, 0.3, {"a": 1, "b": 1}, sample=True
             )
         assert raised.value.result.converged
+
+    @pytest.mark.parametrize(
+        ("formula", "y", "sigma", "params", "names"),
+        [
+            ("v*x/(k + x)", [1, 1.75, 2.9, 3.3, 4.2, 4.9], 0.25, {"v": 9, "k": 9}, "v, k"),
+            ("exp(-x/tau)", [1, 0.85, 0.95, 0.8, 0.9, 0.75], 0.2, {"tau": 20}, "tau"),
+        ],
+    )
+    def test_walkers_that_run_away_are_stopped_soon(self, formula, y, sigma, params, names):
+        with pytest.raises(refine.RefineError, match=f"as {names} run.*range.*prior") as raised:
+            refine.fit(formula, np.arange(1, 7), y, sigma, params, sample=300)
+        assert not raised.value.result.samples
+
+    def test_a_slow_decay_on_a_background_has_no_limit_and_no_false_minimum(self, lab):
+        x = np.arange(20.0)
+        lab.table("slow.xy", x, np.random.default_rng(1).normal(8 * np.exp(-x / 40) + 2, 0.25))
+        assert "has no limit" in lab.fails("data slow.xy\nfit decays, 1\nsample 600")
+        assert not [each for each in lab.session.results[-1].warnings if "local minimum" in each]
+
+    @pytest.mark.parametrize("limit", [{"range": (0, 1e7)}, {"prior": (0, 1e7)}])
+    def test_a_range_or_a_prior_on_one_of_them_is_enough(self, limit):
+        y, params = [1, 1.75, 2.9, 3.3, 4.2, 4.9], {"v": 9, "k": {"value": 9, **limit}}
+        result = refine.fit("v*x/(k + x)", np.arange(1, 7), y, 0.25, params, sample=200)
+        assert result.parameters["k"].posterior[2] > 1e5
+
+    @pytest.mark.slow
+    def test_rounding_is_no_lower_minimum(self):
+        x = np.arange(20.0)
+        y = np.random.default_rng(1).normal(8 * np.exp(-x / 40) + 2, 0.25)
+        params = {"a": {"value": 8, "range": (0, 1e16)}, "tau": 40, "c": 2}
+        result = refine.fit("a*exp(-x/tau) + c", x, y, None, params, sample=800)
+        assert result.samples["a"].max() > 1e14
+        assert not [each for each in result.warnings if "local minimum" in each]
+
+    def test_a_lower_minimum_is_reported(self):
+        def model(x, a):
+            return np.where(x == 0, a**2, 0.3 * a)
+
+        result = refine.fit(model, [0, 1], [1, -0.3], 0.5, {"a": 1}, sample=100)
+        assert any("local minimum" in each for each in result.warnings)
+
+    def test_too_few_steps_are_refused(self, lab, decay):
+        lab.fit(DECAY, decay, START)
+        assert "must be from 10 to" in lab.fails("sample 5")
