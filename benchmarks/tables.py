@@ -4,9 +4,11 @@ Usage: python -m benchmarks.tables [ROWS]. Each figure is the CPU time of one `d
 best of three.
 """
 
+import io
 import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +16,7 @@ import numpy as np
 
 from refine import Session
 
-HEADER = ",".join(["time", "signal", *"abcdefgh"])
+HEADER = ",".join(["time", "signal", *"abcfghjk"])
 LAST_COLUMNS = {
     "numbers": lambda row: "0.5",
     "numbers with gaps": lambda row: "0.5" if row % 100 else "",
@@ -38,7 +40,8 @@ def cpu_time(action):
 
 
 def read(path):
-    Session(path.parent, quiet=True).run(f"data {path.name}, colx:time, coly:signal")
+    with redirect_stdout(io.StringIO()):
+        Session(path.parent).run(f"data {path.name}, colx:time, coly:signal")
 
 
 def main(rows):
