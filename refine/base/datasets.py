@@ -5,11 +5,12 @@ Sets share their arrays, so never write into one: make a new set with `dataclass
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from refine.base.arrays import Array, Mask
+from refine.base.quoting import shown
 from refine.base.table import Column, Table
 
 EXCLUDED = -9999.0
@@ -44,6 +45,33 @@ class PlotAxes:
 PLAIN_AXES = PlotAxes()
 
 
+Part = Literal["", "real", "imag"]
+"""Which part of complex data a curve holds."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows of a table that have one value in a column."""
+
+    column: str
+    value: str | float
+    number: int = field(default=0, compare=False)
+    """That of the column, unless it was computed."""
+
+    @property
+    def plain_value(self) -> str | float:
+        """A whole number as an int."""
+        value = self.value
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    @property
+    def label(self) -> str:
+        return self.value if isinstance(self.value, str) else f"{self.value:.12g}"
+
+    def __str__(self) -> str:
+        return shown(self.value if isinstance(self.value, str) else f"{self.column} {self.label}")
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     x: Array
@@ -58,6 +86,14 @@ class Curve:
     """How many times longer than the source the background was exposed, at each point."""
     instrument: object = None
     """What a technique's commands need besides the points, such as a detector response."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """The further predictors, by the names that the model has for them."""
+    x_name: str = ""
+    """The name that the model has for x, if it has another."""
+    held: Mapping[str, Any] = field(default_factory=dict)
+    """The values of those columns at any further points for which the model is computed."""
+    group: Group | None = None
+    part: Part = ""
 
     @property
     def values(self) -> Array:
@@ -94,6 +130,10 @@ class Curve:
             dy=pick(self.dy),
             background=pick(self.background),
             background_scale=pick(self.background_scale),
+            columns={
+                name: replace(each, values=each.values[index], strays={})
+                for name, each in self.columns.items()
+            },
         )
 
 
@@ -130,11 +170,11 @@ class Roles:
     """Which columns of a table became x, y, dx and dy, and how that was decided."""
 
     columns: Mapping[str, Column]
+    """Any factor has been applied."""
     typed: frozenset[str]
     """The roles that were asked for, also those asked to have no column. The rest are guessed."""
-    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    """Those of the reading's notes and warnings that rest on a guess, and fall with it."""
+    """Those of the reading's that doubt the guess."""
     refusal: str = ""
     """Why no sound guess was possible. The curve then only stands in for the table.
 
@@ -165,3 +205,5 @@ class Reading:
     """All columns and rows of a text table or a sheet; stacked, if several y were asked for."""
     roles: Roles | None = None
     """Given with the table."""
+    kept: Mask | None = None
+    """Which rows became the points of `unweighted`, or else of the data, if not all did."""

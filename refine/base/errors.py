@@ -70,6 +70,10 @@ def _excerpt(place: Place, width: int = 160) -> list[str]:
     return ["    " + text[start : start + width], "    " + " " * (place.column - start) + "^"]
 
 
+class NoPoints(RefineError):
+    """Nothing of some data is left to fit."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     by_folded = {name.lower(): name for name in known}

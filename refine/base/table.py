@@ -20,6 +20,7 @@ from refine.base.quoting import quoted, shown
 
 # Without a blank, round brackets may hold an argument, as in I(Q).
 _UNIT = re.compile(r"(.*?\S)(?:(?:\s+\(|\s*（)(?:in )?(.*)[)）]|\s*\[(?:in )?([^\[\]]*)\])")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eEdD][-+]?\d+)?")
 _LONGEST_HEADING = 400
 _FILLERS = re.compile(r"[\s_()\[\]]|\.(?!\d)")
 
@@ -75,6 +76,11 @@ class Column:
     def has_numbers(self) -> bool:
         return not (self.is_text or (np.isnan(self.values[:1]).all() and self._gaps.all()))
 
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether it has one value throughout."""
+        return bool((self.values == self.values[:1]).all())
+
     @property
     def _gaps(self) -> Mask:
         return np.isnan(self.values)
@@ -83,6 +89,13 @@ class Column:
     def series(self) -> str:
         """What it has in common with its replicates."""
         return self.merged or self.heading or str(self)
+
+    @property
+    def label(self) -> str:
+        """For an axis. Empty if its heading is no more than a number."""
+        if self.shown_as == "time":
+            return shown(f"{self.name or 'time'} (s)")
+        return "" if _NUMBER.fullmatch(self.name) else shown(self.heading)
 
     def numbers(self) -> Array:
         """The values, for use as numbers. A word that may be a mistyped number is an error."""
@@ -98,7 +111,7 @@ class Column:
             f"{stray.file}, line {stray.line}: {quoted(stray.text)} in {self} {fault}"
         )
 
-    def _rows(self, rows: Indices) -> "Column":
+    def rows(self, rows: Indices) -> "Column":
         kept = np.flatnonzero(np.isin(rows, list(self.strays))).tolist() if self.strays else []
         strays = {new: self.strays[int(rows[new])] for new in kept}
         return replace(self, values=self.values[rows], strays=strays)
@@ -181,11 +194,10 @@ class Table:
 
     def rows(self, chosen: Mask | Indices | Sequence[int]) -> "Table":
         """The rows that a mask or a list of indices picks. They keep their line numbers."""
-        return self._picked(np.arange(len(self))[chosen if len(chosen) else []])
-
-    def _picked(self, rows: Indices) -> "Table":
+        rows = np.asarray(chosen)
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(int, copy=False)
         line_of = self.line_of and partial(_line_of_chosen, self.line_of, rows)
-        return replace(self, columns=tuple(c._rows(rows) for c in self.columns), line_of=line_of)
+        return replace(self, columns=tuple(c.rows(rows) for c in self.columns), line_of=line_of)
 
     def with_column(self, column: Column) -> "Table":
         """With this column at its end, and without any other of that name."""
@@ -217,13 +229,13 @@ class Table:
                 f"to stack these columns would repeat the others to {cells:,} cells. Stack all of "
                 "them, and then choose rows."
             )
-        table = table._picked(np.concatenate(rows))
+        table = table.rows(np.concatenate(rows))
         others = list(table.columns)
         for name, parts in groups.items():
             name = _shared([part.name for part in parts]) or name
             while any(other.name == name for other in others):
                 name += "_"
-            others.append(_joined(name, [p._rows(r) for p, r in zip(parts, rows, strict=True)]))
+            others.append(_joined(name, [p.rows(r) for p, r in zip(parts, rows, strict=True)]))
         series = np.array([column.series for column in columns], dtype=object)
         heading = Column("heading", np.repeat(series, [len(each) for each in rows]))
         return replace(table, columns=tuple(others)).with_column(heading)

@@ -1,13 +1,13 @@
 """Whether fits can be compared, and whether a further parameter was worth having."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refine.base.datasets import Curve
-from refine.fitting.job import Job, Observations
+from refine.base.arrays import Array
+from refine.fitting.job import Job
 from refine.fitting.result import FitResult
 from refine.fitting.tolerances import NEGLIGIBLE
 
@@ -22,17 +22,46 @@ class FTest:
     """Of so large a fall in χ² if the simpler model is right, and is a case of the other."""
 
 
-def have_same_data(one: Job, other: Job) -> bool:
-    """Whether they fit the same points with the same statistic, weights and priors."""
+def have_same_data(one: Sequence[Job], other: Sequence[Job]) -> bool:
+    """Whether they fit the same points with the same statistic, weights and priors.
 
-    def method(job: Job) -> tuple:
-        s, priors = job.settings, [(each.mean, each.sigma) for each in job.all_restraints]
+    How the points are divided into data sets and into fits does not matter, nor what x is.
+    """
+
+    def method(jobs: Sequence[Job]) -> tuple:
+        priors = [(each.mean, each.sigma) for job in jobs for each in job.all_restraints]
+        s = jobs[0].settings
         return s.statistic, s.weights, s.errors, bool(s.x_errors), s.loss, s.loss_scale, priors
 
-    if method(one) != method(other) or len(one.observations) != len(other.observations):
+    def correlations(jobs: Sequence[Job]) -> list[Array]:
+        matrices = (each.correlation for job in jobs for each in job.observations)
+        return [each for each in matrices if each is not None]
+
+    if method(one) != method(other) or len(correlations(one)) != len(correlations(other)):
         return False
-    pairs = zip(one.observations, other.observations, strict=True)
-    return all(all(map(_are_equal, _columns(a), _columns(b))) for a, b in pairs)
+    pairs = [
+        (_points(one), _points(other)),
+        *zip(correlations(one), correlations(other), strict=True),
+    ]
+    return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
+
+def as_one(results: Sequence[FitResult]) -> FitResult:
+    """The statistics of fits to different points, as if they had been one fit."""
+    if len(results) == 1:
+        return results[0]
+    value, degrees = sum(each.value for each in results), sum(each.degrees for each in results)
+    return replace(
+        results[0],
+        converged=all(each.converged for each in results),
+        value=value,
+        reduced=value / max(degrees, 1),
+        n_data=sum(each.n_data for each in results),
+        n_free=sum(each.n_free for each in results),
+        parameters={
+            f"{n}_{k}": p for k, r in enumerate(results, 1) for n, p in r.parameters.items()
+        },
+    )
 
 
 def has_own_scale(job: Job, result: FitResult) -> bool:
@@ -41,16 +70,23 @@ def has_own_scale(job: Job, result: FitResult) -> bool:
     return job.settings.loss != "linear" and not (has_sigmas and job.settings.errors == "auto")
 
 
-def _columns(each: Observations) -> list:
-    data = each.data
-    beside = [data.x_sigma, data.background] if isinstance(data, Curve) else [data.y, None]
-    return [data.x, data.values, each.sigma, each.used, each.weight, each.correlation, *beside]
-
-
-def _are_equal(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    return one is other or np.array_equal(one, other, equal_nan=True)
+def _points(jobs: Sequence[Job]) -> Array:
+    """A column for each fitted point, in an order that follows from their values alone."""
+    parts = []
+    has_x_errors = bool(jobs[0].settings.x_errors)
+    for each in (each for job in jobs for each in job.observations):
+        data = each.data
+        beside = [getattr(data, name, None) for name in ("background", "x_sigma")]
+        rows = (
+            data.values.ravel(),
+            each.sigma,
+            each.weight,
+            *beside[: 1 + has_x_errors],
+        )
+        present = np.broadcast_arrays(*(np.nan if row is None else row for row in rows))
+        parts.append([each.pick(row) for row in present])
+    points = np.hstack(parts)
+    return points[:, np.lexsort(points)]
 
 
 def needs_aicc(results: Iterable[FitResult]) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,17 @@ _FEW_COUNTS = (
     f"where fewer than {FEW_COUNTS} counts are expected, the limits of a new measurement are only "
     "rough, since counts are whole numbers and skewed."
 )
+
+
+def holding(solution: Solution, k: int, values: Mapping[str, Any]) -> Solution:
+    """At further points of data set k, its columns are to have these values."""
+    observations = [*solution.job.observations]
+    observations[k] = replace(observations[k], data=replace(curve_of(solution, k), held=values))
+    return (
+        replace(solution, job=replace(solution.job, observations=observations))
+        if values
+        else solution
+    )
 
 
 def curves_at(solution: Solution, points: Mapping[int, Array]) -> dict[int, Array] | None:

@@ -1,14 +1,15 @@
 """A fit's result. Printing, JSON and plots only read it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.base.datasets import DataSet
+from refine.base.datasets import DataSet, Group
 from refine.fitting.tolerances import WEIGHTED_DOWN
 
 
@@ -41,6 +42,8 @@ class Estimate:
     profile: Profile | None = field(default=None, kw_only=True)
     posterior: tuple[float, float, float] | None = field(default=None, kw_only=True)
     """Its 16 %, 50 % and 84 % points, after sampling."""
+    group: Group | None = field(default=None, kw_only=True)
+    """If each group of the fit has one like it."""
 
     @property
     def interval(self) -> tuple[float | None, float | None] | None:
@@ -128,6 +131,8 @@ class Prediction:
     scatter_low: Any = None
     scatter_high: Any = None
     """Those of a new measurement."""
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The values of the further predictors, at each point."""
 
     @property
     def limits(self) -> dict[str, Any]:
@@ -175,6 +180,8 @@ class FitResult:
     """Those that the command `predict` has made."""
     extra_degrees: int = 0
     """What was added to N - P where the errors were scaled."""
+    group: Group | None = None
+    """If it is one of the fits that by: has asked for."""
 
     @property
     def degrees(self) -> int:
@@ -207,6 +214,14 @@ class FitResult:
     def estimates(self) -> dict[str, Estimate]:
         """The parameters and the derived quantities. A name that both have is the parameter's."""
         return {**self.parameters, **self.derived, **self.parameters}
+
+    def covered_by(self, names: Iterable[str]) -> list[str]:
+        """These names, with the copies of all groups in the place of a bare one."""
+        estimates, copies = self.estimates, defaultdict(list)
+        for name, each in estimates.items():
+            if each.group:
+                copies[name.rpartition("_")[0]].append(name)
+        return [each for name in names for each in copies.get(name, [name])]
 
     def with_estimates(self, changed: Mapping[str, Estimate]) -> Self:
         parameters: dict[str, Any] = {n: changed.get(n, p) for n, p in self.parameters.items()}

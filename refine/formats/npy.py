@@ -1,6 +1,7 @@
 """NumPy's .npy files. Pickled objects are never loaded."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 
@@ -9,6 +10,7 @@ import numpy as np
 from refine.base.arrays import Array, check_size
 from refine.base.datasets import Reading
 from refine.base.errors import RefineError
+from refine.base.table import Table
 from refine.formats.points import (
     curve_reading,
     grid_reading,
@@ -18,7 +20,7 @@ from refine.formats.points import (
 )
 from refine.formats.text.columns import assign_columns
 from refine.formats.text.labels import axes_of
-from refine.formats.text.table import Table
+from refine.formats.text.table import IndexedTable
 
 SIGNATURE = b"\x93NUMPY"
 _LAYOUTS = ("columns", "rows", "grid")
@@ -92,7 +94,9 @@ def _read_records(path: Path, records: np.ndarray) -> Reading:
     if len(fields) < 2:
         raise RefineError(f"{path}: x and y need two fields of numbers; it has {records.dtype}.")
     columns = [real_array(records[name], str(path)) for name in fields]
-    table = Table(path, columns, list(range(len(fields))), [tuple(fields)])
+    table = IndexedTable(
+        replace(Table.of(dict(zip(fields, columns, strict=True))), source=str(path))
+    )
     assignment = assign_columns(table, {})
     return curve_reading(
         path,

@@ -9,7 +9,7 @@ import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.datasets import EXCLUDED, PLAIN_AXES, Curve, Grid, PlotAxes, Reading
-from refine.base.errors import RefineError
+from refine.base.errors import NoPoints, RefineError
 from refine.base.quoting import quoted as quoted
 from refine.base.quoting import shown as shown
 
@@ -45,7 +45,7 @@ def real_array(stored: Any, what: str) -> Array:
 
 
 def curve_reading(
-    path: Path,
+    path: Path | str,
     columns: Mapping[str, Array],
     sources: Mapping[str, str],
     *,
@@ -54,8 +54,12 @@ def curve_reading(
     notes: Iterable[str] = (),
     warnings: Iterable[str] = (),
 ) -> Reading:
-    """A curve from columns by role. `sources` says where each came from, `place` where a point."""
+    """A curve from columns by role. `sources` says where each came from, `place` where a point.
+
+    A column of another role only leaves out the points at which it has no value.
+    """
     columns, sources, warnings = dict(columns), dict(sources), list(warnings)
+    name = path if isinstance(path, str) else path.name
     if "x" not in columns:
         columns["x"], sources["x"] = point_numbers(len(columns["y"])), "point number"
     for role in ("dx", "dy"):
@@ -68,9 +72,9 @@ def curve_reading(
     for column in columns.values():
         keep &= np.isfinite(column)
     if not keep.any():
-        raise RefineError(f"{path} has no point with a number in each of: {_listed(sources)}.")
-    warnings += _left_out(path, ~keep, "a missing or non-finite value", place)
-    unweighted = None
+        raise NoPoints(f"{path} has no point with a number in each of: {_listed(sources)}.")
+    warnings += _left_out(name, ~keep, "a missing or non-finite value", place)
+    unweighted, complete = None, None if keep.all() else keep.copy()
     if "dy" in columns:
         positive = columns["dy"] > 0
         if not (keep & positive).any():
@@ -78,24 +82,25 @@ def curve_reading(
                 f"{path}: dy ({sources['dy']}) has no positive value, so it is not an "
                 "uncertainty. Choose another dy, or none."
             )
-        warnings += _left_out(path, keep & ~positive, "dy <= 0", place)
+        warnings += _left_out(name, keep & ~positive, "dy <= 0", place)
         if (keep & ~positive).any():
             x, y, dx = (columns[r][keep] if r in columns else None for r in ("x", "y", "dx"))
             assert x is not None and y is not None
-            unweighted = Curve(x, y, dx, None, path.name, axes)
+            unweighted = Curve(x, y, dx, None, name, axes)
         keep &= positive
     if "dx" in columns and (negative := keep & (columns["dx"] < 0)).any():
         warnings.append(
-            f"{path.name}: dx ({sources['dx']}) is negative at {place(int(negative.argmax()))}; "
+            f"{name}: dx ({sources['dx']}) is negative at {place(int(negative.argmax()))}; "
             "check that it is an uncertainty."
         )
 
     index = slice(None) if keep.all() else keep
+    columns = {role: columns[role] for role in _ROLES if role in columns}
     kept = {role: np.ascontiguousarray(column[index]) for role, column in columns.items()}
-    curve = Curve(kept["x"], kept["y"], kept.get("dx"), kept.get("dy"), path.name, axes)
-    summary = f"{path.name}: {counted(len(curve.x), 'point')}; {_listed(sources)}."
+    curve = Curve(kept["x"], kept["y"], kept.get("dx"), kept.get("dy"), name, axes)
+    summary = f"{name}: {counted(len(curve.x), 'point')}; {_listed(sources)}."
     whole = None if keep.all() else Reading(_whole(curve, columns), (), general_warnings)
-    return Reading(curve, (summary, *notes), tuple(warnings), unweighted, whole)
+    return Reading(curve, (summary, *notes), tuple(warnings), unweighted, whole, kept=complete)
 
 
 def _whole(curve: Curve, columns: Mapping[str, Array]) -> Curve:
@@ -149,8 +154,8 @@ def _listed(sources: Mapping[str, str]) -> str:
     return ", ".join(f"{role} = {sources[role]}" for role in _ROLES if role in sources)
 
 
-def _left_out(path: Path, faulty: Mask, fault: str, place: Callable[[int], str]) -> list[str]:
+def _left_out(name: str, faulty: Mask, fault: str, place: Callable[[int], str]) -> list[str]:
     if not faulty.any():
         return []
     points = counted(int(faulty.sum()), "point")
-    return [f"{path.name}: left out {points} with {fault} (first: {place(int(faulty.argmax()))})."]
+    return [f"{name}: left out {points} with {fault} (first: {place(int(faulty.argmax()))})."]

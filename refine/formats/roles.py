@@ -113,6 +113,13 @@ def columns_for(table: Table, role: str, wanted: Wanted) -> list[Column]:
     return [table.column(wanted)]
 
 
+def measured_columns(table: Table) -> list[Column]:
+    """The columns of numbers or of dates, without row numbers and uncertainties."""
+    indexed = IndexedTable(table)
+    found = {indexed[index] for index in quantities(indexed)}
+    return [each for each in table.columns if each in found or each.shown_as == "time"]
+
+
 def remaining_columns(table: Table, taken: Taken) -> list[Column]:
     """All columns of numbers but x, row numbers, uncertainties and those that have a role."""
     indexed = IndexedTable(table)
@@ -212,7 +219,6 @@ def _reading(
     columns = {role: table[index] for role, index in assignment.columns.items()}
     numbers = {role: column.numbers() for role, column in columns.items()}
     sources = {role: sources.get(role, str(column)) for role, column in columns.items()}
-    warnings = [warning for column in columns.values() for warning in column.warnings]
     for role in ("dx", "dy"):
         axis, factor = role[1], factors.get(role)
         if role not in columns or axis not in columns:
@@ -222,8 +228,7 @@ def _reading(
                     f"them with col{axis}: and col{role}:."
                 )
         elif factor is None:
-            if doubt := unit_warning(role, columns[role], columns[axis]):
-                warnings.append(f"{table.path.name}: {doubt}")
+            columns[role] = with_unit_checked(table.path.name, role, columns[role], columns[axis])
         elif factor == "percent":
             whole = 1 if columns[role].shown_as == "percentage" else 100
             numbers[role] = numbers[role] * abs(numbers[axis]) / whole
@@ -231,6 +236,9 @@ def _reading(
         else:
             numbers[role] = numbers[role] * factor
             sources[role] += f" times {factor:g}"
+        if factor is not None:
+            columns[role] = replace(columns[role], values=numbers[role])
+    warnings = [warning for column in columns.values() for warning in column.warnings]
     guesses = assignment.warnings
     if refusal:
         guesses = [f"{refusal}\nAs it is, the table serves only a formula that names its columns."]
@@ -238,21 +246,22 @@ def _reading(
         table.path,
         numbers,
         sources,
-        place=partial(_place, table.table, list(columns.values())),
+        place=partial(place_of, table.table, list(columns.values())),
         axes=axes_of(table, assignment.columns),
         notes=(*table.notes, *assignment.notes),
         warnings=(*table.warnings, *guesses, *warnings),
     )
-    if columns.keys() <= typed and not refusal:
-        roles = Roles(columns, typed, (), tuple(guesses))
-    else:
-        # Which points are left out depends on the columns too.
-        guessed = reading.warnings[len(table.warnings) :]
-        roles = Roles(columns, typed, reading.notes[:1], guessed, refusal)
+    roles = Roles(columns, typed, tuple(guesses), refusal)
     return replace(reading, table=whole_table, roles=roles)
 
 
-def _place(table: Table, columns: Sequence[Column], row: int) -> str:
+def with_unit_checked(file: str, role: str, error: Column, quantity: Column) -> Column:
+    """The column of errors, with a warning if its unit is not that of its quantity."""
+    doubt = unit_warning(role, error, quantity)
+    return replace(error, warnings=(*error.warnings, f"{file}: {doubt}")) if doubt else error
+
+
+def place_of(table: Table, columns: Sequence[Column], row: int) -> str:
     """With the word that stands there for a number, if there is one."""
     strays = [column.strays[row].text for column in columns if row in column.strays]
     place = table.place(row) + (f", {quoted(strays[0])}" if strays else "")

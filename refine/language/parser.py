@@ -16,6 +16,9 @@ MAX_NESTING = 200
 
 _QUOTATION = r"""(?<!\w)'[^']*'|"[^"]*\""""
 _COMMENT = re.compile(rf"{_QUOTATION}|(!)")
+_WHERE = re.compile(r",\s*where\s*:")
+_UNEQUAL = rf"({_QUOTATION}|!(?!=[^=]).*)|!="
+"""In the condition of where:, != is meant as an operator and begins no comment."""
 # The blanks keep the # of run#3.xy and of "sample #3.xy" in their names.
 _REMARK = re.compile(rf"{_QUOTATION}|(\s#+(?:\s|$))")
 _MARK = re.compile(rf"{_QUOTATION}|([()\[\],])")
@@ -76,6 +79,8 @@ def split_remark(line: str) -> tuple[str, str]:
     """
     if line.lstrip().startswith("#"):
         return "", ""
+    if "!=" in line and (where := _WHERE.search(_before(_COMMENT, line))):
+        line = line[: where.end()] + re.sub(_UNEQUAL, lambda m: m[1] or "/=", line[where.end() :])
     line = _before(_COMMENT, line) if "!" in line else line.rstrip()
     code = _before(_REMARK, line) if "#" in line else line
     return code, line[len(code) :]

@@ -111,11 +111,16 @@ def _truth(result: Value) -> Value:
     return result.astype(float) if is_array(result) else bool(result)
 
 
+def is_text(value: Value) -> bool:
+    """A text, or a column of texts."""
+    return isinstance(value, str) or (type(value) is np.ndarray and value.dtype.kind == "O")
+
+
 def _relation(compare: Operation) -> Operation:
     def relation(left: Value, right: Value) -> Value:
-        if isinstance(left, str) != isinstance(right, str):
+        if is_text(left) != is_text(right):
             raise RefineError("text cannot be compared with a number.")
-        if isinstance(left, str):
+        if isinstance(left, str) and isinstance(right, str):
             return compare(left.rstrip(), right.rstrip())
         return _truth(compare(plain(left), plain(right)))
 

@@ -1,19 +1,17 @@
 """The data of `refine.fit`: from the caller's arrays to the data sets of a fit."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from refine.base.datasets import EXCLUDED, Grid
+from refine.base.datasets import EXCLUDED, Grid, Part
 from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.base.from_arrays import from_arrays, like
 from refine.base.measurements import measured
 from refine.base.predictors import Predictors, is_named, shape_of
 from refine.model.data import Background, Measurement
-
-Part = Literal["", "real", "imag"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +113,8 @@ def _set_of(given: Arrays, name: str, number: int, part: Part, scale: float) -> 
     reading = from_arrays(x, y, sigma, given.xsigma, name)
     data, shape = reading.data, reading.data.values.shape
     sigmas = covariance = background = None
+    if part and not isinstance(data, Grid):
+        data = replace(data, part=part)
     if predictors and not isinstance(data, Grid):
         data = replace(data, x=predictors.numbers, axes=replace(data.axes, x_label="point"))
     if sigma is not None and isinstance(data, Grid):

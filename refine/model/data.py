@@ -10,7 +10,7 @@ from refine.base.arrays import Array, Mask
 from refine.base.datasets import EXCLUDED, Curve, DataSet, Grid, Reading
 from refine.base.dual import Real
 from refine.base.error_matrix import ErrorMatrix
-from refine.base.errors import RefineError
+from refine.base.errors import NoPoints, RefineError
 from refine.fitting.job import Observations, Settings
 
 Limits = tuple[float, float]
@@ -53,6 +53,8 @@ class Measurement:
     """With `limits`: which of the values that were read lie within them."""
     warnings: tuple[str, ...] = ()
     """Its reader's, which belong with every result that rests on it."""
+    reading: Reading | None = None
+    """All that was read, of which a fit may ask other columns or rows."""
 
     def of_reading(self, reading: Reading) -> Self:
         """With other data, in the same range."""
@@ -66,6 +68,7 @@ class Measurement:
             in_range=limits
             and np.repeat(within(whole.x, limits), whole.values.size // len(whole.x)),
             warnings=reading.warnings,
+            reading=reading,
         )
 
     def data_for(self, settings: Settings) -> DataSet:
@@ -75,6 +78,8 @@ class Measurement:
 
     def observations(self, settings: Settings) -> tuple[Observations, list[str], list[str]]:
         """With the warnings and the notes on them."""
+        if self.reading and self.reading.roles and self.reading.roles.refusal:
+            raise RefineError(self.reading.roles.refusal)
         data = self.data_for(settings)
         observations, doubts = _observations(data, self, settings)
         warnings = [f"{data.name}: {text}" for text in doubts]
@@ -122,7 +127,7 @@ def cropped(data: DataSet, limits: Limits | None) -> DataSet:
         return data
     keep = within(data.x, limits)
     if not keep.any():
-        raise RefineError(
+        raise NoPoints(
             f"no point lies in the range [{limits[0]:g}, {limits[1]:g}]: "
             f"x runs from {data.x.min():g} to {data.x.max():g}."
         )
@@ -154,7 +159,7 @@ def _observations(
         used[within(data.x, limits)] = False
     sigma = data.dy if isinstance(data, Curve) else None
     if measured.sigma:
-        sigma = _at_points_of(data, measured.sigma, measured, "the sigmas")
+        sigma = at_points_of(data, measured.sigma, measured, "the sigmas")
     correlation = None
     if measured.covariance:
         sigma, correlation = measured.errors_from(measured.covariance, data)
@@ -172,14 +177,14 @@ def _observations(
             warnings.append(f"left out {wrong} point(s) with sigma <= 0 (first: x = {first:g}).")
         used &= ~unusable
     if not used.any():
-        raise RefineError(
+        raise NoPoints(
             f"no point of {data.name} is left to fit. Check the ranges that you excluded, and the "
             "data's uncertainties."
         )
     if measured.background and isinstance(data, Curve):
         counts, scale = measured.background.counts, measured.background.scale
         if settings.statistic == "wstat":
-            values = _at_points_of(data, counts, measured, "the background")
+            values = at_points_of(data, counts, measured, "the background")
             data = replace(data, background=values, background_scale=np.full(len(values), scale))
         else:
             warnings.append(
@@ -191,7 +196,7 @@ def _observations(
     return Observations(data, flat_sigma, flat_used, measured.weight, correlation), warnings
 
 
-def _at_points_of(data: DataSet, other: DataSet, measured: Measurement, what: str) -> Array:
+def at_points_of(data: DataSet, other: DataSet, measured: Measurement, what: str) -> Array:
     if other.x is data.x and other.values.shape == data.values.shape:
         return other.values
     if other.values.shape != data.values.shape and measured.limits:

@@ -84,7 +84,7 @@ def _forms(fit: Fit, result: FitResult, before: FitResult | None) -> list[dict[s
     from refine.model.trials import TrialCurves
 
     names, best = list(fit.values), fit.with_values(result.values)
-    curves = TrialCurves(fit.job.model, best.parameters, fit.constraints)
+    curves = TrialCurves(fit.job.model, best.parameters, fit.all_constraints)
     was_searched = any(p.origin == "guessed" and not p.linear for p in fit.parameters)
     if curves.is_costly and not (was_searched or before):
         return [result.values]  # whoever gives such a model its starts wants few calls of it

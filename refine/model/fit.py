@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from refine.base.datasets import Group
 from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
 from refine.fitting.job import (
@@ -18,6 +19,7 @@ from refine.fitting.job import (
 )
 from refine.model.data import Measurement
 from refine.model.derived import Quantity, check_relations
+from refine.model.groups import NO_COPIES, Copies
 from refine.model.sums import Sum
 
 ModelMaker = Callable[[Sequence[str], Sequence[Observations]], Model]
@@ -43,6 +45,10 @@ class Fit:
     """Other values that the search for starts found to give the same curve as the starts."""
     sum: Sum | None = None
     """If the model is a sum of like terms that we wrote."""
+    copies: Copies = NO_COPIES
+    """With groups. The parameters are the copies, but the relations may have bare names."""
+    group: Group | None = None
+    """If it is the fit of one group by itself."""
     expected: tuple[float, int] | None = None
     """If it repeats a saved fit: the length of that fit's residuals, and their number."""
     warnings: Sequence[str] = ()
@@ -56,7 +62,13 @@ class Fit:
     @property
     def relations(self) -> list[Relation]:
         """The ties, and the left sides of the constraints."""
-        return [p.tie for p in self.parameters if p.tie] + [c.relation for c in self.constraints]
+        return [p.tie for p in self.parameters if p.tie] + [
+            c.relation for c in self.all_constraints
+        ]
+
+    @property
+    def all_constraints(self) -> Sequence[Constraint]:
+        return self.copies.constraints(self.constraints) if self.copies.own else self.constraints
 
     def with_values(self, values: Mapping[str, float], origin: Origin = "fitted") -> "Fit":
         parameters = [
@@ -86,4 +98,4 @@ class Fit:
                 "there is no free parameter to refine. Define one: newparam NAME, value:START"
             )
         check_relations(self.relations, self.derived.keys() - self.values.keys())
-        return Job(model, observations, self.parameters, self.constraints, self.settings)
+        return Job(model, observations, self.parameters, self.all_constraints, self.settings)

@@ -10,7 +10,6 @@ from refine.fitting.search import search
 from refine.fitting.solution import Solution, solve
 from refine.fitting.solvers.descent import Cycle
 from refine.fitting.starts import solve_from_starts
-from refine.model.derived import with_quantities
 from refine.model.equal_minima import among_equal_minima
 from refine.model.fit import Fit
 from refine.model.series import is_clearly_better, is_suspect
@@ -66,7 +65,7 @@ def run(
     solution = among_equal_minima(fit, solution, previous, refit)
     solution = _with_remarks(fit, solution, doubts)
     monitor.minimised(solution)
-    solution = with_quantities(solution, fit.derived)
+    solution = fit.copies.with_quantities(solution, fit.derived)
     return replace(solution, result=solution.result.with_remarks(monitor.warnings()))
 
 
@@ -95,7 +94,8 @@ def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
         *result.warnings,
     ]
     notes = [*fit.notes, *(text for _, _, texts in fit.observed for text in texts), *model_notes]
-    return replace(solution, result=replace(result, warnings=()).with_remarks(warnings, notes))
+    result = fit.copies.labelled(replace(result, warnings=(), group=fit.group))
+    return replace(solution, result=result.with_remarks(warnings, notes))
 
 
 def _unsteady_relations(fit: Fit, solution: Solution) -> Iterator[str]:

@@ -22,7 +22,7 @@ def with_starts(fit: Fit) -> Fit:
     parameters = [
         at(p, suggested.get(p.name, p.value)) if lacks_start(p) else p for p in fit.parameters
     ]
-    curves = TrialCurves(fit.job.model, parameters, fit.constraints)
+    curves = TrialCurves(fit.job.model, parameters, fit.all_constraints)
     missing = [i for i in curves.order if lacks_start(curves.parameters[i])]
     former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
     explore = not (suggested and is_plain)
@@ -30,7 +30,7 @@ def with_starts(fit: Fit) -> Fit:
         curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points
     )
     values = curves.complete(found.values)
-    constrained = set[str]().union(*(each.relation.names for each in fit.constraints))
+    constrained = set[str]().union(*(each.relation.names for each in fit.all_constraints))
     for i, p in enumerate(parameters):
         is_linear = i in found.linear and p.name not in constrained
         parameters[i] = replace(
@@ -44,4 +44,4 @@ def with_starts(fit: Fit) -> Fit:
 
 def is_left_to_search(fit: Fit) -> bool:
     """Whether the user has given no parameter a value or a setting."""
-    return not fit.constraints and all(p.is_implicit and lacks_start(p) for p in fit.parameters)
+    return not fit.all_constraints and all(p.is_implicit and lacks_start(p) for p in fit.parameters)

@@ -38,7 +38,7 @@ def draw_curve(part: SubFigure, panel: Panel) -> None:
     else:
         upper, lower = part.subplots(2, sharex=True, height_ratios=(3, 1))
     set_axes(upper, lower, panel)
-    line = panel.line and _path(data, panel.line)
+    line = panel.line and path(data, panel.line)
     entries = _add_data(upper, panel, data)
     if line:
         entries += _add_model(upper, line, panel.model_name, len(data.x))
@@ -53,7 +53,7 @@ def draw_curve(part: SubFigure, panel: Panel) -> None:
             mark = _add_weighted_down(upper, data.x[down], data.y[down])
             entries.insert(1, (mark, f"weighted down ({down.sum()})"))
         part.align_ylabels()
-    _add_legend(upper, entries, part.bbox.width / part.dpi)
+    add_legend(upper, entries, part.bbox.width / part.dpi)
 
 
 def set_axes(upper: Axes, lower: Axes, panel: Panel) -> None:
@@ -71,8 +71,8 @@ def set_axes(upper: Axes, lower: Axes, panel: Panel) -> None:
         axis.label.update(plain(wrapped(words, room)))
 
 
-def add_residual_axis(axes: Axes, panel: Panel, residuals: Array) -> None:
-    axes.axhline(0, color=MODEL, linewidth=0.8 * marks.weight(), zorder=3)
+def add_residual_axis(axes: Axes, panel: Panel, residuals: Array, colour: str = MODEL) -> None:
+    axes.axhline(0, color=colour, linewidth=0.8 * marks.weight(), zorder=3)
     reach = 1.2 * marks.reach(residuals)
     axes.set(ylim=(-reach, reach), ylabel=panel.residual_label)
 
@@ -129,11 +129,10 @@ def _bar_ends(data: Curve) -> tuple[Array, Array]:
     return np.where(data.axes.counts & (data.y >= 0), np.maximum(low, 0), low), data.y + data.dy
 
 
-def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
-    used, style = panel.used, dots(len(data.x))
-    x, y, counting = data.x[used], data.y[used], used & ~panel.weighted_down
-    points = marks.add_points(axes, data.x[counting], data.y[counting], color=DATA, **style)
-    bars = {"color": BARS, "linewidth": 0.9 * marks.weight(), "zorder": 1}
+def add_bars(axes: Axes, panel: Panel, data: Curve, **style: Any) -> None:
+    used = panel.used
+    x, y = data.x[used], data.y[used]
+    bars = style | {"linewidth": 0.9 * marks.weight(), "zorder": 1}
     if data.dy is not None and data.dy.any():
         low, high = _bar_ends(data)
         marks.add_bars(axes, x, low[used], high[used], "x", **bars)
@@ -141,6 +140,21 @@ def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
         left = x - half[used]
         left = np.maximum(left, 1 / marks.LARGEST) if panel.x_scale == "log" else left
         marks.add_bars(axes, y, left, x + half[used], "y", **bars)
+
+
+def add_line(axes: Axes, line: ModelLine, colour: Any, width: float) -> Any:
+    if line.is_joined:
+        style = {"linewidth": width * marks.weight(), "zorder": 3}
+        return marks.add_line(axes, line.x, line.y, color=colour, **style)
+    style = {"markersize": 5 * marks.weight(), "markeredgewidth": marks.weight(), "zorder": 3}
+    return marks.add_points(axes, line.x, line.y, color=colour, marker="+", **style)
+
+
+def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
+    used, style = panel.used, dots(len(data.x))
+    x, y, counting = data.x[used], data.y[used], used & ~panel.weighted_down
+    points = marks.add_points(axes, data.x[counting], data.y[counting], color=DATA, **style)
+    add_bars(axes, panel, data, color=BARS)
     hidden = (((panel.x_scale == "log") & (x <= 0)) | ((panel.y_scale == "log") & (y <= 0))).sum()
     entries: Entries = [(points, f"data ({hidden} at or below 0 not shown)" if hidden else "data")]
     if not used.all():
@@ -153,8 +167,7 @@ def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
 
 def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
     # Small dots must show on both sides of the line, until they are a cloud.
-    width = (0.9 if 500 < points <= MANY else 1.4) * marks.weight()
-    curve = marks.add_line(axes, line.x, line.y, color=MODEL, linewidth=width, zorder=3)
+    curve = add_line(axes, line, MODEL, 0.9 if 500 < points <= MANY else 1.4)
     entries: Entries = [(curve, name if np.isfinite(line.y).any() else "model (no values)")]
     if line.band is not None:
         ends = line.y - line.band, line.y + line.band
@@ -183,7 +196,7 @@ def _add_weighted_down(axes: Axes, x: Array, y: Array) -> Any:
     return marks.add_points(axes, x, y, marker="o", fillstyle="none", mew=1.2 * weight, **style)
 
 
-def _add_legend(axes: Axes, entries: Entries, inches: float) -> None:
+def add_legend(axes: Axes, entries: Entries, inches: float) -> None:
     """Above the axes, in as many columns as there is room for."""
     from matplotlib import rcParams
 
@@ -215,7 +228,7 @@ def _add_legend(axes: Axes, entries: Entries, inches: float) -> None:
             mark.set_markersize(4.5 * marks.weight())  # type: ignore[union-attr]
 
 
-def _path(data: Curve, line: ModelLine) -> ModelLine:
+def path(data: Curve, line: ModelLine) -> ModelLine:
     """From left to right, and over bins in steps."""
     order = np.argsort(line.x, kind="stable")
     if not data.axes.binned or data.dx is None:

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from refine.base.arrays import end_to_end
 from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.errors import RefineError, listed
 from refine.plotting.curve_panel import COMPONENTS, draw_curve
 from refine.plotting.lettering import add_title, letters_in, plain, shortened
 from refine.plotting.map_panel import draw_maps
 from refine.plotting.marks import MODEL
 from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
+from refine.plotting.overlay_panel import draw_overlay
+from refine.plotting.overlays import MOST_OVERLAID, Overlay, overlaid
 from refine.plotting.overview import draw_overview
 from refine.plotting.panels import MAX_PANELS, Panel, Panels, fit_panels, plain_panels
 from refine.plotting.pictures import Picture
@@ -44,6 +49,32 @@ def fit_picture(
     return _picture(fit_panels(result, solution, options), options, summary, alarm, symbol)
 
 
+def groups_picture(
+    fits: Sequence[tuple[FitResult, Solution | None]], options: PlotOptions = PLAIN_OPTIONS
+) -> Picture:
+    """Of groups that were fitted by themselves. Their data sets are numbered throughout."""
+    results, panels, remarks = [result for result, _ in fits], list[Panel](), list[str]()
+    parts = end_to_end(len(each.datasets) for each in results)
+    if not 1 <= (options.dataset or 1) <= parts[-1].stop:
+        raise RefineError(f"there is no data set {options.dataset}: there are {parts[-1].stop}.")
+    for (result, solution), part in zip(fits, parts, strict=True):
+        if options.dataset and part.start < options.dataset <= part.stop:
+            return fit_picture(
+                result, solution, replace(options, dataset=options.dataset - part.start)
+            )
+    for (result, solution), part in zip(fits, parts, strict=True):
+        own, said = fit_panels(result, solution if len(fits) <= MOST_OVERLAID else None, options)
+        panels += (replace(each, number=each.number + part.start) for each in own)
+        remarks += (each for each in said if each not in remarks)
+    failed = [each.group for each in results if not each.converged]
+    alarm = f"NOT converged: {listed(failed, 5)}." * bool(failed)
+    warned = sum(bool(each.warnings) for each in results)
+    summary = f"{len(fits)} fits" + f"  ({warned} with warnings)" * bool(warned)
+    return _picture(
+        (panels, remarks), options, summary, alarm, STATISTIC_SYMBOLS[results[0].statistic]
+    )
+
+
 def progress_picture(
     datasets: Sequence[DataSetResult], options: PlotOptions = PLAIN_OPTIONS
 ) -> Picture:
@@ -67,24 +98,24 @@ def _picture(
     if len(panels) > MAX_PANELS and not any(p.fitted or isinstance(p.data, Curve) for p in panels):
         remarks.append(f"only the first {MAX_PANELS} grids are drawn. Choose one with dataset:.")
         panels = panels[:MAX_PANELS]
-    if len(panels) > MAX_PANELS:
+    if len(shown := overlaid(panels)) > MAX_PANELS:
         content = partial(draw_overview, panels=panels, symbol=symbol)
         size, least = options.inches(_OVERVIEW), (_LEAST[0], 2 * _LEAST[1])
     else:
-        (rows, columns), natural, least = _arrangement(panels, options.width)
-        is_named = len(panels) > 1 or (options.title is None and not options.is_for_print)
-        content = partial(_draw_panels, panels=panels, shape=(rows, columns), is_named=is_named)
+        (rows, columns), natural, least = _arrangement(panels, len(shown), options.width)
+        is_named = len(shown) > 1 or (options.title is None and not options.is_for_print)
+        content = partial(_draw_panels, panels=shown, shape=(rows, columns), is_named=is_named)
         size = options.inches(natural)
     draw = partial(_draw, content, title, MODEL if alarm else "black")
     return Picture(draw, size, options.is_for_print, (*remarks, *options.crowding(size, least)))
 
 
 def _arrangement(
-    panels: list[Panel], width: float | None
+    panels: list[Panel], count: int, width: float | None
 ) -> tuple[tuple[int, int], tuple[float, float], tuple[float, float]]:
     """Rows and columns; the size that suits them on a screen; and the least in print."""
-    columns, least = math.ceil(math.sqrt(len(panels))), _LEAST
-    each = _ALONE if len(panels) == 1 else _AMONG_OTHERS
+    columns, least = math.ceil(math.sqrt(count)), _LEAST
+    each = _ALONE if count == 1 else _AMONG_OTHERS
     if any(isinstance(panel.data, Grid) and panel.fitted for panel in panels):
         is_narrow = width is not None and width < 3 * _LEAST[0]
         columns, each = 1, _MAPS_DOWN if is_narrow else _MAPS_ACROSS
@@ -94,7 +125,7 @@ def _arrangement(
         # Lettering does not shrink with the panel, and the legend grows with the components.
         named = max(len(panel.line.components) if panel.line else 0 for panel in panels)
         each = width / columns, 0.5 * width / columns + 1.3 + 0.08 * min(named, len(COMPONENTS))
-    rows = math.ceil(len(panels) / columns)
+    rows = math.ceil(count / columns)
     natural, least = ((w * columns, h * rows) for w, h in (each, least))
     return (rows, columns), natural, least
 
@@ -106,12 +137,16 @@ def _draw(content: Callable[[Figure], None], title: str, colour: str, figure: Fi
 
 
 def _draw_panels(
-    figure: Figure, panels: list[Panel], shape: tuple[int, int], is_named: bool
+    figure: Figure, panels: list[Panel | Overlay], shape: tuple[int, int], is_named: bool
 ) -> None:
     for panel, part in zip(panels, figure.subfigures(*shape, squeeze=False).flat, strict=False):
         if is_named:
-            name = f"{panel.number}: " * (len(panels) > 1) + panel.data.name
+            name = panel.name if isinstance(panel, Overlay) else panel.data.name
+            name = f"{panel.number}: " * (len(panels) > 1) + name
             heading = part.suptitle("", x=0.01, ha="left", fontsize="medium")
             room = letters_in(figure.get_figwidth() / shape[1], float(heading.get_fontsize()))
             heading.update(plain(shortened(name, room)))
-        (draw_curve if isinstance(panel.data, Curve) else draw_maps)(part, panel)
+        if isinstance(panel, Overlay):
+            draw_overlay(part, panel)
+        else:
+            (draw_curve if isinstance(panel.data, Curve) else draw_maps)(part, panel)

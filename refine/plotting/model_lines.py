@@ -27,11 +27,13 @@ class ModelLine:
     """Its width to each side."""
     components: Mapping[str, Array] = field(default_factory=dict)
     band_label: str = ""
+    is_joined: bool = True
+    """Not if it also depends on what differs from point to point."""
 
     def select(self, index: Mask | np.ndarray) -> "ModelLine":
         band = None if self.band is None else self.band[index]
         parts = {name: part[index] for name, part in self.components.items()}
-        return ModelLine(self.x[index], self.y[index], band, parts, self.band_label)
+        return replace(self, x=self.x[index], y=self.y[index], band=band, components=parts)
 
 
 def points_between(x: Array, log: bool, steps: int) -> Array | None:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from refine.base.arrays import Array, Mask
 from refine.base.datasets import Curve, DataSet, Grid
 from refine.base.errors import RefineError
+from refine.base.table import Column
+from refine.fitting.prediction import holding
 from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.plotting import marks
 from refine.plotting.model_lines import ModelLine, model_lines, points_between
+from refine.plotting.overlays import MOST_OVERLAID
 
 if TYPE_CHECKING:
     from refine.fitting.result import DataSetResult, FitResult
@@ -26,6 +29,8 @@ MAX_PANELS = 16
 """More data sets than this share one overview."""
 _STEPS, _OVERVIEW_STEPS = 1000, 100
 """Those of a smooth line. The first are about a pixel each."""
+_MOST_IN_FAMILY, _LEAST_POINTS = 12, 3
+"""Curves of a family, and the points that each has on average."""
 _SIGMA = "\0σ"
 """The name under which the band passes through a technique's view, among the components."""
 
@@ -42,6 +47,8 @@ class Panel:
     y_scale: Scale = "linear"
     x_label: str = ""
     y_label: str = ""
+    family: Mapping[str, Panel] = field(default_factory=dict)
+    """With a further predictor that has few values: the points and the line for each, by label."""
 
     @property
     def used(self) -> Mask:
@@ -81,7 +88,8 @@ def plain_panels(
 def fit_panels(result: FitResult, solution: Solution | None, options: PlotOptions) -> Panels:
     chosen, remarks = _chosen(len(result.datasets), options), []
     curves = [k for k in chosen if isinstance(result.datasets[k].data, Curve)]
-    is_overview = len(chosen) > MAX_PANELS
+    is_overlaid = all(getattr(result.datasets[k].data, "group", None) for k in chosen)
+    is_overview = len(chosen) > (MOST_OVERLAID if is_overlaid else MAX_PANELS)
     if options.band or options.components:
         if is_overview:
             remarks.append("an overview has no band and no components. Choose a set with dataset:.")
@@ -90,9 +98,58 @@ def fit_panels(result: FitResult, solution: Solution | None, options: PlotOption
             remarks.append("the maps of a grid have no band and no components.")
     steps = _OVERVIEW_STEPS if is_overview else _STEPS
     points = {k: _points(result, solution, k, options, steps) for k in curves}
-    lines, lacking = model_lines(result, solution, points, options) if curves else ({}, [])
+    alone = {k: None if _varying(result.datasets[k].data) else x for k, x in points.items()}
+    lines, lacking = model_lines(result, solution, alone, options) if curves else ({}, [])
     panels = [_panel(result, solution, k, lines.get(k)) for k in chosen]
-    return _finished(panels, options, remarks + lacking)
+    panels, remarks = _finished(panels, options, remarks + lacking)
+    for n, (k, panel) in enumerate(zip(chosen, panels, strict=True)):
+        if panel.line and _varying(panel.data):
+            family = {} if is_overview else _family(panel, solution, points[k], options)
+            line = ModelLine(panel.line.x, panel.line.y, is_joined=False)
+            panels[n] = replace(panel, family=family, line=line)
+    return panels, remarks
+
+
+def _varying(data: DataSet) -> dict[str, Column]:
+    """The further predictors."""
+    return (
+        {n: c for n, c in data.columns.items() if not c.is_steady}
+        if isinstance(data, Curve)
+        else {}
+    )
+
+
+def _family(
+    panel: Panel, solution: Solution | None, x: Array | None, options: PlotOptions
+) -> dict[str, Panel]:
+    """None if the further predictors have too many values."""
+    data, fitted, k, columns = panel.data, panel.fitted, panel.number - 1, _varying(panel.data)
+    assert isinstance(data, Curve) and fitted and panel.line
+    rows = [*zip(*(each.values.tolist() for each in columns.values()), strict=True)]
+    distinct, found = sorted({*rows}), {}
+    if len(distinct) > min(_MOST_IN_FAMILY, len(rows) / _LEAST_POINTS):
+        return {}
+    for values in distinct:
+        own = np.array([row == values for row in rows])
+        line = panel.line.select(own)
+        if solution and x is not None:
+            held = holding(solution, k, dict(zip(columns, values, strict=True)))
+            smooth = model_lines(solution.result, held, {k: x}, options)[0][k]
+            line = line if smooth.x is fitted.data.x else smooth
+        arrays: dict[str, Any] = {
+            n: v[own] for n, v in vars(fitted).items() if isinstance(v, np.ndarray)
+        }
+        label = ", ".join(map(_value_label, columns.values(), values))
+        found[label] = replace(
+            panel, data=data.select(own), fitted=replace(fitted, **arrays), line=line
+        )
+    return found
+
+
+def _value_label(column: Column, value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{column.name or column} = {value:.6g} {column.unit}".rstrip()
 
 
 def _chosen(count: int, options: PlotOptions) -> Sequence[int]:

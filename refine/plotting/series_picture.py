@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIZE = 6.4, 4.4
+_MOST_LABELS = 40
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class SeriesPlot:
     title: str
     log: str
     """The letters of the logarithmic axes."""
+    labels: Sequence[str] = ()
+    """Of the keys 1, 2, ..., if these stand for texts."""
 
     def all_of(self, axis: str) -> Array:
         return np.append(getattr(self.sound, axis), getattr(self.with_warnings, axis))
@@ -61,6 +65,10 @@ def _draw(plot: SeriesPlot, figure: Figure) -> None:
     axes.xaxis.label.update(plain(plot.x_label))
     axes.yaxis.label.update(plain(plot.y_label))
     axes.title.update(plain(plot.title))
+    if 0 < len(plot.labels) <= _MOST_LABELS:
+        is_crowded = sum(map(len, plot.labels)) > 50
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if is_crowded else {}
+        axes.set_xticks(range(1, len(plot.labels) + 1), plot.labels, parse_math=False, **slant)
     entries: list[tuple[Any, str]] = []
     marks.add_bars(axes, plot.all_of("x"), *plot.ends, "x", color=DATA, linewidth=1)
     for curve, words, face in (

@@ -1,11 +1,11 @@
 """The data, the model and the residuals as a table, with a row for each point."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import EXCLUDED, Curve
+from refine.base.datasets import EXCLUDED, Curve, DataSet
 from refine.fitting.result import LIMITS, DataSetResult, Prediction
 
 Columns = dict[str, np.ndarray]
@@ -47,6 +47,17 @@ def curve_columns(
     if fitted.robust_weights is not None:
         columns["robust_weight"] = fitted.robust_weights
     return {name: np.broadcast_to(each, values.shape).ravel() for name, each in columns.items()}
+
+
+def named_columns(data: DataSet, taken: Container[str]) -> Columns:
+    """Those of the table that was fitted, under their headings."""
+    if not isinstance(data, Curve) or not (data.x_name or data.columns or data.group or data.part):
+        return {}
+    columns = {each.heading or str(each): each.values for each in data.columns.values()}
+    columns = {data.axes.x_label: data.x, **columns, data.axes.y_label: data.y}
+    if group := data.group:
+        columns = {group.column: np.full(len(data.x), group.label, object), **columns}
+    return {name: values for name, values in columns.items() if name not in taken}
 
 
 def _limit_columns(fitted: DataSetResult, band: Prediction | None, level: float) -> Columns:

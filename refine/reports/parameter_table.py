@@ -62,6 +62,7 @@ def parameter_table(result: FitResult, level: float | None = None) -> Table:
     rows = [
         [
             name,
+            str(each.group or ""),
             estimate_cell(each, result.converged),
             *limit_cells(each, limits.get(name)),
             *_interval(each),
@@ -70,8 +71,8 @@ def parameter_table(result: FitResult, level: float | None = None) -> Table:
         ]
         for name, each in result.estimates.items()
     ]
-    head = "parameter", "value", "low", "high", "profile interval", "level", "posterior", "remark"
-    return Table(head, rows, list(_notes(result, level)), result.warnings)
+    head = "parameter", "group", "value", "low", "high", "profile interval", "level", "posterior"
+    return Table((*head, "remark"), rows, list(_notes(result, level)), result.warnings)
 
 
 def _interval(estimate: Estimate) -> tuple[Cell, str]:
@@ -123,6 +124,8 @@ def parameter_rows(
             "converged": result.converged,
             "warnings": len(result.warnings),
         }
+        if each.group:
+            record["group"] = each.group.label
         if level:
             low, high = limits.get(name, (None, None))
             record |= {"low": low, "high": high, "level": level}

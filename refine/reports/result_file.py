@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from refine.base.datasets import Group
 from refine.base.files import write_text
 from refine.base.version import __version__
 from refine.fitting.result import DataSetResult, Estimate, FitResult, ParameterResult, Prediction
@@ -28,6 +29,7 @@ def entry(result: FitResult) -> dict[str, Any]:
     fit["derived"] = {name: _estimate(each) for name, each in result.derived.items()}
     fit["correlation"] = {"names": result.correlated, "matrix": result.correlation.tolist()}
     fit["datasets"] = [_dataset(each) for each in result.datasets]
+    fit |= _group(result.group)
     if result.predictions:
         fit["predictions"] = [_prediction(each) for each in result.predictions]
     if result.minima:
@@ -43,7 +45,11 @@ def _estimate(estimate: Estimate) -> dict[str, Any]:
         found["interval_level"] = estimate.interval_level
     if estimate.posterior:
         found["posterior"] = estimate.posterior
-    return found
+    return found | _group(estimate.group)
+
+
+def _group(group: Group | None) -> dict[str, Any]:
+    return {"group": group.plain_value, "by": group.column} if group else {}
 
 
 def _parameter(p: ParameterResult) -> dict[str, Any]:
@@ -61,13 +67,15 @@ def _dataset(d: DataSetResult) -> dict[str, Any]:
     }
     if d.robust_weights is not None:
         found["weighted_down"] = (np.flatnonzero(d.weighted_down) + 1).tolist()
-    return found
+    return found | _group(getattr(d.data, "group", None))
 
 
 def _prediction(found: Prediction) -> dict[str, Any]:
     columns = {key: getattr(found, key).tolist() for key in ("x", "y", "sigma", "scatter")}
     if found.level:
         columns |= {"level": found.level} | {k: each.tolist() for k, each in found.limits.items()}
+    if found.columns:
+        columns["columns"] = {name: [*each] for name, each in found.columns.items()}
     return columns | {key: getattr(found, key) for key in ("dataset", "is_inverse", "warnings")}
 
 

@@ -4,13 +4,14 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from refine.base.arrays import Array
+from refine.base.datasets import Group
 from refine.base.errors import RefineError
 from refine.base.files import read_text
 from refine.fitting.result import Estimate, Minimum, ParameterResult, Prediction, Profile
@@ -32,6 +33,8 @@ class StoredDataSet:
     weight: float
     points_weighted_down: tuple[int, ...] | None
     """With a robust loss: their numbers, from 1."""
+
+    group: Group | None = None
 
     robust_weights = None
 
@@ -170,6 +173,7 @@ def _fields(fit: _Node) -> dict[str, Any]:
         "datasets": tuple(map(_dataset, fit["datasets"].each())),
         "minima": tuple(map(_minimum, _listed(fit, "minima"))),
         "predictions": tuple(map(_prediction, _listed(fit, "predictions"))),
+        "group": _group(fit),
         "damping": math.nan,
         "seconds": math.nan,
     }
@@ -190,7 +194,14 @@ def _estimate(node: _Node, bounds: tuple[float, ...] = ()) -> dict[str, Any]:
         found["profile"] = Profile((low, high), level, (), (low in bounds, high in bounds), percent)
     if "posterior" in node:
         found["posterior"] = tuple(node["posterior"].numbers(3).tolist())
-    return found
+    return found | {"group": _group(node)}
+
+
+def _group(node: _Node) -> Group | None:
+    if "group" not in node:
+        return None
+    value = node["group"]
+    return Group(node["by"].text(), value.text() if type(value.value) is str else value.number())
 
 
 def _parameter(node: _Node) -> ParameterResult:
@@ -209,7 +220,8 @@ def _dataset(node: _Node) -> StoredDataSet:
     down = tuple(each.count(least=1) for each in _listed(node, "weighted_down"))
     value, wr, weight = (node[key].number() for key in ("value", "wr", "weight"))
     name, points = node["name"].text(), node["n_data"].count()
-    return StoredDataSet(name, points, value, wr, weight, down if "weighted_down" in node else None)
+    weighted_down = down if "weighted_down" in node else None
+    return StoredDataSet(name, points, value, wr, weight, weighted_down, _group(node))
 
 
 def _minimum(node: _Node) -> Minimum:
@@ -224,6 +236,9 @@ def _prediction(node: _Node) -> Prediction:
         node["sigma"].refuse("0 or more")
     dataset, is_inverse = node["dataset"].count(least=1), node["is_inverse"].truth()
     found = Prediction(x, y, sigma, scatter, dataset, is_inverse, node["warnings"].texts())
+    if "columns" in node:
+        columns = node["columns"].items()
+        found = replace(found, columns={n: [v.value for v in c.each(len(x))] for n, c in columns})
     if "level" not in node:
         return found
     limits = _limits(node, "", sigma), _limits(node, "scatter_", scatter)

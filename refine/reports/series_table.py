@@ -1,10 +1,11 @@
 """The results of a series of fits side by side, with a row for each."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from refine.base.datasets import Group
 from refine.base.errors import listed
 from refine.base.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
 from refine.fitting.result import Estimate, FitResult
@@ -30,6 +31,12 @@ class Row:
     key: float | None = None
     failure: str = ""
     """The error that ended the work on this file."""
+    group: Group | None = None
+    """If the row is that of a group, which `file` then names."""
+
+    @property
+    def label(self) -> str:
+        return self.group.label if self.group else self.file
 
     @property
     def converged(self) -> bool:
@@ -63,16 +70,27 @@ def varied_quantities(rows: Sequence[Row]) -> list[str]:
     return [name for name in quantities(rows) if name in varied]
 
 
+def subject(rows: Sequence[Row]) -> str:
+    return "group" if any(row.group for row in rows) else "file"
+
+
 def grouped_warnings(rows: Sequence[Row]) -> list[str]:
     """Each warning once, after the files that it concerns."""
     files: dict[str, list[str]] = defaultdict(list)
     for row in rows:
-        for warning in row.warnings:
-            files[re.sub(f"^{re.escape(row.file)}[:,] ", "", warning)].append(row.file)
+        for text in row.warnings:
+            files[re.sub(f"^{re.escape(row.file)}[:,] ", "", text)].append(row.file)
     return [
-        f"{'all files' if len(names) == len(rows) > 1 else listed(names)}: {warning}"
-        for warning, names in files.items()
+        f"{f'all {subject(rows)}s' if len(names) == len(rows) > 1 else listed(names)}: {text}"
+        for text, names in files.items()
     ]
+
+
+def grouped_notes(rows: Sequence[Row]) -> list[str]:
+    """Those that hold for all rows."""
+    notes = Counter(note for row in rows if row.result for note in row.result.notes)
+    count = sum(bool(row.result) for row in rows)
+    return [note for note, times in notes.items() if times == count]
 
 
 def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection[str]) -> str:
@@ -130,7 +148,14 @@ def series_rows(
     """
     names = list(dict.fromkeys([*varied_quantities(rows), *quantities(rows)]))
     varied = varied_quantities(rows) if level else []
-    last = [*["level"] * bool(level), "statistic", "reduced", "converged", "warnings", "file"]
+    last = [
+        *["level"] * bool(level),
+        "statistic",
+        "reduced",
+        "converged",
+        "warnings",
+        subject(rows),
+    ]
     headings = estimate_headings(names) + [f"{n}_{end}" for n in varied for end in ("low", "high")]
     for i, heading in enumerate(headings):
         while heading in ("x", *last, *headings[:i]):
@@ -141,7 +166,7 @@ def series_rows(
         numbers = [*estimate_numbers(result.estimates if result else {}, names)]
         numbers += _limit_numbers(row, varied, level) if level else []
         quality = (result.value, result.reduced) if result else (None, None)
-        lines.append([row.key, *numbers, *quality, row.converged, len(row.warnings), row.file])
+        lines.append([row.key, *numbers, *quality, row.converged, len(row.warnings), row.label])
     return ["x", *headings, *last], lines
 
 
@@ -170,7 +195,13 @@ def series_table(rows: Sequence[Row], key_label: str, level: float | None = None
             cells = [*_cells(row.result, names, level), Number(to_digits(row.result.reduced, 3))]
         lines.append([row.file, key, *cells, row.remark])
     titles = (title for name in names for title in (name, f"{name} low", f"{name} high"))
-    head = "file", key_label, *titles, f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)", "remark"
+    head = (
+        subject(rows),
+        key_label,
+        *titles,
+        f"{STATISTIC_SYMBOLS[_statistic(rows)]}/(N−P)",
+        "remark",
+    )
     notes = list(uncertainty_notes([row.result for row in rows if row.result], level))
     notes += [
         f"{name} is fixed at {each.value:.{DIGITS_OF_CONSTANT}g}."

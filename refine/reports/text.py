@@ -48,9 +48,13 @@ def estimate_line(name: str, estimate: Estimate, fixed: bool = False) -> str:
     value, sigma = estimate.value, estimate.sigma
     digits = _digits(value, sigma)
     line = f"   {name:<16} : {fortran_g(value, digits + 8, digits)}"
-    if fixed:
-        return line.rstrip()
-    return f"{line}  +- {' not determined' if sigma is None else fortran_g(sigma, 15, 6)}"
+    if not fixed:
+        line += f"  +- {' not determined' if sigma is None else fortran_g(sigma, 15, 6)}"
+    return (line + _group(estimate)).rstrip()
+
+
+def _group(estimate: Estimate) -> str:
+    return f"  {estimate.group}" if estimate.group else ""
 
 
 def report(result: FitResult, heading: Sequence[str] = ()) -> str:
@@ -175,7 +179,7 @@ def interval_lines(result: FitResult, names: Sequence[str]) -> Iterator[str]:
         ]
         yield (
             f"   {name:<16} : {p.value:<12.7g} {ends[0][1]:>10} {ends[1][1]:>10}   "
-            f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level_text(' sigma')}"
+            f"[{ends[0][0]}, {ends[1][0]}] at {p.profile.level_text(' sigma')}{_group(p)}"
         )
 
 
@@ -187,9 +191,12 @@ def posterior_lines(result: FitResult) -> Iterator[str]:
             yield f"   {name:<16} : {median:<12.7g} {low - median:+10.3g} {high - median:+10.3g}"
 
 
-def prediction_lines(found: Prediction, name_the_set: bool) -> Iterator[str]:
+def prediction_lines(found: Prediction, result: FitResult) -> Iterator[str]:
     given, sought = ("y", "x") if found.is_inverse else ("x", "y")
-    yield " Prediction" + f" for data set {found.dataset}" * name_the_set
+    which = f" for data set {found.dataset} ({result.datasets[found.dataset - 1].data.name})"
+    yield " Prediction" + which * (len(result.datasets) > 1)
+    for name, values in found.columns.items():
+        yield f"   with {name} = {listed(values[:1] if len({*values}) == 1 else values)}"
     yield f"   {given:>14} {sought:>16} {'sigma':>12} {'scatter':>12}"
     columns = getattr(found, given), getattr(found, sought), found.sigma, found.scatter
     for known, value, sigma, scatter in zip(*columns, strict=True):

@@ -12,9 +12,10 @@ from refine.formats.detect import Detection, Head, detect_format
 from refine.language.declarations import FORMATS, command
 from refine.language.interpreter import read_with
 from refine.language.kinds import InputFile, Raw, kind_of, read_as
-from refine.language.parser import Span, split_arguments
+from refine.language.parser import Span, parse_expressions, split_arguments
 from refine.language.state import State
 from refine.language.variables import NAME
+from refine.sections.common.formulas import words_of
 from refine.sections.kuplot.sets import DataSets
 
 if TYPE_CHECKING:
@@ -78,7 +79,15 @@ def _typed_columns(
 
 def _computed_column(state: State, table: Table, span: Span) -> Column:
     """For what is no column's name."""
-    raise table.no_column(span.text)
+    from refine.model.tables.columns import Columns
+
+    if NAME.fullmatch(span.text) and span.text not in state.variables.scalars:
+        raise table.no_column(span.text)
+    try:
+        parse_expressions(span)
+    except RefineError:
+        raise table.no_column(span.text) from None
+    return Columns(table).computed(span, words_of(state, (), state.variables.scalars))
 
 
 def _is_count(state: State, table: Table | None, span: Span) -> bool:
@@ -144,8 +153,9 @@ def columns(
     Two columns are x, y; three are x, y, dy; four are x, y, dx, dy. Column names in a header
     outrank that rule, and the assignment is always printed.
 
-    colx:, coly:, coldx:, coldy:  a column's number or name; 0 for none. Several columns for y are
-                put end to end: `coly:[2,3,4]`, `coly:A*`, or `coly:rest` for all that are left.
+    colx:, coly:, coldx:, coldy:  a column's number or name, or an expression of columns such as
+                dead/total; 0 for none. Several columns for y are put end to end:
+                `coly:[2,3,4]`, `coly:A*`, or `coly:rest` for all that are left.
     factordx:, factordy:  the factor that brings dx to the unit of x, or dy to that of y: 0.001
                 for mV beside V. `percent` takes them as percentages of x or y.
     skip:       the number of lines above the table, if it cannot be found.

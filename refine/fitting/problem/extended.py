@@ -145,4 +145,12 @@ def _merged(data: Curve, x: Array) -> tuple[Curve, np.ndarray]:
 
     names = ("y", "dx", "dy", "background", "background_scale")
     columns = {name: filled(getattr(data, name)) for name in names}
-    return replace(data, x=both[order], **columns), np.argsort(order)  # type: ignore[arg-type]
+    predictors = {}
+    for name, each in data.columns.items():
+        if name not in data.held and not each.is_steady:
+            raise RefineError(f"the curve depends on {name} too, which needs a value.")
+        added = np.array(data.held.get(name, each.values[:1]), each.values.dtype)
+        values = np.append(each.values, np.resize(added, len(x)))
+        predictors[name] = replace(each, values=values[order], strays={})
+    merged = replace(data, x=both[order], columns=predictors, **columns)  # type: ignore[arg-type]
+    return merged, np.argsort(order)

@@ -3,19 +3,10 @@
 from collections.abc import Mapping
 
 from refine.base.datasets import PLAIN_AXES, PlotAxes
-from refine.base.quoting import shown
-from refine.base.table import Column
-from refine.formats.text.cells import parse_number
 from refine.formats.text.table import IndexedTable
 
 
 def axes_of(table: IndexedTable, columns: Mapping[str, int]) -> PlotAxes:
     """`columns` are those of x, y and any z. An axis whose column has no name keeps its label."""
-    x, y, z = (_label(table[columns[role]]) if role in columns else "" for role in "xyz")
+    x, y, z = (table[columns[role]].label if role in columns else "" for role in "xyz")
     return PlotAxes(x_label=x or PLAIN_AXES.x_label, y_label=y or PLAIN_AXES.y_label, z_label=z)
-
-
-def _label(column: Column) -> str:
-    if column.shown_as == "time":
-        return shown(f"{column.name or 'time'} (s)")
-    return shown(column.heading) if parse_number(column.name) is None else ""

@@ -1,12 +1,12 @@
 """A table whose columns go by index, for the code that judges them by their order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from refine.base import table as base
 from refine.base.arrays import Array
+from refine.base.table import Column, Table
 
 NumberedLines = list[tuple[int, str]]
 ROWS_KEPT = 50
@@ -17,10 +17,10 @@ ROWS_KEPT = 50
 class IndexedTable:
     """Columns count from 0."""
 
-    table: base.Table
+    table: Table
     first_rows: NumberedLines = field(default_factory=list)
 
-    def __getitem__(self, column: int) -> base.Column:
+    def __getitem__(self, column: int) -> Column:
         return self.table.columns[column]
 
     @property
@@ -65,11 +65,3 @@ class IndexedTable:
 
     def numbers(self, column: int) -> Array:
         return self[column].numbers()
-
-
-def Table(
-    path: Path, columns: list[Array], numeric: list[int], headers: Sequence[Sequence[str]]
-) -> IndexedTable:
-    """The fields of a NumPy array, in the form in which its reader gives them."""
-    table = base.Table.of({headers[0][index]: columns[index] for index in numeric})
-    return IndexedTable(base.Table(table.columns, str(path)))

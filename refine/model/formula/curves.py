@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from refine.base.arrays import Array, Indices
 from refine.base.curves import at_each_point, blockwise, why_not_finite
-from refine.base.datasets import DataSet, coordinates
+from refine.base.datasets import Curve, DataSet, coordinates
 from refine.base.dual import Real, Trace, linear_map, peek
 from refine.base.errors import DomainError, RefineError
+from refine.base.table import Column
 from refine.fitting.job import Model, Partials
 from refine.fitting.problem.tracing import traced_curves
 from refine.language.templates import spell
@@ -28,15 +28,23 @@ class FormulaCurve:
     passed: Mapping[str, int]
     """By the formula's symbol, the index of its parameter."""
     given: Mapping[str, Value] = field(default_factory=dict)
-    """The other symbols, apart from the axes: constants, and columns with a value at each point."""
-    part: Literal["", "real", "imag"] = ""
-    """Of a complex formula."""
+    """Constants, and look-ups, which may have a value at each point."""
 
     @cached_property
     def columns(self) -> dict[str, Array]:
         """The symbols that vary from point to point."""
         given = {name: value for name, value in self.given.items() if is_array(value)}
+        given |= {name: c.values for name, c in self._predictors.items() if not c.is_steady}
         return given | dict(zip("xy", coordinates(self.data), strict=False))
+
+    @cached_property
+    def _constants(self) -> dict[str, Value]:
+        steady = {name: c.values[0] for name, c in self._predictors.items() if c.is_steady}
+        return {**self.given, **steady}
+
+    @property
+    def _predictors(self) -> Mapping[str, Column]:
+        return self.data.columns if isinstance(self.data, Curve) else {}
 
     def values(self, p: Sequence[Real], causes: list[str] | None = None) -> Real:
         """Operators add to `causes` why they have no value."""
@@ -55,8 +63,8 @@ class FormulaCurve:
         return self._real(self.formula(known, Context(known, is_rough=True)))
 
     def _real(self, result: Real) -> Real:
-        if self.part:
-            return linear_map(getattr(np, self.part), result)
+        if part := getattr(self.data, "part", ""):
+            return linear_map(getattr(np, part), result)
         if np.iscomplexobj(peek(result)):
             raise self.formula.located(
                 RefineError(
@@ -67,7 +75,7 @@ class FormulaCurve:
         return result
 
     def _known(self, p: Sequence[Real]) -> dict[str, Value]:
-        return {**self.given, **{name: p[i] for name, i in self.passed.items()}}
+        return {**self._constants, **{name: p[i] for name, i in self.passed.items()}}
 
 
 class FormulaModel(Model):
@@ -91,7 +99,7 @@ class FormulaModel(Model):
         return [each.values(p) for each in self.curves]
 
     def at(self, data: Sequence[DataSet]) -> Iterator[Model]:
-        """There is none if a column has no values for the new points."""
+        """There is none if a look-up has no values for the new points."""
         pairs = list(zip(self.curves, data, strict=True))
         if not any(any(map(is_array, c.given.values())) for c, new in pairs if new is not c.data):
             yield FormulaModel([replace(c, data=new) for c, new in pairs], self._labels)

@@ -15,7 +15,7 @@ import numpy as np
 from lark import Token, Tree
 
 from refine.base.dual import Real, plain
-from refine.base.errors import RefineError, suggestion
+from refine.base.errors import RefineError, listed, suggestion
 from refine.language.definitions import Definition, Definitions, Rate, reached_from
 from refine.language.parser import Span, children_first, number_in, parse_expressions
 from refine.language.values import Chars, Value
@@ -27,7 +27,6 @@ from refine.model.formula.tree import Formula, Node, Operation, Symbol, Variable
 
 MOST_EXPANSIONS = 10_000
 """Of definitions within one formula. Each may use the one before twice, which doubles the work."""
-_LEFT_SIDE = re.compile(r"(?:[yzf]|\w+\s*\(\s*x\s*(?:,\s*y\s*)?\))\s*=(?!=)", re.IGNORECASE)
 _REGISTERS = {"r[0]": "x", "r[1]": "y"}
 """As `func` names the axes."""
 _CHEAP = ("Mathematics", "Special", "Rounding", "Peaks")
@@ -43,13 +42,17 @@ class Words:
     """It calls a function that needs a session: (function, context, *arguments)."""
     definitions: Definitions = field(default_factory=dict)
     axes: Collection[str] = ()
-    taken: Container[str] = ()
+    taken: Collection[str] = ()
     """The names that are symbols even if they look like pi or Euler's number."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names of an axis, such as that of its column."""
     read_curve: Callable[[str, bool], Any] | None = None
     """It gives the `Curve` of a file (True) or of a column (False), or None if there is none."""
     allows_random: bool = False
+    has_columns: bool = False
+    """Whether column(3) is a symbol."""
+    value_of: Callable[[Symbol], Value] | None = None
+    """It gives that of a constant."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +79,8 @@ def read_formulas(spans: Sequence[Span], words: Words) -> list[Formula]:
     return [Formula(in_order([root]), span, tuple(reader.remarks)) for root, span in pairs]
 
 
-def without_left_side(span: Span) -> Span:
-    """Without the y = or f(x) = that people write before a formula."""
-    return span.part(left.end()) if (left := _LEFT_SIDE.match(span.text)) else span
-
-
 def read_formula(span: Span, words: Words) -> Formula:
-    return read_formulas([without_left_side(span)], words)[0]
+    return read_formulas([span], words)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +103,10 @@ class Call:
 
     @property
     def x(self) -> Node:
-        return self._reader.name("x", self.column, self._names)
+        return self.name_node("x")
+
+    def name_node(self, word: str) -> Node:
+        return self._reader.name(word, self.column, self._names)
 
     def read(self, argument: Tree, *variables: Variable) -> Node:
         names = self._names.bound({each.name: each for each in variables})
@@ -312,7 +313,11 @@ class _Reader:
 
 
 def check_axes(
-    formula: Formula, axes: Container[str], free: Sequence[str], chosen: Container[str] = ()
+    formula: Formula,
+    axes: Container[str],
+    free: Sequence[str],
+    chosen: Container[str] = (),
+    columns: Sequence[str] = (),
 ) -> None:
     """Refuse a formula that takes y or the likes of t for a parameter. `chosen` are meant so."""
     symbols = formula.symbols
@@ -326,7 +331,9 @@ def check_axes(
         meant = next((n for n in symbols if n in free and re.fullmatch(r"[XtTqQ]|time", n)), None)
         raise RefineError(
             "this formula does not contain x. The data's first column is called x here, "
-            f"whatever it measures.{f' Write x for {meant}.' if meant else ''}",
+            f"whatever it measures.{f' Write x for {meant}.' if meant else ''}"
+            + f" Or write the name of a column: {listed(columns)}."
+            * bool(columns),
             symbols[meant].column if meant else formula.span.column,
         )
 

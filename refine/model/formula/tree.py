@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from refine.base.dual import Real, peek
 from refine.base.errors import Place, RefineError
 from refine.language.parser import Span, split_sum
-from refine.language.values import Value
+from refine.language.values import Value, is_text
 
 Values = Mapping[str, Value]
 Error = TypeVar("Error", bound=RefineError)
@@ -129,7 +129,7 @@ class _Steps:
             error.column = node.column if error.column is None else error.column
             raise
         except (TypeError, ValueError):
-            if any(isinstance(each, str) for each in operands):
+            if any(map(is_text, operands)):
                 raise RefineError("text and numbers are mixed up here.", node.column) from None
             if any(
                 peek(each).dtype.kind == "c" for each in operands if hasattr(peek(each), "dtype")

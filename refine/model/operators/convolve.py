@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from lark import Tree
@@ -15,7 +16,7 @@ from refine.base.errors import RefineError
 from refine.model.formula.elements import Elements
 from refine.model.formula.graph import SWITCHES
 from refine.model.formula.reading import Call
-from refine.model.formula.tree import Body, Context, Node, Operation, Variable, in_order
+from refine.model.formula.tree import Body, Context, Node, Operation, Symbol, Variable, in_order
 from refine.model.operators.integral import integral
 
 _EVEN = 1e-3
@@ -54,7 +55,9 @@ def read(call: Call, expression: Tree, response: Tree, shift: Tree | None = None
 
 def _measured(call: Call, response: Tree) -> Curve | None:
     word, is_file = str(response.children[0]), response.data in ("string", "template")
-    if not ((is_file or response.data == "name") and call.words.read_curve):
+    if is_column := response.data == "function" and word == "column":
+        word = cast(Symbol, call.read(response)).name
+    if not ((is_file or is_column or response.data == "name") and call.words.read_curve):
         return None
     try:
         return call.words.read_curve(word[1:-1] if is_file else word, is_file)

@@ -1,7 +1,7 @@
 """Formulas in a session: `define` and `ode`, and expressions that need to be read as formulas."""
 
 import re
-from collections.abc import Collection, Container
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
@@ -26,10 +26,11 @@ from refine.model.formula.reading import Words, read_formula
 from refine.model.formula.tree import Context, Formula, Symbol
 
 
-def words_of(state: Environment, axes: Collection[str], taken: Container[str]) -> Words:
+def words_of(state: Environment, axes: Collection[str], taken: Collection[str]) -> Words:
     definitions = {n: each for n, each in state.definitions.items() if state.is_defined(n)}
     call, read = partial(_call_in_session, state), partial(_curve_of_file, state)
-    return Words(state.registry.functions, call, definitions, axes, taken, read_curve=read)
+    functions, constant = state.registry.functions, partial(value_of, Scope(state))
+    return Words(functions, call, definitions, axes, taken, read_curve=read, value_of=constant)
 
 
 def _call_in_session(
@@ -119,6 +120,10 @@ def names_in(state: Environment, formula: Formula) -> frozenset[str]:
 READER = FormulaReader(
     _value, lambda state, span: names_in(state, expression_as_formula(state, span))
 )
+
+
+def definition_lines(state: Environment) -> list[str]:
+    return [each.line for name, each in state.definitions.items() if state.is_defined(name)]
 
 
 def _add(state: State, definition: Definition | Rate) -> None:

@@ -1,4 +1,4 @@
-"""Operators, which take an expression as a function of a variable, and the parts of a number."""
+"""Operators, which take an expression as a function of a variable, and their like."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 from lark import Tree
 
 from refine.base.dual import linear_map
+from refine.base.errors import RefineError
 from refine.language.vocabulary import operator
 from refine.model.formula.reading import Call
 from refine.model.formula.tree import Node, Operation
@@ -21,7 +22,25 @@ def _part(take: Callable[..., object]) -> Callable[..., Node]:
     return read
 
 
+def _column(call: Call, which: Tree) -> Node:
+    key = str(which.children[0])
+    if not call.words.has_columns:
+        raise RefineError("column() is for the formulas of 'fit' and 'data'.", call.column)
+    if which.data not in ("string", "template") and not (which.data == "number" and key.isdigit()):
+        raise RefineError("write column(3) or column('Drug A').", call.column)
+    return call.name_node(f"column({key})")
+
+
 OPERATORS = [
+    operator(
+        "column",
+        _column,
+        help="""A column of the data's table, by its number or by its heading in quotes.
+
+        It is for `fit`, `where:`, `by:` and `coly:` and its like. A column whose name is one word
+        can simply be named.""",
+        example="data xy, example.xy\nfit column(2) = a*exp(-column(1)/tau) + c",
+    ),
     operator(
         "integral",
         integral.read,

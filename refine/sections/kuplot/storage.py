@@ -33,17 +33,22 @@ def announce(state: State, loaded: Loaded) -> DataSet:
     return loaded.reading.data
 
 
+def announce_curve(state: State, loaded: Loaded) -> DataSet:
+    """For a command that needs an x and a y, which some tables do not make clear."""
+    if (roles := loaded.reading.roles) and roles.refusal:
+        raise RefineError(roles.refusal)
+    return announce(state, loaded)
+
+
 @command("kuplot", "load", reads_data=True, example="load xy, example.xy")
 def load(state: State, loaded: Loaded) -> None:
     """Read a file into a new data set. Without a format, the file's content decides."""
-    if (roles := loaded.reading.roles) and roles.refusal:
-        raise RefineError(roles.refusal)
     whole = loaded.reading.whole
     if whole and state.slave and state.slave.outputs.just_read_fresh:
         loaded = replace(loaded, reading=whole)
         what = f"the model in {whole.data.name}"
         check_finite(state, whole.data.values.ravel(), what, *coordinates(whole.data))
-    state.store(DataSets).add(announce(state, loaded))
+    state.store(DataSets).add(announce_curve(state, loaded))
 
 
 @command(

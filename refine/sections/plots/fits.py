@@ -16,7 +16,7 @@ from refine.plotting.options import WIDTHS, Log, PlotOptions
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
-from refine.sections.refine.history import History, last_fit
+from refine.sections.refine.history import History, last_fit, last_fits
 from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.uncertainties import interval, sample
 
@@ -110,11 +110,11 @@ def plot(
 
 
 def _last_picture(state: State, options: PlotOptions) -> Picture:
-    from refine.plotting.fit_picture import fit_picture
+    from refine.plotting.fit_picture import fit_picture, groups_picture
 
-    record = last_fit(state)
     # A slave or plot macro that draws must not start the slave macro again.
-    return fit_picture(record.result, None if state.slave else record.solution, options)
+    fits = [(each.result, None if state.slave else each.solution) for each in last_fits(state)]
+    return groups_picture(fits, options) if fits[1:] else fit_picture(*fits[0], options)
 
 
 def _has_ended(state: State, datasets: Sequence[DataSetResult]) -> bool:

@@ -13,7 +13,7 @@ from refine.sections.plots.fits import Size, plot
 from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
 from refine.sections.refine.series.keyword import first_argument
-from refine.sections.refine.series.results import trend_of
+from refine.sections.refine.series.results import last_series, trend_of
 
 
 @command(
@@ -69,5 +69,8 @@ def plot_series(
         y_label=trend.name if ylabel is None else ylabel,
         title=title or "",
         log=log or "",
+        labels=[
+            r.file for r in last_series(state).rows if r.group and isinstance(r.group.value, str)
+        ],
     )
     screen.deliver(state, series_picture(drawn, PlotOptions(size=size)), file, "refine_series.png")

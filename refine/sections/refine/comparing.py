@@ -1,12 +1,13 @@
 """`compare`: the fits to the same data, side by side."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from refine.base.errors import RefineError
 from refine.fitting.comparison import (
     aicc,
+    as_one,
     f_test,
     has_own_scale,
     have_same_data,
@@ -39,16 +40,21 @@ def compare(state: State) -> None:
     would favour the larger models. An F-test follows for each step to more parameters. It holds
     only if the smaller model is a special case of the larger.
 
+    Groups that were fitted by themselves count as one fit, with the number of the first. So a fit
+    with `by:`, and then one with `shared:` too, tells whether the groups differ.
+
     res[1] is the number of the converged fit with the lowest AIC or AICc. res[2] and res[3] are F
     and its probability for the last F-test, or -1.
     """
-    last, fits = last_fit(state), dict(enumerate(state.store(History).fits, start=1))
+    last, records = last_fit(state), enumerate(state.store(History).fits, start=1)
+    fits = {n: f.siblings or [f] for n, f in records if not f.siblings or f is f.siblings[0]}
     if has_own_scale(last.solution.job, last.result):
         raise RefineError(
             "with 'set loss' and sigmas that are missing or scaled, each fit has its own scale, so "
             "they cannot be compared. 'exclude' the outliers, and fit with 'set loss, linear'."
         )
-    alike = {n: f for n, f in fits.items() if have_same_data(f.solution.job, last.solution.job)}
+    jobs = {number: [each.solution.job for each in group] for number, group in fits.items()}
+    alike = {n: group for n, group in fits.items() if have_same_data(jobs[n], jobs[max(jobs)])}
     if len(alike) < 2:
         advice = "Fit another model to the same data first."
         if state.store(FitDefinition).settings.weights == "model":
@@ -57,7 +63,7 @@ def compare(state: State) -> None:
             "no earlier fit has the same points, weights, priors and statistic as the last one, "
             f"so there is nothing to compare. {advice}"
         )
-    results = {number: each.result for number, each in alike.items()}
+    results = {number: as_one([each.result for each in group]) for number, group in alike.items()}
     converged = {number: each for number, each in results.items() if each.converged}
     if not converged:
         raise RefineError("none of these fits converged, so they cannot be compared.")
@@ -66,24 +72,36 @@ def compare(state: State) -> None:
     best = min(converged, key=lambda number: (scores[number], converged[number].n_free))
     tests, numbers = _f_tests(converged)
     verdict = _verdict(converged, best, criterion, scores)
-    lines = [*_table(alike, best, criterion, scores), "", verdict, *tests]
+    models = {number: _model(group) for number, group in alike.items()}
+    lines = [*_table(results, models, best, criterion, scores), "", verdict, *tests]
     if others := len(fits) - len(alike):
         lines.append(f" {others} fit(s) to other data, or with other weights, are left out.")
     state.console.say("\n".join(lines))
     state.variables.set_results(best, *numbers)
 
 
+def _model(fits: Sequence[FitRecord]) -> str:
+    first = fits[0]
+    if first.launch and (group := first.result.group):
+        return f"{first.launch.source.name}, by:{group.column} ({len(fits)} fits)"
+    return first.heading[-1].partition(": ")[2]
+
+
 def _table(
-    fits: dict[int, FitRecord], best: int, criterion: str, scores: dict[int, float]
+    fits: dict[int, FitResult],
+    models: dict[int, str],
+    best: int,
+    criterion: str,
+    scores: dict[int, float],
 ) -> Iterator[str]:
-    name = STATISTIC_NAMES[fits[best].result.statistic]
-    yield f" {len(fits)} fits to the same {fits[best].result.n_data} points"
+    name = STATISTIC_NAMES[fits[best].statistic]
+    yield f" {len(fits)} fits to the same {fits[best].n_data} points"
     titles = f"{name:>12} {name + '/(N-P)':>12} {criterion:>10}"
     yield f"   Fit    P {titles}    above        BIC  Model"
-    for number, record in fits.items():
-        r, score = record.result, scores[number]
+    for number, r in fits.items():
+        score = scores[number]
         above = 0.0 if score == scores[best] else score - scores[best]
-        model = record.heading[-1].partition(": ")[2] + " (NOT converged)" * (not r.converged)
+        model = models[number] + " (NOT converged)" * (not r.converged)
         yield (
             f"   {number:3d} {r.n_free:4d} {r.value:12.6g} {r.reduced:12.5g} {score:10.2f} "
             f"{above:8.2f} {r.bic:10.2f}  {model}"

@@ -8,14 +8,15 @@ from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.language.declarations import command
 from refine.language.interpreter import Loaded
-from refine.language.kinds import InputFile, Range
+from refine.language.kinds import InputFile, Range, Raw
 from refine.language.state import State
 from refine.model.data import Background, about_exclusion, excluded_range
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.kuplot.storage import announce
+from refine.sections.kuplot.storage import announce, announce_curve
 from refine.sections.refine.data_copies import data_variable, set_data_variables
 from refine.sections.refine.definition import NO_DATA, FitDefinition, Observed
 from refine.sections.refine.loading import Loading
+from refine.sections.refine.rows import Rows
 
 
 def _definition_for(state: State, dataset: int) -> FitDefinition:
@@ -28,7 +29,9 @@ def _definition_for(state: State, dataset: int) -> FitDefinition:
     "refine",
     "data",
     reads_data=True,
-    example="data xy, example.xy, range:[1,8]\ndata xy, example.xy, dataset:2, weight:0.5",
+    example="data xy, example.xy, range:[1,8]\ndata xy, example.xy, dataset:2, weight:0.5\n"
+    "data xy, example.xy, where:y>2\ndata xy, example.xy, histogram:2, bins:8",
+    added=dict.fromkeys(("where", "by", "histogram", "bins", "maxdata"), 4),
 )
 def data(
     state: State,
@@ -37,11 +40,23 @@ def data(
     range_: Range | None = None,
     dataset: int = 1,
     weight: float = 1,
+    where: Raw | None = None,
+    by: Raw | None = None,
+    histogram: Raw | None = None,
+    bins: int | None = None,
+    maxdata: int | None = None,
 ) -> None:
     """Load the data to be fitted, from a file (`help files`) or with `data kuplot, SET`.
 
     The format is recognised from the file's content, and a line tells which column became x, y and
-    their uncertainties. `range:` drops the points whose x is outside it.
+    their uncertainties. All columns of a table are kept, so that a formula can name them.
+
+    range:      drop the points whose x is outside it.
+    where:      keep only the rows in which this holds, such as Subject==1.
+    by:         a column. Each of its groups becomes a data set.
+    histogram:  a column of events, which are counted in `bins:` equal bins. These span the events,
+                or the `range:`. The counts are fitted by the C statistic.
+    maxdata:    has no effect, since data may have any size.
 
     For a slave macro, a copy of the data becomes a numbered set in the section KUPLOT. F_DATA is
     its number. F_XMIN, F_XMAX and F_XSTP are its limits and its mean step in x, and on a grid
@@ -51,15 +66,63 @@ def data(
     macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
     clear the `sigma`, `covariance`, `background` and `exclude` of the data that they replace.
     """
-    definition, sets = _definition_for(state, dataset), state.store(DataSets)
+    _definition_for(state, dataset)
     if not 0 < weight < np.inf:
         raise RefineError("weight: must be positive.")
+    rows = Rows(where, histogram, bins, range_ if histogram else None)
+    parts = [(rows, loaded.reading)]
+    if by or rows.options:
+        parts = [*rows.by_group(state, loaded.reading, by)]
+    _note_size(state, maxdata)
+    for number, (own, reading) in enumerate(parts, start=dataset):
+        _load(state, replace(loaded, reading=reading), own, range_, number, weight)
+    _choose_statistic(state)
+
+
+def _note_size(state: State, maxdata: int | None) -> None:
+    if maxdata is not None:
+        state.note(" maxdata: is not needed, since data may have any size.")
+
+
+def _choose_statistic(state: State) -> None:
+    definition = state.store(FitDefinition)
+    settings, are_counts = (
+        definition.settings,
+        any(d.is_histogram for d in definition.observed.values()),
+    )
+    if are_counts and settings.statistic == "chi2":
+        definition.settings, definition.counts_by_itself = (
+            replace(settings, statistic="cstat"),
+            True,
+        )
+        state.note(
+            " These counts are fitted by the C statistic. For Chi^2, type: set statistic, chi2"
+        )
+    elif definition.counts_by_itself and not are_counts:
+        definition.settings, definition.counts_by_itself = (
+            replace(settings, statistic="chi2"),
+            False,
+        )
+        state.note(" These data are no histogram, so the statistic is Chi^2 again.")
+
+
+def _load(
+    state: State, loaded: Loaded, rows: Rows, range_: Range | None, dataset: int, weight: float
+) -> None:
+    definition, sets = state.store(FitDefinition), state.store(DataSets)
     announce(state, loaded)
     observed = replace(definition.early.get(dataset, NO_DATA), limits=range_, weight=weight)
-    observed = observed.of_reading(loaded.reading).loaded_by(data=Loading.of(state, loaded))
+    observed = observed.of_reading(loaded.reading).loaded_by(data=Loading.of(state, loaded, rows))
+    if (
+        (roles := loaded.reading.roles)
+        and roles.warnings
+        and (table := loaded.reading.table)
+        and table.names
+    ):
+        state.note(" This guess does not matter to a formula that names its columns (help fit).")
     if range_:
         state.note(f" {observed.data.values.size} points are in the range.")
-    if loaded.format == "kuplot":
+    if loaded.format == "kuplot" and not rows.options:
         sets.put(number := loaded.arguments[0], observed.data)
     else:
         number = sets.add(observed.data)
@@ -79,14 +142,17 @@ def data(
     "sigma",
     reads_data=True,
     example="data xy, example.xy\nkuplot\nfunc 0.02*abs(y[1]) + 0.1, 1\nexit\nsigma kuplot, 2",
+    added={"maxdata": 4},
 )
-def sigma(state: State, loaded: Loaded, *, dataset: int = 1) -> None:
+def sigma(state: State, loaded: Loaded, *, dataset: int = 1, maxdata: int | None = None) -> None:
     """Load the data's uncertainties from a separate file, or with `sigma kuplot, SET`.
 
     They are the y values of that file, or the z values of a grid, and must be given at the data's
     points. They replace the data's own dy column. F_SIGMA is the number of their copy in KUPLOT.
+    `maxdata:` has no effect.
     """
-    definition, values = _definition_for(state, dataset), announce(state, loaded)
+    definition, values = _definition_for(state, dataset), announce_curve(state, loaded)
+    _note_size(state, maxdata)
     if definition.observed.get(dataset, definition.early.get(dataset, NO_DATA)).covariance:
         state.note(" These sigmas replace the covariance matrix.")
 
@@ -145,7 +211,7 @@ def background(state: State, loaded: Loaded, *, scale: float = 1, dataset: int =
 
     `scale:` is the background's exposure divided by that of the source.
     """
-    counts = announce(state, loaded)
+    counts = announce_curve(state, loaded)
     measured = Background.of(loaded.reading.unweighted or counts, scale)
     loading = Loading.of(state, loaded)
     _definition_for(state, dataset).amend(

@@ -14,14 +14,18 @@ def data_variable(name: str, dataset: int) -> str:
     return f"F_{name}" if dataset == 1 else f"F_{name}_{dataset}"
 
 
-def set_data_variables(state: State, dataset: int, number: int, data: DataSet) -> None:
+def data_variables(dataset: int, number: int, data: DataSet) -> dict[str, float]:
     values: dict[str, float] = {"DATA": number}
     for letter, axis in (("X", data.x), ("Y", data.y)):
         low, high = float(axis.min()), float(axis.max())
         step = (high - low) / max(len(axis) - 1, 1)
         values |= {f"{letter}MIN": low, f"{letter}MAX": high, f"{letter}STP": step}
-    for name, value in values.items():
-        state.variables.provide(data_variable(name, dataset), value)
+    return {data_variable(name, dataset): value for name, value in values.items()}
+
+
+def set_data_variables(state: State, dataset: int, number: int, data: DataSet) -> None:
+    for name, value in data_variables(dataset, number, data).items():
+        state.variables.provide(name, value)
 
 
 def data_to_fit(state: State) -> list[Observed]:

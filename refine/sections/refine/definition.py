@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from refine.base.datasets import Curve
+from refine.base.errors import RefineError
 from refine.fitting.job import Constraint, Parameter, Settings
 from refine.fitting.problem.relations import tie_order
 from refine.language.declarations import Section
 from refine.language.state import State
+from refine.language.variables import REGISTERS
 from refine.model.data import Measurement
+from refine.model.groups import NO_COPIES, Copies
 from refine.model.parameters import default_start
 from refine.sections.common.variables import check_name
 from refine.sections.refine.loading import Loading
@@ -29,6 +32,10 @@ class Observed(Measurement):
     """That of its copy in KUPLOT."""
     loadings: Mapping[str, Loading] = field(default_factory=dict)
     """By the commands data, sigma, covariance and background: how each read a file, if it did."""
+
+    @property
+    def is_histogram(self) -> bool:
+        return "data" in self.loadings and self.loadings["data"].rows.histogram is not None
 
     def loaded_by(self, **loadings: Loading | None) -> "Observed":
         merged = {**self.loadings, **loadings}
@@ -57,6 +64,10 @@ class FitDefinition:
     settings: Settings = field(default_factory=Settings)
     formula: str = ""
     """That of the last `fit`, in which the implicit parameters were found linear or not."""
+    copies: Copies = NO_COPIES
+    """Those of the last fit with groups. Parameters with the bare names stay, as their patterns."""
+    counts_by_itself: bool = False
+    """Whether a histogram, and not the user, has chosen the C statistic."""
     as_last_fitted: bool = False
     expected: tuple[float, int] | None = None
     """From `verify`: the length of the residuals at the next fit's start, and their number."""
@@ -78,6 +89,8 @@ class FitDefinition:
         state.variables.define(name, parameter.value, parameter.origin)
         if self.derived.pop(name, None):
             state.note(f" {name} is a parameter now, and no longer derived.")
+        for copy in self.copies.all_of(name) if name in self.copies.own else ():
+            self.forget(copy)  # so that they are made anew, with these settings
         self.parameters[name] = parameter
         self.as_last_fitted = False
 
@@ -87,8 +100,31 @@ class FitDefinition:
         self.aside.pop(name, None)
         self.ranged.discard(name)
 
+    def take_copies(self, state: State, copies: Copies) -> list[Parameter]:
+        """The parameters of a fit with these groups. The copies for other groups are set aside."""
+        for name in [*self.parameters] if self.copies.own else ():
+            if self.copies.origin(name) and not copies.origin(name):
+                self.aside[name] = self.parameters.pop(name)
+        parameters = copies.parameters(self.current(state))
+        for p in parameters:
+            if p.name not in self.parameters:
+                self.define(state, p)
+        self.copies = copies if copies.own else self.copies
+        return parameters
+
     def current(self, state: State) -> list[Parameter]:
         return [with_present_value(state, p) for p in self.parameters.values()]
+
+
+@dataclass
+class FormerParameters:
+    """The variables that were parameters when a formula was fitted. They are never constants."""
+
+    stays_home = True
+    names: set[str] = field(default_factory=set)
+
+    def forget(self, name: str) -> None:
+        self.names.discard(name)
 
 
 def with_present_value(state: State, p: Parameter) -> Parameter:
@@ -97,3 +133,16 @@ def with_present_value(state: State, p: Parameter) -> Parameter:
     is_default = value == default_start(0.0, p.low, p.high)
     origin = state.variables.origins.get(p.name, "none" if is_default else "typed")
     return replace(p, value=value, origin=origin)
+
+
+def is_constant(state: State, name: str) -> bool:
+    """Whether it is an ordinary variable: one that is no parameter, and that no fit has left."""
+    definition, variables = state.store(FitDefinition), state.variables
+    former = state.store(FormerParameters).names, variables.origins
+    if any(name in each for each in (definition.parameters, definition.derived, *former)):
+        return False
+    try:
+        variables.get(name)
+    except RefineError:
+        return name in variables.tables and name not in REGISTERS
+    return True

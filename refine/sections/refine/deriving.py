@@ -1,6 +1,8 @@
 """`derive`: functions of the parameters, with their uncertainties."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from refine.base.errors import RefineError
 from refine.language.declarations import command
@@ -13,7 +15,13 @@ from refine.reports import text
 from refine.sections.common.formulas import words_of
 from refine.sections.common.variables import check_name
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
-from refine.sections.refine.history import History, keep_derived, left_by_fits
+from refine.sections.refine.history import (
+    FitRecord,
+    History,
+    for_last_fits,
+    keep_derived,
+    left_by_fits,
+)
 from refine.sections.refine.relations import Derivation, builtin_arrays, relation
 from refine.sections.refine.resume.main_macro import add_derived
 from refine.sections.refine.sources import TypedFormula
@@ -35,7 +43,8 @@ def derive(state: State, name: Name, expression: Formula, *, formula: bool = Fal
 
     The σ allows for the correlations between the parameters. If you type this after a fit, the
     quantity joins that fit's results, and res[1] and res[2] hold its value and its σ, or -1 if it
-    has no σ. Every later fit reports it too, until `reset`. NAME becomes a variable.
+    has no σ. Every later fit reports it too, until `reset`. NAME becomes a variable. With groups,
+    a function of bare names is derived for each.
 
     With `fit`, the function is read like its formula, so 1/2 is 0.5. With `run` it is read like any
     line of a macro, where a quotient of integers is an integer.
@@ -65,17 +74,28 @@ def derive(state: State, name: Name, expression: Formula, *, formula: bool = Fal
         if record is None or not definition.as_last_fitted:
             state.note(f" {name} will be derived from the next fit.")
             return
-        with state.collecting_warnings() as shown:
-            solution = with_quantity(record.solution, defined, name)
-            if name in earlier:  # other quantities may be written in terms of this one
-                solution = with_quantities(solution, defined)
+        for_last_fits(state, partial(_derive_from, state, defined, name, name in earlier))
     except RefineError:
         definition.derived = earlier
         raise
-    estimate, before = solution.result.derived[name], record.result.warnings
-    keep_derived(state, replace(solution, result=solution.result.with_remarks(shown)))
     add_derived(state, name, definition.derived[name], is_after_fit)
-    state.variables.set_results(estimate.value, -1 if estimate.sigma is None else estimate.sigma)
-    state.console.say(text.estimate_line(name, estimate))
-    for warning in solution.result.warnings[len(before) :]:
+
+
+def _derive_from(
+    state: State, defined: Mapping[str, Quantity], name: str, is_renewed: bool, record: FitRecord
+) -> list[float]:
+    """For each group that has its own: its value and its σ."""
+    solution, before = record.solution, record.result.warnings
+    copies, expanded = record.copies.with_derived(defined), record.copies.quantities(defined)
+    with state.collecting_warnings() as shown:
+        for each in copies.all_of(name):
+            solution = with_quantity(solution, expanded, each)
+        if is_renewed:  # other quantities may be written in terms of this one
+            solution = with_quantities(solution, expanded)
+    result = copies.labelled(solution.result)
+    keep_derived(state, replace(solution, result=result.with_remarks(shown)), record)
+    estimates = {each: result.derived[each] for each in copies.all_of(name)}
+    state.console.say("\n".join(text.estimate_line(*each) for each in estimates.items()))
+    for warning in result.warnings[len(before) :]:
         state.console.warn(warning)
+    return [n for e in estimates.values() for n in (e.value, -1 if e.sigma is None else e.sigma)]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, end_to_end
+from refine.base.datasets import DataSet
 from refine.base.errors import RefineError
 from refine.base.files import write_text
 from refine.fitting.levels import check_level
@@ -16,7 +17,7 @@ from refine.fitting.result import Prediction
 from refine.language.declarations import command
 from refine.language.state import State
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
-from refine.sections.refine.history import FitRecord, last_fit, last_solution
+from refine.sections.refine.history import FitRecord, check_data, last_fit, last_fits
 from refine.sections.refine.parallel import executor_for
 from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
@@ -48,6 +49,7 @@ def export_curve(
     The columns are x, y, sigma, model, residual (y - model) and band (the σ of the model). The
     model's components follow, then weighted_residual, and used, which is 0 for a point that was
     not fitted. A grid has x, y and z. Several data sets follow each other, with a column dataset.
+    After a fit of named columns or of groups, those columns follow under their own headings.
 
     dataset:  write only this data set.
     band:     no leaves the band empty, and so spares the calls of a slow model.
@@ -55,37 +57,47 @@ def export_curve(
               scatter_high), at this confidence level in percent.
     """
     from refine.reports.csv_files import write_csv
-    from refine.reports.curve_table import curve_columns, curve_rows
+    from refine.reports.curve_table import curve_columns, curve_rows, named_columns
 
-    record = last_fit(state)
+    records = last_fits(state)
     _ending(file, (".csv",))
     check_level(level)
     if level and not band:
         raise RefineError("the limits of level: come from the band, so leave out band:no.")
-    result, chosen = record.result, _chosen_sets(record, dataset)
-    bands = _bands(state, chosen, level) if band and result.converged else {}
-    components, tables = _components(state, record, chosen), []
-    for k in chosen:
-        sigma = record.solution.job.observations[k].sigma
-        columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k], level)
-        if len(result.datasets) > 1:
-            columns["dataset"] = np.full(len(columns["x"]), k + 1)
-        if not result.converged:
-            columns["converged"] = np.zeros(len(columns["x"]), int)
-        tables.append(columns)
+    data = [each.data for record in records for each in record.result.datasets]
+    wanted, tables = _chosen_sets(data, dataset), []
+    for record, part in zip(
+        records, end_to_end(len(r.result.datasets) for r in records), strict=True
+    ):
+        result, chosen = (
+            record.result,
+            [k - part.start for k in wanted if part.start <= k < part.stop],
+        )
+        bands = _bands(state, record, chosen, level) if band and result.converged and chosen else {}
+        components = _components(state, record, chosen)
+        for k in chosen:
+            sigma = record.solution.job.observations[k].sigma
+            columns = curve_columns(result.datasets[k], sigma, bands.get(k), components[k], level)
+            if len(data) > 1:
+                columns["dataset"] = np.full(len(columns["x"]), part.start + k + 1)
+            if not all(each.result.converged for each in records):
+                columns["converged"] = np.full(len(columns["x"]), int(result.converged))
+            tables.append(columns | named_columns(result.datasets[k].data, columns))
     write_csv(file, *curve_rows(tables))
     state.note(f" Curve written to {state.shown(file)}")
-    if len(chosen) > 1:
-        state.note(f" It holds {len(chosen)} data sets. For a file with one, add dataset:K.")
-    if not result.converged:
-        state.warn("the fit did not converge, so this is not the best curve, and it has no band.")
+    if len(wanted) > 1:
+        state.note(f" It holds {len(wanted)} data sets. For a file with one, add dataset:K.")
+    for result in (each.result for each in records if not each.result.converged):
+        state.warn(
+            f"the fit{f' of {result.group}' * bool(result.group)} did not converge, so this is "
+            "not the best curve, and it has no band."
+        )
 
 
-def _chosen_sets(record: FitRecord, dataset: int | None) -> list[int]:
+def _chosen_sets(sets: Sequence[DataSet], dataset: int | None) -> list[int]:
     """Counted from 0."""
-    sets = record.result.datasets
     if dataset is None:
-        if len({type(each.data) for each in sets}) > 1:
+        if len({type(each) for each in sets}) > 1:
             raise RefineError("curves and grids cannot share a table. Choose one with dataset:K.")
         return list(range(len(sets)))
     if not 1 <= dataset <= len(sets):
@@ -93,12 +105,15 @@ def _chosen_sets(record: FitRecord, dataset: int | None) -> list[int]:
     return [dataset - 1]
 
 
-def _bands(state: State, chosen: Sequence[int], level: float | None) -> dict[int, Prediction]:
+def _bands(
+    state: State, record: FitRecord, chosen: Sequence[int], level: float | None
+) -> dict[int, Prediction]:
     from refine.fitting.prediction import predictions
 
     try:
+        check_data(state)
         with executor_for(state) as executor:
-            found = predictions(last_solution(state), dict.fromkeys(chosen), executor, level)
+            found = predictions(record.solution, dict.fromkeys(chosen), executor, level)
     except RefineError as error:
         state.warn(f"the band is left empty: {error.message}")
         return {}
@@ -133,7 +148,8 @@ def export_parameters(state: State, file: ReportFile, *, level: float | None = N
 
     FILE ends in .csv for all digits, or in .md (Markdown) or .tex (LaTeX) for values that are
     rounded to two digits of their σ. Intervals and posteriors are included where there are any.
-    A fit that did not converge is marked, and gets no σ.
+    A fit that did not converge is marked, and gets no σ. If each group was fitted by itself, the
+    table is that of `export series`.
 
     level:  add limits at this confidence level in percent. They are a multiple of σ to each side,
             by Student's t if the uncertainties are scaled. Where σ does not hold, use `interval`.
@@ -143,6 +159,9 @@ def export_parameters(state: State, file: ReportFile, *, level: float | None = N
 
     check_level(level)
     result = last_fit(state).result
+    if result.group:
+        export_series.run(state, file, level=level)
+        return
     if _ending(file, _TABLE_FORMS) == ".csv":
         write_csv(file, *parameter_rows(result, level))
     else:
@@ -160,7 +179,7 @@ def export_parameters(state: State, file: ReportFile, *, level: float | None = N
     added={"level": 4},
 )
 def export_series(state: State, file: ReportFile, *, level: float | None = None) -> None:
-    """Write the results of the last series as a table, with a row for each file.
+    """Write the results of the last series as a table, with a row for each file or group.
 
     FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
     each quantity NAME is followed by its σ, NAME_error. A file that failed is marked, and its
@@ -169,7 +188,7 @@ def export_series(state: State, file: ReportFile, *, level: float | None = None)
     level:  add limits as for `export parameters`. In CSV they are NAME_low and NAME_high.
     """
     from refine.reports.csv_files import write_csv
-    from refine.reports.series_table import quantities, series_rows, series_table
+    from refine.reports.series_table import quantities, series_rows, series_table, subject
 
     check_level(level)
     series = last_series(state)
@@ -179,7 +198,7 @@ def export_series(state: State, file: ReportFile, *, level: float | None = None)
         _write_table(file, series_table(series.rows, series.key_label, level))
     state.note(f" Table written to {state.shown(file)}")
     if failed := sum(not row.converged for row in series.rows):
-        state.note(f" {failed} file(s) failed, and have no numbers in it.")
+        state.note(f" {failed} {subject(series.rows)}(s) failed, and have no numbers in it.")
     if later := state.store(FitDefinition).derived.keys() - quantities(series.rows):
         state.note(
             f" It lacks {', '.join(sorted(later))}, which you derived after the series. Run "

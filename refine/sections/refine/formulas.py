@@ -5,14 +5,20 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from refine.fitting.job import Observations
 from refine.language.declarations import command
 from refine.language.kinds import Raw, Reader, kind_of
 from refine.language.parser import Span
 from refine.language.state import State
-from refine.model.formula.curves import FormulaModel
+from refine.model.groups import Copies
 from refine.model.sums import sum_of_decays, sum_of_peaks
-from refine.sections.refine.data_copies import data_to_fit, gather_observations
-from refine.sections.refine.fit_line import FitLine, typed_formula
+from refine.model.tables.equations import Equation
+from refine.model.tables.statement import Equations
+from refine.sections.common.formulas import words_of
+from refine.sections.refine.data_copies import data_to_fit
+from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.fit_line import FitLine
+from refine.sections.refine.grouping import grouping_of
 from refine.sections.refine.running import leave_curves
 from refine.sections.refine.sources import TypedFormula
 
@@ -36,12 +42,18 @@ Origin = Annotated[float, replace(kind_of(float), prepare=_origin, words=("first
     "refine",
     "fit",
     since=3,
-    syntax="fit FORMULA [, NAME:START, ...] [, guess:yes|no] [, starts:N] [, search:yes] "
+    syntax="fit [LEFT =] FORMULA [, LEFT = FORMULA ...] [, NAME:START, ...] [, where:CONDITION] "
+    "[, by:COLUMN] [, shared:[NAME, ...]] [, guess:yes|no] [, starts:N] [, search:yes] "
     "[, plot:FILE]",
-    example="data xy, example.xy\nfit a*exp(-x/tau) + c\nfit a*exp(-k*x), k:0.3",
+    example="data xy, example.xy\nfit a*exp(-x/tau) + c\nfit a*exp(-k*x), k:0.3\n"
+    "fit ln(y) = b - k*x, where:x<4",
 )
-def fit(state: State, formula: Raw, /, **words: Raw) -> None:
-    """Fit the data with a formula in x. It needs no starting values.
+def fit(state: State, formula: Raw, /, *further: Raw, **words: Raw) -> None:
+    """Fit the data with a formula. It needs no starting values.
+
+    Write it in x, or in the names of the table's columns: `fit rate = Vm*S/(K + S)`. Those names
+    count if the formula has no x, or if it has a left side other than y or f(x). The left side may
+    be any expression of columns, and dy is carried through it. Several equations are one fit.
 
     On a grid, y is the second axis. In the formula, 1/2 is 0.5 and a power is ** or ^. Unknown
     names become parameters. Parameters that exist keep their settings, and ordinary variables
@@ -50,13 +62,17 @@ def fit(state: State, formula: Raw, /, **words: Raw) -> None:
     Linear parameters are solved for. The others start at NAME:START, or at a value that you gave
     them, or else where a quick search finds the lowest minimum.
 
-    guess:   `no` turns that search off, so that the fit starts from the present values.
+    where:   fit only the rows in which this holds, such as Subject==1 or state=='treated'.
+    by:      a column. Each of its groups is fitted by itself, and the results are a series.
+    shared:  the parameters that the groups have in common, which makes them one fit. The others
+             become NAME_1, NAME_2 and so on. Without by:, the groups are the data sets.
+    guess:   `no` turns the search off, so that the fit starts from the present values.
     starts:, search:, plot:  are those of `run`.
 
     Afterwards you can use `plot`, `export`, `derive`, `interval`, `series` and so on, as after
     `run`.
     """
-    FitLine(state, formula, words).run()
+    FitLine(state, [formula, *further], words).run()
 
 
 @command(
@@ -93,8 +109,7 @@ def fit_peaks(
     Starts and further options are as for a formula (`help fit`).
     """
     factor = {"plus": 1, "minus": -1, None: 0}[sign]
-    peaks = sum_of_peaks(gather_observations(state), n, shape, background, factor)
-    FitLine(state, Span(peaks.formula), words, peaks).run()
+    FitLine(state, lambda data: sum_of_peaks(data, n, shape, background, factor), words).run()
 
 
 @command(
@@ -120,18 +135,30 @@ def fit_decays(
 
     Starts and further options are as for a formula (`help fit`).
     """
-    decays = sum_of_decays(gather_observations(state), n, background, origin)
-    FitLine(state, Span(decays.formula), words, decays).run()
+    FitLine(state, lambda data: sum_of_decays(data, n, background, origin), words).run()
 
 
 @command("refine", "curve", since=4, example="data xy, example.xy\ncurve 5*exp(-x/3) + 1")
-def curve(state: State, formula: Raw) -> None:
+def curve(
+    state: State,
+    formula: Raw,
+    *further: Raw,
+    where: Raw | None = None,
+    by: Raw | None = None,
+    shared: Raw | None = None,
+) -> None:
     """Compute a formula at the data's points, and add the curve to KUPLOT's sets.
 
-    The formula is written as for `fit`, and its names are variables. refine_best.mac uses this.
+    All is written as for `fit`, but the names are variables. refine_best.mac uses this.
     """
-    data = [each.data for each in data_to_fit(state)]
-    typed = typed_formula(state, formula, data, state.variables.scalars)
-    source = TypedFormula(typed.text, typed)
-    model = FormulaModel([source.curve(state, (), each) for each in data])
-    leave_curves(state, typed.text, data, model.values(np.empty(0)))
+    scalars, spans = state.variables.scalars, (formula, *further)
+    words = words_of(state, (), {*scalars, *state.variables.tables})
+    source = TypedFormula(Equations([*map(Equation.of, spans)], words))
+    grouping = grouping_of(where, by, shared)
+    statement = source.stated(state, data_to_fit(state), grouping)
+    own = (n for n in statement.names if grouping.shared is not None and f"{n}_1" in scalars)
+    copies = Copies(tuple(statement.groups), frozenset(own) - {*(grouping.shared or ())})
+    names = [name for name in scalars if copies.origin(name)]
+    data = [each.data_for(state.store(FitDefinition).settings) for each in statement.measurements]
+    model = source.model_maker(state, statement, copies)(names, [*map(Observations, data)])
+    leave_curves(state, source.name, data, model.values(np.array([scalars[n] for n in names])))

@@ -9,18 +9,22 @@ from refine.base.errors import RefineError
 from refine.fitting.result import DataSetResult, FitResult
 from refine.fitting.solution import Solution
 from refine.language.state import State
+from refine.model.groups import NO_COPIES, Copies
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.last_estimates import LastEstimates
 from refine.sections.refine.sources import Launch, Source
 
 
-@dataclass
+@dataclass(eq=False)
 class FitRecord:
     solution: Solution
     heading: tuple[str, ...] = ()
     """The report's first lines: what was fitted to what."""
     launch: Launch | None = None
     """None if the fit was not started by `run` or `fit`."""
+    copies: Copies = NO_COPIES
+    siblings: Sequence["FitRecord"] = ()
+    """If each group was fitted by itself: all their fits, this one included."""
 
     @property
     def result(self) -> FitResult:
@@ -39,11 +43,6 @@ class History:
     """The KUPLOT sets that fits left behind, and their models."""
     follower: Callable[[Sequence[DataSetResult]], None] | None = None
     """Shown the curves after every successful cycle, and at the end."""
-    formula_parameters: set[str] = field(default_factory=set)
-    """The variables that were parameters when a formula was fitted. They are never constants."""
-
-    def forget(self, name: str) -> None:
-        self.formula_parameters.discard(name)
 
 
 def left_by_fits(state: State, names: Iterable[str]) -> set[str]:
@@ -61,9 +60,9 @@ def keep_fit(state: State, record: FitRecord) -> None:
         history.follower(record.result.datasets)
 
 
-def keep_derived(state: State, solution: Solution) -> None:
-    """The last fit has gained derived quantities, and each becomes a variable."""
-    record = last_fit(state)
+def keep_derived(state: State, solution: Solution, record: FitRecord | None = None) -> None:
+    """A fit, by default the last, has gained derived quantities. Each becomes a variable."""
+    record = record or last_fit(state)
     earlier, record.solution = record.result.derived, solution
     state.store(LastEstimates).follow(solution.result)
     for name, estimate in solution.result.derived.items():
@@ -77,17 +76,40 @@ def last_fit(state: State) -> FitRecord:
     return fits[-1]
 
 
-def last_solution(state: State) -> Solution:
-    """For further calls of its model."""
-    record = last_fit(state)
+def last_fits(state: State) -> Sequence[FitRecord]:
+    """Those of the last command: one, or one for each group."""
+    return last_fit(state).siblings or [last_fit(state)]
+
+
+def check_data(state: State) -> None:
+    """Before further calls of the last fit's model."""
     if state.store(FitDefinition).unfitted:
         raise RefineError("new data were loaded since the last fit. Run the fit again first.")
-    return record.solution
 
 
-def renew(state: State, result: FitResult, lines: Iterable[str]) -> None:
-    """Keep the last fit's result with something added to it. Print that and any new warnings."""
-    record = last_fit(state)
+def for_last_fits(
+    state: State, work: Callable[[FitRecord], Sequence[float]], only: Sequence[FitRecord] = ()
+) -> None:
+    """The numbers that it gives go to res[]. A group for which it fails gets -1 for each."""
+    records, found, errors = only or last_fits(state), list[Sequence[float]](), []
+    for record in records:
+        if record.result.group:
+            state.console.say(f" {record.result.group}")
+        try:
+            found.append(work(record))
+        except RefineError as error:
+            found.append(())
+            errors.append((record.result.group, error))
+    if len(errors) == len(records):
+        raise errors[0][1]
+    for group, failure in errors:
+        state.warn(f"{group}: {failure.message}")
+    if count := max(map(len, found)):
+        state.variables.set_results(*(each for row in found for each in row or [-1] * count))
+
+
+def renew(state: State, record: FitRecord, result: FitResult, lines: Iterable[str]) -> None:
+    """Keep a fit's result with something added to it. Print that and any new warnings."""
     old, record.result = record.result, result
     state.console.say("\n".join(lines))
     for warning in result.warnings:

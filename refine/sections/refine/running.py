@@ -1,4 +1,4 @@
-"""`run`: one fit in a session, from its definition to its report."""
+"""One fit in a session, from its definition to its report."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -13,12 +13,13 @@ from refine.fitting.inference.agreement import Agreement
 from refine.fitting.job import Parameter
 from refine.fitting.solution import Solution
 from refine.fitting.solvers.descent import Cycle
-from refine.language.declarations import command
 from refine.language.interpreter import Macro, load_macro
-from refine.language.kinds import MacroFile
 from refine.language.state import State
 from refine.model import running
 from refine.model.fit import Fit
+from refine.model.groups import Copies
+from refine.model.tables.portions import Grouping
+from refine.model.tables.statement import Statement
 from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row, report
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data_copies import data_to_fit
@@ -28,45 +29,7 @@ from refine.sections.refine.history import FitRecord, History, keep_derived, kee
 from refine.sections.refine.parallel import Progress, executor_for
 from refine.sections.refine.resume.left_macros import LeftMacros
 from refine.sections.refine.slave.macro import SlaveMacro, run_for_fit
-from refine.sections.refine.sources import Launch, SlaveFile, TypedFormula
-
-
-@command(
-    "refine",
-    "run",
-    example="data xy, example.xy\nnewparam P_a, value:1\nnewparam P_b, value:1\nrun example.mac",
-    added={"init": 2, "search": 3},
-)
-def run(
-    state: State,
-    slave: MacroFile,
-    *,
-    plot: MacroFile | None = None,
-    starts: int | None = None,
-    search: bool = False,
-    init: bool = True,
-) -> None:
-    """Fit the data with the curve that a slave macro computes (`help slave`).
-
-    A slave macro is a file of commands that the fit calls for each trial curve. For a model of one
-    line, `fit` is simpler. In place of a macro you can name a Python file, ending in .py. It must
-    define model(x, P_a, ...), or model(x, y, P_a, ...) for a grid; it gets the parameters by name.
-
-    plot:    a macro that runs after each successful cycle and at the end. It starts inside
-             KUPLOT, with the curve at the best values, and ends with `exit`.
-    starts:  fit from this many starts: the given values, and random ones (see `seed`) within the
-             parameters' ranges. The best is kept and the distinct minima are listed.
-    search:  `yes` looks for the lowest minimum within the parameters' ranges, by differential
-             evolution and random starts. It takes thousands of calls of the model, and the same
-             `seed` gives the same result.
-    init:    changes nothing: every fit starts afresh from the parameters' present values.
-
-    Afterwards the parameters hold their best values, par[NAME] and sig[NAME] give each with its
-    uncertainty, and the slave macro has run once more with them. refine_new.mac (see `save`),
-    refine_best.mac and newpara_new.mac are written, and kept current during a long fit. Ctrl-C
-    keeps the best values.
-    """
-    run_fit(state, Launch(SlaveFile(slave), plot, starts, search))
+from refine.sections.refine.sources import Launch, TypedFormula
 
 
 def run_fit(
@@ -74,8 +37,8 @@ def run_fit(
 ) -> None:
     """Fit as the fit is defined now. Its record is then the last of the history.
 
-    `warnings` were shown while it was defined. With `previous` it is part of a series, and neither
-    its cycles nor its report are printed.
+    `warnings` were shown while it was defined. With `previous` it is part of a series. Then,
+    as for one group of several, neither its cycles nor its report are printed.
     """
     refuse_within_fit(state)
     _Run(state, launch, warnings, previous).run()
@@ -99,10 +62,12 @@ class _Run(running.Monitor):
     ) -> None:
         self.state, self.launch, self.previous = state, launch, previous
         self.definition, self.history = state.store(FitDefinition), state.store(History)
+        self.is_printed = not (previous or launch.group)
         observed = data_to_fit(state)
-        self.fit = self._defined(observed, warnings)
+        self.fit = self._defined(launch.stated(state), warnings)
         self.model = self.fit.job.model
-        self.heading = (*_data_heading(observed), launch.source.heading(state))
+        self.heading = (*_data_heading(observed), launch.heading(state))
+        self.slots = [each.number for each in observed if launch.grouping != Grouping()]
         self.plot: Macro | None = load_macro(state, launch.plot) if launch.plot else None
         self.macros = LeftMacros(state, launch, self.fit)
         self.sets = state.store(DataSets).snapshot()
@@ -111,22 +76,27 @@ class _Run(running.Monitor):
         self.lines = Progress(state)
         self.already_shown = {*warnings}
 
-    def _defined(self, observed: Sequence[Observed], warnings: Sequence[str]) -> Fit:
+    def _defined(self, statement: Statement, warnings: Sequence[str]) -> Fit:
         state, definition, source = self.state, self.definition, self.launch.source
         leftovers = {data for data, by in self.history.made_by.items() if by == source}
         expected, definition.expected = definition.expected, None
+        shared = self.launch.grouping.shared
+        copies = Copies.of(statement.groups, definition.parameters.values(), shared)
         fit = Fit(
-            observed,
-            source.model_maker(state, leftovers),
-            definition.current(state),
+            statement.measurements,
+            source.model_maker(state, statement, copies, leftovers),
+            definition.take_copies(state, copies),
             tuple(definition.constraints),
             definition.settings,
             quantities(state, as_formulas=isinstance(source, TypedFormula)),
             self.launch.starts,
             self.launch.search,
             state.random.copy(),
+            copies=copies,
+            group=self.launch.group,
             expected=expected,
-            warnings=warnings,
+            warnings=[*warnings, *statement.all_warnings],
+            notes=statement.notes,
         )
         return source.adapted(state, fit)
 
@@ -151,7 +121,9 @@ class _Run(running.Monitor):
             self.history.made_by.update(dict.fromkeys(made, self.launch.source))
         finally:
             self._set_values(self.fit.with_values(solution.result.values).parameters)
-            if not self.previous:
+            for number in self.slots:  # in which a slave macro has seen only some rows
+                sets.put(number, self.sets[number - 1][0])
+            if self.is_printed:
                 self._report(solution)
 
     def _report(self, solution: Solution) -> None:
@@ -163,7 +135,7 @@ class _Run(running.Monitor):
                 console.warn(warning)
 
     def progress(self, text: str, always: bool = False) -> None:
-        if not self.previous:
+        if self.is_printed:
             self.lines(text, always)
 
     def alert(self, warning: str) -> None:
@@ -182,15 +154,19 @@ class _Run(running.Monitor):
         self._set_values(best.parameters)
         self.macros.write(best, solution.result.datasets)
         self.macros.keep()
-        keep_fit(self.state, FitRecord(solution, self.heading, self.launch))
+        keep_fit(self.state, FitRecord(solution, self.heading, self.launch, self.fit.copies))
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
+        """A bare name gets the first group's value."""
+        variables, copies = self.state.variables, self.fit.copies
+        bare = {f"{name}_1": name for name in copies.own}
         for p in parameters:
-            self.state.variables.define(p.name, p.value, p.origin)
+            for name in filter(None, (p.name, bare.get(p.name))):
+                variables.define(name, p.value, p.origin)
 
     def cycle(self, cycle: Cycle) -> None:
         console, follower = self.state.console, self.history.follower
-        is_listed = not (self.previous or console.quiet or console.silent)
+        is_listed = self.is_printed and not (console.quiet or console.silent)
         if self.agreement is None or self.agreement.problem is not cycle.problem:
             self.agreement = Agreement(cycle.problem)
             if is_listed:
@@ -213,14 +189,14 @@ class _Run(running.Monitor):
         state, model, sets = self.state, self.model, self.state.store(DataSets)
         if not isinstance(model, SlaveMacro):
             state.variables.scalars.update(zip(self.fit.values, values.tolist(), strict=True))
+            data, curves = [each.data for each in self.fit.observations], model.values(values)
             sets.restore(self.sets)
-            data = [each.data for each in self.fit.observations]
-            leave_curves(state, self.launch.source.name, data, model.values(values))
+            leave_curves(state, self.launch.source.name, data, curves)
         elif again or model.last_values is None or (model.last_values != values).any():
             model.values(values)
         if self.plot is None:
             return
-        curves = sets.snapshot()
+        left = sets.snapshot()
         try:
             with state.collecting_warnings():  # those on a picture are none on the fit
                 run_for_fit(state, self.plot, OutputWatch(), {}, "kuplot")
@@ -230,7 +206,7 @@ class _Run(running.Monitor):
             state.errors_survived += 1
             self.plot = None
         finally:
-            sets.restore(curves)
+            sets.restore(left)
 
 
 def _data_heading(data: Sequence[Observed]) -> list[str]:

@@ -1,36 +1,37 @@
 """Which of a formula's names are parameters, and what becomes of those of earlier fits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from refine.base.errors import RefineError
+from refine.base.datasets import Group
+from refine.base.errors import RefineError, listed
 from refine.fitting.job import Parameter
 from refine.language.state import State
 from refine.language.variables import KEYWORDS, REGISTERS
+from refine.model.groups import Copies
 from refine.model.parameters import at, implicit, within
 from refine.model.sums import Sum
-from refine.sections.refine.definition import FitDefinition, with_present_value
-from refine.sections.refine.history import History
+from refine.sections.refine.definition import (
+    FitDefinition,
+    FormerParameters,
+    is_constant,
+    with_present_value,
+)
 
-
-def is_constant(state: State, name: str) -> bool:
-    """Whether it is an ordinary variable: one that is no parameter, and that no fit has left."""
-    definition, variables = state.store(FitDefinition), state.variables
-    former = state.store(History).formula_parameters, variables.origins
-    if any(name in each for each in (definition.parameters, definition.derived, *former)):
-        return False
-    try:
-        variables.get(name)
-    except RefineError:
-        return name in variables.tables and name not in REGISTERS
-    return True
+_LISTED = 30
 
 
 class Selection:
     """The parameters and constraints of one formula's fit. Nothing changes until `apply`."""
 
     def __init__(
-        self, state: State, names: Mapping[str, int], starts: Mapping[str, float], sum_: Sum | None
+        self,
+        state: State,
+        names: Mapping[str, int],
+        starts: Mapping[str, float],
+        sum_: Sum | None,
+        groups: Sequence[Group] = (),
+        shared: Collection[str] | None = None,
     ) -> None:
         """`names` gives the column of each name. Those of a sum must be parameters."""
         self._state, self._starts = state, starts
@@ -50,6 +51,7 @@ class Selection:
                 error.column = column
                 raise
         self._take_followers()
+        self.copies = self._take_copies(names, groups, shared)
         self.constraints = [
             each
             for each in definition.constraints
@@ -61,9 +63,13 @@ class Selection:
 
     def apply(self, parameters: Sequence[Parameter]) -> None:
         """Make these the fit's parameters, and take out of it what rests on others."""
-        state, definition = self._state, self._definition
-        if unused := [name for name in definition.parameters if name not in self.parameters]:
-            state.note(f" Not in this formula, and left out of the fit: {', '.join(unused)}")
+        state, definition, copies = self._state, self._definition, self.copies
+        if copies.own:  # a bare name must come before its copies
+            given = {p.name: p for p in (*self.parameters.values(), *parameters)}
+            parameters = sorted(given.values(), key=lambda p: bool(copies.origin(p.name)))
+        names = {p.name for p in parameters}
+        if unused := [name for name in definition.parameters if name not in names]:
+            state.note(f" Not in this formula, and left out of the fit: {listed(unused, _LISTED)}")
         for each in definition.constraints:
             if each not in self.constraints:
                 state.warn(
@@ -74,12 +80,12 @@ class Selection:
         definition.parameters.clear()
         for p in parameters:
             definition.define(state, p)
-        definition.aside = {n: p for n, p in self.known.items() if n not in self.parameters}
-        state.store(History).formula_parameters.update(self.parameters, unused)
+        definition.aside = {n: p for n, p in self.known.items() if n not in names}
+        state.store(FormerParameters).names.update(names, unused)
         self._drop_derived()
 
-    def _take(self, name: str) -> None:
-        p, variables = self.known.get(name) or self._new(name), self._state.variables
+    def _take(self, name: str, new: Parameter | None = None) -> None:
+        p, variables = self.known.get(name) or new or self._new(name), self._state.variables
         if name in self._amplitudes:
             p = within(p, *self._ranges[name])
         if name in self._starts:
@@ -96,6 +102,25 @@ class Selection:
         for other in sorted(p.tie.names & self.known.keys()) if p.tie else ():
             if other not in self.parameters:
                 self._take(other)
+
+    def _take_copies(
+        self, names: Collection[str], groups: Sequence[Group], shared: Collection[str] | None
+    ) -> Copies:
+        """Those that exist or have a start. A start for the bare name is one for them all."""
+        possible = Copies(tuple(groups), frozenset(self.parameters))
+        present = [p for name, p in self.known.items() if possible.origin(name)]
+        copies = Copies.of(groups, [*self.parameters.values(), *present], shared)
+        if clash := next(filter(possible.origin, names), None) if shared is not None else None:
+            raise RefineError(f"{clash} is also the name of a group's own parameter. Rename it.")
+        for p in copies.parameters([*self.parameters.values()]) if copies.own else ():
+            bare, _ = copies.origin(p.name) or ("", None)
+            if bare and (p.name in self.known or p.name in self._starts):
+                if bare in self._starts and self.known.get(p.name, p).status == "free":
+                    self._starts = {p.name: self._starts[bare], **self._starts}
+                self._take(p.name, p)
+        if stray := next((name for name in self._starts if name not in self.parameters), None):
+            raise RefineError(f"there is no parameter {stray} to give a start to.")
+        return copies
 
     def _new(self, name: str) -> Parameter:
         function, variables = self._state.registry.functions.get(name), self._state.variables

@@ -28,6 +28,7 @@ def _setting(name: str, **details: Any) -> Callable[[Change], Command]:
         def run(state: State, *arguments: Any, **options: Any) -> None:
             definition = state.store(FitDefinition)
             definition.settings = change(definition.settings, *arguments, **options)
+            definition.counts_by_itself &= name != "set statistic"
 
         return command("refine", name, **details)(run)
 

@@ -10,13 +10,14 @@ from refine.language.kinds import Name
 from refine.language.state import State
 from refine.reports import text
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
-from refine.sections.refine.history import last_solution, renew
+from refine.sections.refine.history import FitRecord, check_data, for_last_fits, renew
 from refine.sections.refine.parallel import Progress, executor_for
 
 
-def _unchanged_solution(state: State) -> Solution:
-    """The last one, whose derived quantities must still be those of its result."""
-    solution = last_solution(state)
+def _unchanged_solution(state: State, record: FitRecord) -> Solution:
+    """Its derived quantities must still be those of its result."""
+    check_data(state)
+    solution = record.solution
     for name in solution.derived.keys() & state.store(FitDefinition).derived.keys():
         quantity = solution.derived[name]
         if not math.isclose(solution.estimate(quantity).value, solution.result.derived[name].value):
@@ -39,8 +40,8 @@ def interval(
     """Find confidence intervals that hold even where σ does not, as at a bound.
 
     These are the profile intervals of the last fit. Name parameters, which may be tied, or derived
-    quantities. Without names, all free parameters are taken. Each end is where the statistic has
-    risen far enough, with all other parameters fitted again.
+    quantities. Without names, all free parameters are taken. A bare name covers all groups. Each
+    end is where the statistic has risen far enough, with all other parameters fitted again.
 
     The command says when a bound cuts an interval off, or when it finds a better minimum. The
     intervals join the fit's results, and res[1], res[2], ... hold their ends.
@@ -59,14 +60,17 @@ def interval(
         )
     check_level(level)
     sigmas = 1.0 if sigma is None else sigma
-    with executor_for(state) as executor:
-        result = with_intervals(_unchanged_solution(state), names, sigmas, executor, level)
-    names = names or result.correlated
-    ends = [end for name in names for end in result.estimates[name].interval or ()]
-    state.variables.set_results(
-        *((-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends))
-    )
-    renew(state, result, text.interval_lines(result, names))
+
+    def profile(record: FitRecord) -> list[float]:
+        solution, covered = _unchanged_solution(state, record), record.result.covered_by(names)
+        with executor_for(state) as executor:
+            result = with_intervals(solution, covered, sigmas, executor, level)
+        covered = covered or [*result.correlated]
+        renew(state, record, result, text.interval_lines(result, covered))
+        ends = [end for name in covered for end in result.estimates[name].interval or ()]
+        return [(-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends)]
+
+    for_last_fits(state, profile)
 
 
 @command("refine", "sample", since=3, example=f"{FIT_EXAMPLE}sample 100")
@@ -87,6 +91,11 @@ def sample(state: State, steps: int | None = None) -> None:
         chains.append(chain)
         progress(f"So far {chain}")
 
-    with executor_for(state) as executor:
-        result = with_posterior(_unchanged_solution(state), steps, state.random, executor, observe)
-    renew(state, result, [*text.posterior_lines(result), f" {chains[-1]}"])
+    def draw(record: FitRecord) -> list[float]:
+        solution = _unchanged_solution(state, record)
+        with executor_for(state) as executor:
+            result = with_posterior(solution, steps, state.random, executor, observe)
+        renew(state, record, result, [*text.posterior_lines(result), f" {chains[-1]}"])
+        return []
+
+    for_last_fits(state, draw)

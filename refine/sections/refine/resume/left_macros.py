@@ -11,6 +11,7 @@ from refine.language.spelling import as_file, assignment
 from refine.language.state import State
 from refine.language.templates import spell
 from refine.model.fit import Fit
+from refine.sections.common.formulas import definition_lines
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.resume.data_lines import data_options, dataset_option, unless_loaded
 from refine.sections.refine.resume.main_macro import MainMacro
@@ -30,10 +31,11 @@ class LeftMacros:
         self._before = [
             "# The best values of a fit. This macro sets them and computes the model once.",
             "refine",
+            *definition_lines(state),
             *users_variable_lines(state, but=fit.values),
             *unless_loaded(_data_lines(state, self._definition)),
         ]
-        self._call = launch.source.call(state)
+        self._call = launch.source.call(state, launch.grouping)
         self._recipe = FitRecipe(state, launch, fit)
         self._main = MainMacro(state, self._recipe.write, self._recipe.macros)
         self._failed: set[str] = set()
@@ -52,9 +54,10 @@ class LeftMacros:
             for name, value in best.values.items()
             for line in (f"variable real, {name}", assignment(name, value))
         ]
+        parameters = self._recipe.parameters
         for name, lines in (
             ("refine_best.mac", [*self._before, *values, self._call, "exit"]),
-            ("newpara_new.mac", parameter_lines(state, best.parameters, best.constraints, ranged)),
+            ("newpara_new.mac", parameter_lines(state, parameters, best.constraints, ranged)),
         ):
             try:
                 if name not in self._failed:

@@ -1,8 +1,9 @@
 """A fit as it was defined at its start, and the lines of a main macro that define it again."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -11,15 +12,16 @@ from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
 from refine.fitting.job import Parameter
 from refine.fitting.result import DataSetResult
-from refine.language.console import Console
-from refine.language.expressions import Expression
 from refine.language.spelling import argument, assignment, comment, variable_lines
 from refine.language.state import State
 from refine.language.templates import spell
+from refine.model.each_group import EachGroup
 from refine.model.fit import Fit
+from refine.model.parameters import default_start, lacks_start
 from refine.model.verifying import residual_length
+from refine.sections.common.formulas import definition_lines, names_in
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.data_copies import set_data_variables
+from refine.sections.refine.data_copies import data_variables
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import left_by_fits
 from refine.sections.refine.relations import builtin_arrays
@@ -53,20 +55,25 @@ class Recipe:
         self._data = dict(now.observed)
         self._held = [data for data, _ in state.store(DataSets).snapshot()]
         self._variables = [
+            *definition_lines(state),
             *users_variable_lines(state, but=[*now.parameters, *needless]),
             *_changed_data_variables(state),
         ]
         stores = (each for each in state.stores() if isinstance(each, Restorable))
         self._settings = [*(line for s in stores for line in s.macro_lines())]
         self._settings += settings_lines(now.settings)
-        self._parameters, self._ranged = parameters, {*now.ranged}
+        if now.settings.statistic == "chi2" and any(
+            each.is_histogram for each in self._data.values()
+        ):
+            self._settings.append("set statistic, chi2")
+        self.parameters, self._ranged = parameters, {*now.ranged}
         self._constraints = [*now.constraints]
         self._derived = [Derived(state, *each, with_formula) for each in now.derived.items()]
 
     def write(self, draft: Draft) -> None:
         write_sets(draft, self._data, self._held, self._sets_read())
         draft.add(self._variables)
-        draft.add(parameter_lines(draft.state, self._parameters, self._constraints, self._ranged))
+        draft.add(parameter_lines(draft.state, self.parameters, self._constraints, self._ranged))
         draft.add(self._settings)
         draft.add(*(each.lines(draft) for each in self._derived))
 
@@ -84,13 +91,19 @@ class FitRecipe(Recipe):
         self.macros = [path for path in (slave_file, launch.plot) if path]
         read = set[str]().union(*(each.names for each in fit.relations))
         if isinstance(source, TypedFormula):
-            read |= Expression(source.formula.span).names(state) - {*source.formula.symbols}
+            for formula in launch.stated(state).formulas:
+                read |= names_in(state, formula) - {*formula.symbols}
         derived = set[str]().union(*(each.relation.names for each in fit.derived.values()))
         # Once loaded, an earlier fit's variables would be constants to a later formula.
         needless = left_by_fits(state, state.variables.scalars) - read - derived
-        super().__init__(state, fit.parameters, () if self.macros else needless, not slave_file)
+        parameters = fit.parameters
+        if fit.copies.own:  # with the bare names, which come first
+            parameters = state.store(FitDefinition).current(state)
+            parameters.sort(key=lambda p: bool(fit.copies.origin(p.name)))
+        super().__init__(state, parameters, () if self.macros else needless, not slave_file)
         self._variables += variable_lines(state, ["res"] * ("res[]" in read | derived))
         self._state, self._launch, self._fit = state, launch, fit
+        model = model.models[0] if isinstance(model, EachGroup) else model
         self._slave = model if isinstance(model, SlaveMacro) else None
         self._arrays = builtin_arrays(state, read)
         self._sets_named = _sets_named(state, fit) if self._arrays else set()
@@ -107,7 +120,8 @@ class FitRecipe(Recipe):
     @np.errstate(all="ignore")
     def move_to(self, best: Fit, curves: Sequence[DataSetResult]) -> None:
         """To be called after a call of the model, whose sets and random numbers are then there."""
-        self._parameters = best.parameters
+        moved = {p.name: p for p in best.parameters}
+        self.parameters = [moved.get(p.name, p) for p in self.parameters]
         self._residuals = residual_length(self._fit.observations, curves)
         made = self._state.store(DataSets).snapshot()[len(self._held) :]
         self._axes_used |= {id(data.x) for data, _ in made}
@@ -124,9 +138,7 @@ class FitRecipe(Recipe):
                 comment("This warns if the fit is not the one that was saved."),
                 [f"verify {spell(length)}, points:{points}"],
             )
-        plot = self._launch.plot
-        options = f", plot:{argument(draft.state, plot)}" if plot else ""
-        draft.add([self._launch.source.command(draft.state) + options])
+        draft.add([self._launch.source.command(draft.state) + _options(draft, self._launch)])
 
     def _not_held(self) -> Iterator[str]:
         for section in self._sections:
@@ -147,6 +159,38 @@ class FitRecipe(Recipe):
         return {*self._sets_named, *self._slave.inputs(), *by_axis}
 
 
+class GroupsRecipe(Recipe):
+    """Each group has best values of its own, so their fits are repeated from the start."""
+
+    def __init__(self, state: State, launch: Launch, starts: Mapping[str, float]) -> None:
+        parameters = state.store(FitDefinition).current(state)
+        is_formula = isinstance(launch.source, TypedFormula)
+        if isinstance(launch.source, TypedFormula) and launch.source.guesses:
+            parameters = [
+                replace(p, value=default_start(0.0, p.low, p.high)) if lacks_start(p) else p
+                for p in parameters
+                if not (p.is_implicit and (lacks_start(p) or p.name in starts))
+            ]
+        needless = left_by_fits(state, state.variables.scalars) if is_formula else ()
+        super().__init__(state, parameters, needless, is_formula)
+        self._launch, self._starts, self._random = launch, starts, state.random.copy()
+
+    def write(self, draft: Draft) -> None:
+        super().write(draft)
+        launch, starts = self._launch, [f"{n}:{spell(v)}" for n, v in self._starts.items()]
+        search = ", search:yes" * launch.search + f", starts:{launch.starts}" * bool(launch.starts)
+        seed = [_seed_line(self._random)] * bool(search)
+        line = launch.source.command(draft.state)
+        if isinstance(launch.source, TypedFormula) and launch.source.guesses:
+            line = ", ".join([f"fit {launch.source.name}", *starts])
+        draft.add(seed, [line + search + _options(draft, launch)])
+
+
+def _options(draft: Draft, launch: Launch) -> str:
+    plot = f", plot:{argument(draft.state, launch.plot)}" if launch.plot else ""
+    return launch.grouping.options + plot
+
+
 def _sets_named(state: State, fit: Fit) -> set[int]:
     """The KUPLOT sets at which its formula, its ties and its constraints look."""
     with state.store(DataSets).recording() as numbers, suppress(RefineError):
@@ -158,12 +202,10 @@ def _sets_named(state: State, fit: Fit) -> set[int]:
 
 def _changed_data_variables(state: State) -> Iterator[str]:
     """The assignments to F_XMIN and its like that followed `data`."""
-    fresh = State(state.registry, Console(silent=True), state.directory)
     for dataset, each in state.store(FitDefinition).observed.items():
-        set_data_variables(fresh, dataset, each.number, each.data)
-    for name, value in fresh.variables.scalars.items():
-        if (now := state.variables.scalars.get(name, value)) != value:
-            yield assignment(name, now)
+        for name, value in data_variables(dataset, each.number, each.data).items():
+            if (now := state.variables.scalars.get(name, value)) != value:
+                yield assignment(name, now)
 
 
 def _has_drawn(now: Randomness, start: Randomness) -> bool:

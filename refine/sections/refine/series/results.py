@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from refine.base.datasets import Curve, PlotAxes
+from refine.base.datasets import Curve, Group, PlotAxes
 from refine.base.errors import RefineError, suggestion
 from refine.language.state import State
 from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.history import FitRecord
 
 if TYPE_CHECKING:
     from refine.reports.series_table import Row
@@ -19,8 +21,35 @@ if TYPE_CHECKING:
 @dataclass
 class LastSeries:
     stays_home = True
-    rows: list[Row] = field(default_factory=list)
+    listed: list[Row] = field(default_factory=list)
     key_label: str = ""
+    fits: dict[Group | None, FitRecord] = field(default_factory=dict)
+    """Those of groups, which may gain intervals and derived quantities afterwards."""
+
+    @property
+    def rows(self) -> list[Row]:
+        fits = self.fits
+        return [
+            replace(r, result=fits[r.group].result) if r.group in fits else r for r in self.listed
+        ]
+
+
+def print_rows(state: State, rows: Sequence[Row], total: int) -> None:
+    from refine.reports import series_table as table
+
+    what = table.subject(rows)
+    titles = {what: [row.file for row in rows]}
+    if what == "file":
+        titles["key"] = [table.key_text(row.key) for row in rows]
+    lines = ["", *table.as_text(rows, titles, table.varied_quantities(rows)).split("\n"), ""]
+    lines.append(f"{sum(row.converged for row in rows)} of {total} fit(s) converged.")
+    if len(rows) < total:
+        lines.append(f"The last {total - len(rows)} {what}(s) were not reached.")
+    if what == "group":
+        lines += table.grouped_notes(rows)
+    state.console.say("\n".join(f" {line}".rstrip() for line in lines))
+    for warning in table.grouped_warnings(rows):
+        state.console.warn(warning)
 
 
 @dataclass(frozen=True)
@@ -46,7 +75,10 @@ class Trend:
 
 def last_series(state: State) -> LastSeries:
     if not (series := state.store(LastSeries)).rows:
-        raise RefineError("no series has been run yet. Fit one file, and then type: series PATTERN")
+        raise RefineError(
+            "no series has been run yet. Fit with by:COLUMN, or fit one file and then type: "
+            "series PATTERN"
+        )
     return series
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from refine.base.errors import RefineError
@@ -10,16 +11,13 @@ from refine.language.state import State
 from refine.model.series import is_good_start
 from refine.reports.series_table import (
     Row,
-    as_text,
-    grouped_warnings,
     key_text,
-    varied_quantities,
 )
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.history import History, last_fit
 from refine.sections.refine.running import run_fit
 from refine.sections.refine.series.files import files_for
-from refine.sections.refine.series.results import LastSeries
+from refine.sections.refine.series.results import LastSeries, print_rows
 from refine.sections.refine.series.template import Template
 from refine.sections.refine.slave.macro import snapshot_of
 
@@ -35,7 +33,12 @@ class SeriesRun:
             raise RefineError(
                 "the last fit was not started by 'run' or 'fit', so 'series' cannot repeat it."
             )
-        self.launch = self.first.launch
+        if self.first.siblings:
+            raise RefineError(
+                "the last command fitted each group by itself, which 'series' cannot repeat. To "
+                "make them one fit, add shared:[] to it."
+            )
+        self.launch = replace(self.first.launch, statement=None)
         self.template = Template(state, self.launch.source, dataset)
         self.definition, self.fits = state.store(FitDefinition), state.store(History).fits
         self.starts, self.last_good = self._present_values(), self.first.solution
@@ -57,7 +60,7 @@ class SeriesRun:
             self._set_values()
             if self.rows:
                 state.exchange(LastSeries(self.rows, keys.label))
-                self._report(len(files))
+                print_rows(state, self.rows, len(files))
         if not any(row.result for row in self.rows):
             raise RefineError("none of the files could be fitted. The warnings say why.")
 
@@ -101,17 +104,6 @@ class SeriesRun:
 
     def _set_values(self) -> None:
         self.state.variables.scalars.update(self.starts)
-
-    def _report(self, total: int) -> None:
-        console, rows = self.state.console, self.rows
-        titles = {"file": [row.file for row in rows], "key": [key_text(row.key) for row in rows]}
-        lines = ["", *as_text(rows, titles, varied_quantities(rows)).split("\n"), ""]
-        lines.append(f"{sum(row.converged for row in rows)} of {total} fit(s) converged.")
-        if len(rows) < total:
-            lines.append(f"The last {total - len(rows)} file(s) were not reached.")
-        console.say("\n".join(f" {line}".rstrip() for line in lines))
-        for warning in grouped_warnings(rows):
-            console.warn(warning)
 
 
 def _cause(error: RefineError, file: Path, name: str) -> str:

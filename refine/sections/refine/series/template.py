@@ -75,7 +75,8 @@ class Template:
         loaded = {verb: each.read(state, file) for verb, each in self._renewed.items()}
         readings = {v: _named(each.reading, file, state.shown(file)) for v, each in loaded.items()}
         new = old.of_reading(readings.pop("data"))
-        new = new.loaded_by(**{verb: Loading.of(state, each) for verb, each in loaded.items()})
+        rows = {verb: each.rows for verb, each in self._renewed.items()}
+        new = new.loaded_by(**{v: Loading.of(state, each, rows[v]) for v, each in loaded.items()})
         warnings = [*new.warnings, *_differences(old.data, new.data)]
         warnings += (text for each in readings.values() for text in each.warnings)
         if sigma := readings.get("sigma"):

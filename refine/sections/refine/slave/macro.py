@@ -23,7 +23,7 @@ from refine.language.interpreter import Macro, run_macro
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets, Entry
 from refine.sections.kuplot.terms import TermRecorder, Terms
-from refine.sections.refine.data_copies import data_variable
+from refine.sections.refine.data_copies import data_variable, data_variables
 from refine.sections.refine.last_estimates import LastEstimates
 
 _EVEN = 1e-3
@@ -41,8 +41,12 @@ class SlaveMacro(Model):
         names: Sequence[str],
         observations: Sequence[Observations],
         leftovers: Collection[DataSet] = (),
+        is_part: bool = False,
     ) -> None:
-        """`leftovers` are the sets that an earlier fit of this macro left in KUPLOT."""
+        """`leftovers` are the sets that an earlier fit of this macro left in KUPLOT.
+
+        If the observations are only part of the data, the macro sees them in the data's place.
+        """
         self.state = state
         self.macro = macro
         self.names = names
@@ -65,7 +69,12 @@ class SlaveMacro(Model):
         self._provided = {name: variables.get(name) for name in variables.provided}
         """The variables that describe the data, as they were for this fit."""
         self._limits: dict[str, float] = {}
-        """Those of them that are different for a twin at other points."""
+        """Those of them that differ for a part of the data, or for a twin at other points."""
+        for k, each in enumerate(observations if is_part else (), start=1):
+            number = self._provided[data_variable("DATA", k)]
+            self._sets[number - 1] = each.data, None
+            self._old.add(each.data)
+            self._limits |= data_variables(k, number, each.data)
         self._coarse: dict[int, Array] = {}
         """For a twin: the fit's own points, where interpolating between them is no computing."""
 
@@ -90,7 +99,8 @@ class SlaveMacro(Model):
         moved = {k: (old.data, new) for k, (old, new) in pairs if new is not old.data}
         for widened in (False, True):
             twin = copy(self)
-            twin._sets, twin._resamplers, twin.notes, twin._limits = list(self._sets), {}, {}, {}
+            twin._sets, twin._limits = list(self._sets), dict(self._limits)
+            twin._resamplers, twin.notes = {}, {}
             twin.observations = [Observations(d, used=np.zeros(d.values.size, bool)) for d in data]
             twin._old = {*self._old, *data}
             twin._coarse = {k - 1: old.x for k, (old, _) in moved.items() if _is_coarse(old.x)}

@@ -1,0 +1,1 @@
+"""Data as tables: columns by name, rows by condition, groups, and the equations between them."""
