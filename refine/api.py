@@ -3,27 +3,25 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from refine.base.datasets import DataSet
 from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
-from refine.fitting.job import Executor, Loss, Model, Observations, Serial, Settings
+from refine.fitting.job import Executor, Loss, Serial, Settings
 from refine.fitting.levels import check_level
-from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.fitting.solution import Solution
-from refine.model.array_data import Arrays, ArraySet, sets_of
-from refine.model.fit import Fit, ModelMaker
-from refine.model.formula.curves import FormulaCurve, FormulaModel
-from refine.model.formula.reading import check_axes
-from refine.model.formula.tree import Formula
+from refine.model.array_data import Arrays
+from refine.model.fit import Fit
 from refine.model.parameters import lacks_start
 from refine.model.running import run
+from refine.model.shared_starts import with_shared_starts
 from refine.model.starts import with_starts
-from refine.options import Options, python_formula
+from refine.options import Options
+from refine.python_models import modelled
 from refine.result import FitResult
 from refine.sections.refine import settings
 from refine.workers.executor import Parallelism, WorkerExecutor
@@ -31,6 +29,19 @@ from refine.workers.executor import Parallelism, WorkerExecutor
 Function = Callable[..., Any]
 
 
+def _allowing_tables(function: Callable[..., FitResult]) -> Callable[..., FitResult]:
+    """With `data`, x and y may be left out."""
+
+    @wraps(function)
+    def call(model: Any, *arguments: Any, **options: Any) -> FitResult:
+        if options.get("data") is not None:
+            options = dict.fromkeys(("x", "y")[len(arguments) :]) | options
+        return function(model, *arguments, **options)
+
+    return call
+
+
+@_allowing_tables
 def fit(
     model: str | Function | Sequence[str] | Sequence[Function],
     x: Any,
@@ -62,11 +73,20 @@ def fit(
     executor: Any = None,
     search: bool = False,
     interval_level: float | None = None,
+    data: Any = None,
+    where: str | None = None,
+    by: str | None = None,
+    shared: str | Sequence[str] | None = None,
 ) -> FitResult:
     """Fit a formula in x, or a function `model(x, **params)`, to y.
 
     It prints nothing: read `converged` and `warnings`. A formula is written as for the command
-    `fit`, such as "a*exp(-x/tau) + c", and its other names are the parameters.
+    `fit`, such as "a*exp(-x/tau) + c", and its other names are the parameters. The text may begin
+    with lines of `define` and `ode`.
+
+    `data` is a table: a data frame, a dict of arrays or a file's name. The formula then names its
+    columns, as in "rate = Vm*conc/(K + conc)", and x, y and sigma are left out or name columns too.
+    `where`, `by` and `shared` are the command's. To fit each group by itself, use `fit_many`.
 
     `params` maps a name to its start, or to a dict of `newparam`'s options: value, range (a pair;
     None for an open end), status, shift, points, tie (an expression), linear, damp, prior (a pair
@@ -93,19 +113,30 @@ def fit(
     if isinstance(sigma, Mapping) or not isinstance(params, Mapping | None):
         raise RefineError("write fit(model, x, y, sigma, {'NAME': START, ...}); sigma may be None.")
     options = Options()
-    sets = sets_of(Arrays(x, y, sigma, xsigma, covariance, background), background_scale)
-    measurements = options.excluding([each.measurement for each in sets], exclude)
-    make_model = _model_maker(options, model, sets, params or {})
-    has_x_errors = any(getattr(each.data, "x_sigma", None) is not None for each in measurements)
-    for setting, given, usual in (
+    grouping = options.grouping(where, by, shared)
+    if grouping.is_separate:
+        raise RefineError(
+            "by without shared makes a fit for each group. For that, call fit_many. For one fit, "
+            "name the parameters that the groups share, or write shared=[]."
+        )
+    arrays = Arrays(x, y, sigma, xsigma, covariance, background)
+    made = modelled(options, model, arrays, params or {}, background_scale, data, grouping)
+    measurements, given = (
+        options.excluding(made.measurements, exclude),
+        [*options.parameters.values()],
+    )
+    has_x_errors = xsigma is not None and any(
+        getattr(each.data, "x_sigma", None) is not None for each in measurements
+    )
+    for setting, wanted, usual in (
         (settings.set_x_errors, has_x_errors, False),
         (settings.set_statistic, statistic, Settings.statistic),
         (settings.set_weights, weights, Settings.weights),
         (settings.set_errors, errors, Settings.errors),
         (settings.set_cycle, cycles, Settings.cycles),
     ):
-        if type(given) is not type(usual) or given != usual:
-            options.set(setting, given)
+        if type(wanted) is not type(usual) or wanted != usual:
+            options.set(setting, wanted)
     if loss != Settings.loss or loss_scale != Settings.loss_scale:
         options.set(settings.set_loss, loss, scale=loss_scale)
     if conv is not None:
@@ -114,16 +145,17 @@ def fit(
         options.set(settings.set_relaxation, **relax)
     defined = Fit(
         measurements,
-        make_model,
-        [*options.parameters.values()],
+        made.make_model,
+        made.copies.parameters(given),
         options.constraints(constrain or {}),
         options.settings,
         options.quantities(derive or {}),
         options.value("starts", int, starts),
         options.value("search", bool, search),
         Randomness(seed),
-        warnings=options.warnings,
-        notes=[*(note for each in sets for note in each.notes), *options.notes],
+        copies=made.copies,
+        warnings=[*made.statement.all_warnings, *options.warnings],
+        notes=[*made.notes, *made.statement.notes, *options.notes],
     )
     sigmas = options.value("interval_sigma", float, interval_sigma)
     level = options.value("interval_level", float, interval_level)
@@ -134,7 +166,11 @@ def fit(
     parallelism = Parallelism(options.value("jobs", int, jobs), executor=executor)
     remarks: list[str] = []
     with np.errstate(all="ignore"), _workers(parallelism, remarks.append) as workers:
-        solution = run(with_starts(defined) if _needs_starts(defined) else defined, workers)
+        if _needs_starts(defined):
+            defined = (
+                with_shared_starts(defined, given) if made.copies.own else with_starts(defined)
+            )
+        solution = run(defined, workers)
         try:
             if solution.failure:
                 raise solution.failure
@@ -176,7 +212,10 @@ def _with_intervals(
     from refine.fitting.intervals import with_intervals
 
     chosen = () if isinstance(names, bool) else [names] if isinstance(names, str) else names
-    return replace(solution, result=with_intervals(solution, chosen, sigmas, workers, level))
+    return replace(
+        solution,
+        result=with_intervals(solution, solution.result.covered_by(chosen), sigmas, workers, level),
+    )
 
 
 def _with_posterior(
@@ -188,68 +227,3 @@ def _with_posterior(
         warning = "a fit that has not converged gets no posterior."
         return replace(solution, result=solution.result.with_remarks([warning]))
     return replace(solution, result=with_posterior(solution, steps, random, workers))
-
-
-def _model_maker(
-    options: Options, model: Any, sets: Sequence[ArraySet], params: Mapping[str, Any]
-) -> ModelMaker:
-    """It also defines the parameters."""
-    count = sets[-1].number
-    models = model if isinstance(model, list | tuple) else [model] * count
-    are_formulas = all(isinstance(each, str) for each in models)
-    if not (are_formulas or all(map(callable, models))):
-        raise RefineError(
-            "the first argument is the model: a formula, or a function of x and the parameters."
-        )
-    if len(models) != count:
-        raise RefineError(f"there are {len(models)} models for {count} data set(s).")
-    needed: dict[str, float | None] = {}
-    parts: dict[Any, Any] = {}
-    for each in sets:
-        own, axes = models[each.number - 1], each.measurement.data.values.ndim
-        if id(own) in parts:
-            continue
-        if are_formulas:
-            parts[id(own)] = formula = _formula(options, own, each, params)
-            needed |= dict.fromkeys(
-                name for name in formula.symbols if name not in ("x", "y")[:axes]
-            )
-        else:
-            parts[id(own)] = own
-            needed |= options.arguments_of(own, axes, params)
-    stand_for = options.define(params, needed, count)
-
-    def make_model(names: Sequence[str], observations: Sequence[Observations]) -> Model:
-        index = {name: i for i, name in enumerate(names)}
-        made = [
-            (_curve if are_formulas else _call)(
-                parts[id(models[each.number - 1])],
-                observed.data,
-                {word: index[name] for word, name in stand_for[each.number - 1].items()},
-                each,
-            )
-            for each, observed in zip(sets, observations, strict=True)
-        ]
-        return FormulaModel(made) if are_formulas else FunctionModel(made)  # type: ignore[arg-type]
-
-    return make_model
-
-
-def _formula(options: Options, text: str, data: ArraySet, params: Mapping[str, Any]) -> Formula:
-    if data.part or data.predictors:
-        raise RefineError("a formula takes one x and a real y. For these data, give a function.")
-    axes = ("x", "y")[: data.measurement.data.values.ndim]
-    formula = python_formula(text, axes, frozenset(params))
-    if lookups := [name for name, each in formula.symbols.items() if each.is_lookup]:
-        raise RefineError(f"{lookups[0]} is known only in a Session. Here, write its value.")
-    check_axes(formula, axes, [name for name in formula.symbols if name not in (*axes, *params)])
-    return formula
-
-
-def _curve(formula: Formula, data: DataSet, passed: dict[str, int], _: ArraySet) -> FormulaCurve:
-    return FormulaCurve(formula, data, {n: i for n, i in passed.items() if n in formula.symbols})
-
-
-def _call(function: Function, data: DataSet, passed: dict[str, int], of: ArraySet) -> Call:
-    call = Call.of(function, data, passed, of.number)
-    return replace(call, part=of.part, predictors=of.predictors)

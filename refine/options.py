@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -25,30 +24,22 @@ from refine.language.state import State
 from refine.language.variables import NAME
 from refine.model.data import Measurement, about_exclusion, excluded_range
 from refine.model.derived import Quantity, written_out
-from refine.model.formula.reading import read_formula
-from refine.model.formula.tree import Formula
 from refine.model.parameters import at, implicit, parameter_from_options
-from refine.sections.common.formulas import words_of
+from refine.model.tables.portions import Grouping
 from refine.sections.refine import settings as commands
 from refine.sections.refine.parameters import newparam
 from refine.sections.refine.relations import relation
 
 
-def _scratch_state() -> State:
+def scratch_state() -> State:
     return State(registry(), Console(silent=True), Path())
-
-
-@lru_cache(maxsize=256)
-def python_formula(text: str, axes: tuple[str, ...], taken: frozenset[str]) -> Formula:
-    """Kept, since reading it takes a tenth of a small fit's time."""
-    return read_formula(Span(text.strip()), words_of(_scratch_state(), axes, taken))
 
 
 class Options:
     """A value that is given as text means what it would in a macro, such as "2*PI" or "sc"."""
 
     def __init__(self) -> None:
-        self.state = _scratch_state()
+        self.state = scratch_state()
         """In which such text is read. Its variables are the parameters."""
         self.settings = Settings()
         self.parameters: dict[str, Parameter] = {}
@@ -77,6 +68,15 @@ class Options:
             self.warnings += [*warnings, *(text for count, text in remarks if not count)]
             excluded.append(limits)
         return [replace(each, excluded=tuple(excluded)) if excluded else each for each in sets]
+
+    def grouping(self, where: Any, by: Any, shared: Any) -> Grouping:
+        if not all(isinstance(each, str | None) for each in (where, by)):
+            raise RefineError("where and by are texts, such as 'time > 0' and 'Subject'.")
+        names = [shared] if isinstance(shared, str) else shared
+        listed = (
+            None if shared is None else tuple(self.value("shared", Name, each) for each in names)
+        )
+        return Grouping(Span(where) if where else None, Span(by) if by else None, listed)
 
     def define(
         self, params: Mapping[str, Any], defaults: Mapping[str, float | None], count: int

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import chain, groupby, pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -18,11 +19,10 @@ def for_each_group(
     make_model: ModelMaker, copies: Copies, names: Sequence[str], sets: Sequence[Observations]
 ) -> Model:
     """With its first two arguments, it is a `ModelMaker`."""
-    shared = {name: i for i, name in enumerate(names) if not copies.origin(name)}
-    index, models, passed, sizes = {name: i for i, name in enumerate(names)}, [], [], []
-    for group, members in groupby(sets, key=lambda each: getattr(each.data, "group", None)):
-        own = shared | {name: index[copy] for name, copy in sorted(copies.names_for(group).items())}
-        observations = [*members]
+    models, passed, sizes = [], [], []
+    pairs = zip(sets, copies.passed(names, sets), strict=True)
+    for own, members in groupby(pairs, key=itemgetter(1)):
+        observations = [each for each, _ in members]
         models.append(make_model([*own], observations))
         passed.append([*own.values()])
         sizes.append(len(observations))

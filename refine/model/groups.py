@@ -1,6 +1,7 @@
 """Groups in one fit: each has its own copy of the parameters that are not shared."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from functools import cached_property
 from refine.base.datasets import Group
 from refine.base.dual import Real
 from refine.base.errors import RefineError, suggestion
-from refine.fitting.job import Constraint, Parameter, Relation
+from refine.fitting.job import Constraint, Observations, Parameter, Relation
 from refine.fitting.result import FitResult
 from refine.fitting.solution import Solution
 from refine.model.derived import Quantity, with_quantities
@@ -69,6 +70,17 @@ class Copies:
     def names_for(self, group: Group | None) -> dict[str, str]:
         """By bare name."""
         return {name: f"{name}_{self._numbers[group]}" for name in self.own}
+
+    def passed(self, names: Sequence[str], sets: Iterable[Observations]) -> list[dict[str, int]]:
+        """For each data set, by bare name, where its parameters are among these.
+
+        A bare name may stand for its copies.
+        """
+        shared, own = dict[str, int](), defaultdict[Group | None, dict[str, int]](dict)
+        for i, name in enumerate(names):
+            bare, group = self.origin(name) or (name, None)
+            (own[group] if group else shared)[bare] = i
+        return [shared | own[getattr(each.data, "group", None)] for each in sets]
 
     @cached_property
     def _numbers(self) -> dict[Group | None, int]:

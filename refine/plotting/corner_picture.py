@@ -12,6 +12,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import RefineError, suggestion
+from refine.base.rounding import rounded
 from refine.plotting import marks
 from refine.plotting.lettering import add_title, shortened
 from refine.plotting.marks import BARS, DATA, MODEL
@@ -23,8 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-    from refine.base.rounding import rounded
-from refine.fitting.result import FitResult
+    from refine.fitting.result import FitResult
 
 MOST_QUANTITIES = 10
 _BINS = 36

@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 
 from refine import RefineError
 from refine.base.datasets import Curve
+from refine.language.parser import Span
 from refine.model.formula.curves import FormulaCurve, FormulaModel
-from refine.options import python_formula
+from refine.model.formula.reading import read_formula
+from refine.options import scratch_state
+from refine.sections.common.formulas import words_of
 
 X = np.linspace(0.5, 2, 7)
 NAMES = {"a": 0, "b": 1}
@@ -19,7 +22,7 @@ P = np.array([0.7, 1.3])
 
 
 def formula(text):
-    return python_formula(text, ("x",), frozenset())
+    return read_formula(Span(text), words_of(scratch_state(), ("x",), ()))
 
 
 def model_of(text, x=X):

@@ -8,7 +8,7 @@ import pytest
 
 import refine
 from refine import RefineError
-from refine.plotting.corner_picture import _joint_histogram, _levels, _rounded
+from refine.plotting.corner_picture import _joint_histogram, _levels
 from refine.plotting.marks import MODEL, WEIGHTED_DOWN
 
 X = np.linspace(1, 10, 12)
@@ -182,8 +182,3 @@ def test_the_contours_of_a_narrow_normal_ridge_have_its_areas():
     areas = [cell * (counts >= level).sum() for level in _levels(counts, counts)[:2]]
     ellipses = -2 * np.log([0.05, 0.32]) * np.pi * np.sqrt(np.linalg.det(covariance))
     np.testing.assert_allclose(areas, ellipses, rtol=0.04)
-
-
-def test_a_corner_plots_numbers_share_their_last_place():
-    assert _rounded([2.06, 0.028], 0.0027) == ["2.060", "0.028"]
-    assert _rounded([-3.0e-9, 1e-25], 1e-10) == ["−3.0e−9", "0.0e−9"]

@@ -72,18 +72,18 @@ class Statement:
         """It also serves a fit of only some groups, and one that has bare names for copies."""
 
         def model(names: Sequence[str], observations: Sequence[Observations]) -> Model:
-            index, members, curves = {name: i for i, name in enumerate(names)}, self.members, []
+            members, curves = self.members, []
             if len(observations) < len(members):
                 groups = dict.fromkeys(getattr(each.data, "group", None) for each in observations)
                 members = [each for group in groups for each in self._by_group[group]]
-            for member, data in zip(members, (each.data for each in observations), strict=True):
-                formula = member.formula
+            places = copies.passed(names, observations)
+            for member, observed, own in zip(members, observations, places, strict=True):
+                formula, data = member.formula, observed.data
                 assert formula
-                axes, own = "xy"[: data.values.ndim], copies.names_for(member.group)
-                symbols = [n for n in formula.symbols if n not in (*axes, *self.columns)]
-                found = {n: index.get(own.get(n, n), index.get(n)) for n in symbols}
-                passed = {name: i for name, i in found.items() if i is not None}
-                others = [formula.symbols[name] for name in symbols if name not in passed]
+                taken = {*"xy"[: data.values.ndim], *self.columns}
+                symbols = [each for name, each in formula.symbols.items() if name not in taken]
+                passed = {each.name: own[each.name] for each in symbols if each.name in own}
+                others = [each for each in symbols if each.name not in own]
                 curves.append(FormulaCurve(formula, data, passed, given(formula, others, data)))
             return FormulaModel(curves, labels)
 

@@ -46,7 +46,8 @@ class LastGuess:
         for p in parameters:
             before, ours = self.replaced.get(p.name, (None, None))
             # A fit has moved the value of a free one, which leaves it ours.
-            if ours is None or (p if p.fixed else replace(p, value=ours.value)) != ours:
+            is_moved = ours and not p.fixed and p.low <= ours.value <= p.high
+            if (replace(p, value=ours.value) if ours and is_moved else p) != ours:
                 own[p.name] = p
             elif before:
                 own[p.name] = before
