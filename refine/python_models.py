@@ -162,7 +162,9 @@ def _curve(formula: Formula, data: DataSet, passed: dict[str, int], _: ArraySet)
     return FormulaCurve(formula, data, {n: i for n, i in passed.items() if n in formula.symbols})
 
 
-def _call(function: Function, data: DataSet, passed: dict[str, int], of: ArraySet) -> Call:
+def _call(
+    function: Callable[..., Any], data: DataSet, passed: dict[str, int], of: ArraySet
+) -> Call:
     call = Call.of(function, data, passed, of.number)
     return replace(call, part=of.part, predictors=of.predictors)
 

@@ -26,7 +26,12 @@ def executor_for(state: State) -> AbstractContextManager[Executor]:
     if is_alone and state.console.silent:
         return nullcontext(Serial())
     preload = ["refine.sections.refine.slave.macro"]
-    return WorkerExecutor(parallelism, state.directory, state.warn, state.console.progress, preload)
+
+    def warn(text: str) -> None:
+        with state.collecting_warnings():  # it is about the machine, and not about a result
+            state.warn(text)
+
+    return WorkerExecutor(parallelism, state.directory, warn, state.console.progress, preload)
 
 
 class Progress:
