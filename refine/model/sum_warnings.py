@@ -12,6 +12,9 @@ from refine.fitting.tolerances import EXACT_FIT
 HIGHEST_DEGREE = 10
 _MANY_LIFETIMES = 2.0
 """Over more, an amplitude is many times the data, and its σ is mostly that of the lifetime."""
+_FAR_BROADER = 15.0
+"""A peak so many times as wide as most of the others is suspect too. The search does not avoid it,
+since it would then spend most of the peaks on the background."""
 _MORE_DEGREES = 3
 _CURVED = 0.5, 25.0
 """A background is too stiff if further degrees would take this share of the residuals' squares
@@ -29,10 +32,13 @@ def about_peaks(result: FitResult, count: int, degree: int) -> Iterator[str]:
         np.array([values[f"P_{name}{k + 1}"] for k in range(count)])
         for name in ("position", "fwhm")
     )
-    serving = np.flatnonzero(serve_as_background(positions, abs(widths), x[0], x[-1]))
+    widths = abs(widths)
+    usual = np.sort(widths)[(count - 1) // 2] if count > 2 else math.inf
+    is_odd = widths > _FAR_BROADER * usual
+    serving = np.flatnonzero(is_odd | serve_as_background(positions, widths, x[0], x[-1]))
     for k in serving:
         yield (
-            f"peak {k + 1} seems to serve as background: it is {abs(widths[k]):.3g} wide and lies "
+            f"peak {k + 1} seems to serve as background: it is {widths[k]:.3g} wide and lies "
             f"at {positions[k]:.6g}, in data from {x[0]:.6g} to {x[-1]:.6g}. A real peak may be "
             f"missed for it. {advice}"
         )

@@ -7,7 +7,7 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.fitting.guessing.separable import Separable
 
-BETWEEN = (0.0, 0.17, 0.38, 0.62, 0.79, 1.0)
+BETWEEN = (0.0, 0.171573, 0.381966, 0.618034, 0.785398, 1.0)
 """Where a curve is looked at between two points. Uneven, so that no alias hides here too."""
 
 

@@ -110,7 +110,7 @@ class Choice:
             distances = self._distances(earlier)
             return _rows(*within, distances), _rows(widths, distances)
         ranks = np.sum(forms[:, None] - forms > self._equivalents.tolerances, axis=1).T
-        rising = ranks[self._problem.nonlinear] if self._reorder else ()
+        rising = ranks[common + self._problem.nonlinear] if self._reorder else ()
         return _rows(*within, *rising), _rows(*signs, *-ranks[common], *-ranks[shaping])
 
     def _matches(self, forms: Array) -> Mask:

@@ -26,8 +26,8 @@ UNDETERMINED = 1e-5
 """Slopes of length 1 with a smaller singular value are dependent, as far as differences tell."""
 MOST_COMBINED = 8
 """With more non-linear parameters, only one sign is changed at a time, and none is refitted."""
-REFIT_CYCLES = 20
-"""Enough to make up for a factor of some thousands in a parameter that divides the curve."""
+REFIT_CYCLES = 12
+"""Where the curve can be met exactly, the digits double in each cycle."""
 LIKE_SIZE = 1e3
 """A costly model is spared values that are this many times those that it has been fitted with."""
 
@@ -37,8 +37,9 @@ class Equivalents:
         """`values` are those of all parameters, and the curve is theirs."""
         self.values, self._costly, points = values, costly, problem.points
         self._trial = values[problem.nonlinear]
-        # Between the points, an alias is another curve.
-        places = points.coordinates + BETWEEN[2] * points.gaps
+        # At uneven places between the points, an alias is another curve.
+        shares = np.modf(BETWEEN[3] * points.coordinates / np.where(points.gaps, points.gaps, 1))[0]
+        places = points.coordinates + abs(shares) / 2 * points.gaps
         between = replace(points, coordinates=places, loss="linear")
         self.problem = problem.on(replace(between, y=problem.model(values, between)))
         residuals = np.linalg.norm((points.y - problem.model(values)) * points.weights)
@@ -53,7 +54,8 @@ class Equivalents:
         if periods.any() and (trial != self._trial).any():
             periods = self._periods(trial)
         shifts = [k / 4 * period for period in np.diag(periods)[periods > 0] for k in (1, 2, 3)]
-        trials = np.vstack([_signs(len(trial)) * trial + shift for shift in (0.0, *shifts)])
+        signs = _signs(len(trial), 3 if len(trial) <= MOST_COMBINED else 1)
+        trials = np.vstack([signs * trial + shift for shift in (0.0, *shifts)])
         turns = np.rint((trials - centres) / np.where(periods > 0, periods, np.inf))
         inverted = np.where(np.eye(len(trial), dtype=bool), 1 / trial, trial)
         negated = inverted * (1 - 2 * np.eye(len(trial)))
@@ -66,18 +68,30 @@ class Equivalents:
         They are fitted to the curve, from the non-linear values that were `met`, and with one pair
         exchanged or one sign changed. If the values are not determined there is no end to them.
         """
-        trial, count = self._trial, len(self._trial)
-        changed = np.empty((0, count))
-        if count <= MOST_COMBINED:
-            pairs = trial[exchanges(count)[: math.comb(count, 2)]]
-            changed = self._spared(np.vstack([pairs, trial * (1 - 2 * np.eye(count))]))
-            changed = changed[self._within(changed) & (changed == trial).any(axis=1)]
-        trials = np.vstack([met, changed])
+        changed = self._changed() if len(self._trial) <= MOST_COMBINED else []
+        trials = np.vstack([met, *(start for start, _ in changed)])
         if not (len(trials) and self._is_determined):
             return np.empty((0, len(self.values)))
-        held = np.vstack([np.zeros(met.shape, bool), changed != trial])
+        held = np.vstack([np.zeros(met.shape, bool), *(held for _, held in changed)])
         enough = (self._allowed / SAME_VALUE) ** 2
         return self._forms(descend(self.problem, trials, REFIT_CYCLES, held, enough)[0])
+
+    def _changed(self) -> list[tuple[Array, Mask]]:
+        """Starts with a pair exchanged or a sign changed, and which of their values those are.
+
+        What follows an exchange often does so by the ratio of the pair, which may be too far for a
+        descent. So each other value is also tried with that factor.
+        """
+        trial, count, changed = self._trial, len(self._trial), []
+        rows = np.vstack([trial[exchanges(count)[: math.comb(count, 2)]], trial * _signs(count, 1)])
+        for row in self._spared(rows[self._within(rows)]):
+            if 0 < (held := row != trial).sum() < count:
+                ratios = {1.0, *abs(row / trial)[held]}
+                tried = np.vstack([row * ratio ** np.eye(count)[~held] for ratio in sorted(ratios)])
+                tried = self._spared(self.problem.clipped(tried))
+                best = self.problem.misfits(tried).argmin() if len(ratios) > 1 else 0
+                changed.append((tried[best], held))
+        return changed
 
     def is_renumbering(self, form: Array, other: Array) -> bool:
         """Whether they differ only in signs, phases and the order of whole terms.
@@ -171,8 +185,7 @@ class Equivalents:
         return self.problem.project(trials).values
 
 
-def _signs(count: int) -> Array:
-    """Rows in which up to three are negative."""
-    most = 3 if count <= MOST_COMBINED else 1
+def _signs(count: int, most: int) -> Array:
+    """Rows in which up to so many are negative."""
     flipped = [which for size in range(most + 1) for which in combinations(range(count), size)]
     return np.array([[-1.0 if j in which else 1.0 for j in range(count)] for which in flipped])

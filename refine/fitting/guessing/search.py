@@ -90,9 +90,7 @@ def guess(
     if explore:
         # A user's function cannot be looked at between the points, so its aliases would count.
         met = trials[[] if costly else lowest[1:]]
-        equivalents = Equivalents(rough, fine.project(trial[None]).values[0], costly)
-        best, *others = Choice(equivalents, met, reorder=not former or lowest[0] > 0).ranked()
-        trial = best[rough.nonlinear]
+        trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0, costly)
     return Guess(_admissible(fine, trial, cost, points), rough.linear, others)
 
 
@@ -105,6 +103,20 @@ def equivalents_of(
     scales = Scales(points, generator, extremes=not costly)
     problem, _ = _separated(curves, points, parameters, moved, costly, scales, generator)
     return Equivalents(problem, problem.start, costly)
+
+
+def _conventional(
+    rough: Separable, fine: Separable, trial: Array, met: Array, reorder: bool, costly: bool
+) -> tuple[Array, list[Array]]:
+    """The trial in its conventional form, and the values of the other minima with its curve."""
+    for _ in range(2):
+        equivalents = Equivalents(rough, fine.project(trial[None]).values[0], costly)
+        best, *others = Choice(equivalents, met, reorder).ranked()
+        before, trial = trial, best[rough.nonlinear]
+        # A phase of millions of turns hides the other forms, until it has been reduced.
+        if not equivalents.periods.any() or (trial == before).all():
+            break
+    return trial, others
 
 
 def _probes(parameters: Sequence[Parameter], scales: Scales, varied: Sequence[int]) -> Array:
