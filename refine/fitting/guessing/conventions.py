@@ -105,7 +105,8 @@ class Choice:
         widths = np.sum(oriented[:, common] < 0, axis=1)
         turns = abs(forms - self._phase_centres())[:, periods > 0] / periods[periods > 0]
         signs = [widths, self._negative_terms(oriented), np.sum(oriented[:, shaping] < 0, axis=1)]
-        within = [*signs, np.rint(turns.sum(axis=1) / SAME_PHASE)]
+        faint = np.sum(oriented[:, self._problem.linear] < 0, axis=1)
+        within = [*signs, faint, np.rint(turns.sum(axis=1) / SAME_PHASE)]
         if earlier:
             distances = self._distances(earlier)
             return _rows(*within, distances), _rows(widths, distances)
@@ -119,12 +120,12 @@ class Choice:
         return abs(forms[:, :, None] - abs(equivalents.values)) <= equivalents.tolerances
 
     def _orientation(self) -> Array:
-        """-1 where a value may have either sign, and the earlier one was negative."""
+        """-1 where a value may have either sign, and the earlier one was clearly negative."""
         forms = self._forms
         if not self._earlier:
             return np.ones(forms.shape[1])
         is_free = (abs(forms[:, None] + forms) <= self._equivalents.tolerances).any(axis=(0, 1))
-        return np.where(is_free & (self._earlier.values < 0), -1.0, 1.0)
+        return np.where(is_free & (self._earlier.values < -self._earlier.chance), -1.0, 1.0)
 
     def _phase_centres(self) -> Array:
         """0, unless the earlier fit had a phase that was not conventional."""
