@@ -63,6 +63,27 @@ def test_a_function_that_integrates_is_spared_absurd_values():
     assert refine.fit(model, X / 40, Y, 0.05).values["k"] == pytest.approx(40 / VALUES[1], rel=1e-3)
 
 
+def test_huge_values_go_only_to_parameters_that_modest_ones_show_to_be_linear():
+    largest = np.zeros(4)
+
+    def model(x, a, tau, c, unused):
+        np.maximum(largest, [abs(float(each)) for each in (a, tau, c, unused)], out=largest)
+        return point_by_point(x, a, tau, c)
+
+    assert refine.fit(model, X, Y, 0.05).values["tau"] == pytest.approx(VALUES[1], rel=1e-4)
+    assert list(largest > 1e50) == [True, False, True, False]
+
+
+@pytest.mark.slow
+def test_a_function_that_integrates_an_oscillator_returns():
+    def model(x, a, w):
+        return a * solve_ivp(lambda t, y: [y[1], -w * y[0]], (0, 1), [1, 0], t_eval=x).y[0]
+
+    x = np.linspace(0, 1, 12)
+    found = refine.fit(model, x, 2 * np.cos(3 * x), None, {"w": 8})
+    assert found.values == pytest.approx({"a": 2, "w": 9}, rel=0.01)
+
+
 def test_defaults_are_starts_unless_params_are_given():
     calls = []
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 import refine
 
@@ -84,3 +85,19 @@ def test_a_failing_start_and_a_parameter_without_range(best):
 def test_refusals(options, cause):
     with pytest.raises(refine.RefineError, match=cause):
         refine.fit(wave, X, Y, 0.2, search=True, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "sigma"), [(11, 0.4), (6, None)])
+def test_it_does_not_end_with_two_frequencies_exchanged(seed, sigma):
+    def waves(x, a, v, p, b, w):
+        return a * np.sin(v * x + p) + b * np.cos(w * x)
+
+    truth, rng = (1, 6.1, 1, 0.7, 2.3), np.random.default_rng(seed)
+    ranges = (0.1, 4), (0.5, 10), (-3.2, 3.2), (0.1, 4), (0.5, 10)
+    x = np.sort(rng.uniform(0, 25, 120))
+    y, starts = waves(x, *truth) + rng.normal(0, 0.4, 120), rng.uniform(*np.transpose(ranges))
+    params = {n: {"value": v, "range": r} for n, v, r in zip("avpbw", starts, ranges, strict=True)}
+    result = refine.fit(waves, x, y, sigma, params, search=True, seed=seed)
+    best = least_squares(lambda p: (waves(x, *p) - y) / (sigma or 1), truth)
+    assert result.value == pytest.approx(2 * best.cost) and not result.warnings
