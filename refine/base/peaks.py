@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
-from refine.base.dual import Real
+from refine.base.dual import Real, peek
 
 _LN2 = math.log(2)
+_SHORTEST_TAIL = 1e-9
+"""In σ. A shorter one changes the Gaussian by less than this share."""
 
 
 def gauss(x: Real, area: Real, position: Real, fwhm: Real) -> Real:
@@ -39,6 +41,21 @@ def voigt(x: Real, area: Real, position: Real, fwhm_gauss: Real, fwhm_lorentz: R
 
     sigma = abs(fwhm_gauss) / math.sqrt(8 * _LN2)
     return area * voigt_profile(x - position, sigma, abs(fwhm_lorentz) / 2)
+
+
+def emg(x: Real, area: Real, position: Real, fwhm: Real, tail: Real) -> Real:
+    """A Gaussian convolved with an exponential, which for a negative tail falls towards low x."""
+    from scipy.special import erfc, erfcx
+
+    sigma, side = abs(fwhm) / math.sqrt(8 * _LN2), np.where(peek(tail) < 0, -1.0, 1.0)
+    length = np.maximum(side * tail, _SHORTEST_TAIL * sigma)
+    z, ratio = side * (x - position) / sigma, sigma / length
+    # Each form overflows where the other is used, so it gets a harmless argument there.
+    u = (ratio - z) / math.sqrt(2)
+    is_early = (peek(u) > 0) * 1.0
+    early = np.exp(-(z**2) / 2) * erfcx(u * is_early)
+    late = np.exp(ratio * (ratio / 2 - z) * (1 - is_early)) * erfc(u)
+    return area / (2 * length) * (is_early * early + (1 - is_early) * late)
 
 
 def lognormal(x: Real, mu: Real, sigma: Real) -> Real:

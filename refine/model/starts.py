@@ -25,7 +25,7 @@ def with_starts(fit: Fit) -> Fit:
     curves = TrialCurves(fit.job.model, parameters, fit.all_constraints)
     missing = [i for i in curves.order if lacks_start(curves.parameters[i])]
     former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
-    explore = not (suggested and is_plain)
+    explore = not (fit.sum and is_plain) or fit.sum.is_convolved
     found = guess(
         curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points
     )

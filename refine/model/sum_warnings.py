@@ -21,7 +21,7 @@ _CURVED = 0.5, 25.0
 away, and so many times one point's."""
 
 
-def about_peaks(result: FitResult, count: int, degree: int) -> Iterator[str]:
+def about_peaks(result: FitResult, count: int, degree: int, delay: float = 0.0) -> Iterator[str]:
     from refine.fitting.guessing.sums import serve_as_background
 
     (x, residuals, sigma), values = _fitted(result), result.values
@@ -35,7 +35,7 @@ def about_peaks(result: FitResult, count: int, degree: int) -> Iterator[str]:
     widths = abs(widths)
     usual = np.sort(widths)[(count - 1) // 2] if count > 2 else math.inf
     is_odd = widths > _FAR_BROADER * usual
-    serving = np.flatnonzero(is_odd | serve_as_background(positions, widths, x[0], x[-1]))
+    serving = np.flatnonzero(is_odd | serve_as_background(positions + delay, widths, x[0], x[-1]))
     for k in serving:
         yield (
             f"peak {k + 1} seems to serve as background: it is {widths[k]:.3g} wide and lies "

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -36,16 +36,45 @@ class Term:
     """A row of `shaping` values for each term. It is given their count, the background's degree,
     and the sign of the amplitudes or 0."""
     derived: Mapping[str, str] = field(default_factory=dict)
+    area_so_far: str = ""
+    """Its integral up to x."""
 
 
-def _peak(formula: str, shape: Callable[..., Array], *share: str, **derived: str) -> Term:
+@dataclass(frozen=True)
+class Response:
+    """An instrument's, as `convolve` takes it."""
+
+    text: str
+    delay: float = 0.0
+    """About where its maximum lies."""
+
+
+def _peak(
+    formula: str, shape: Callable[..., Array], area_so_far: str, *share: str, **derived: str
+) -> Term:
     def find(points: "Points", count: int, degree: int, sign: int) -> Array:
         from refine.fitting.guessing import sums
 
-        return sums.peaks(points, count, degree, sign, shape, mixed=bool(share))
+        rows = sums.peaks(points, count, degree, sign, shape, mixed=bool(share))
+        if shape is _tailed:
+            rows[:, 2] = _tail(rows[:, 1], rows[:, 2])
+        return rows
 
-    named = {f"{name}#": text for name, text in derived.items()}
-    return Term("peak #", formula, "P_area#", ("P_position#", "P_fwhm#", *share), find, named)
+    named, shaping = (
+        {f"{n}#": text for n, text in derived.items()},
+        ("P_position#", "P_fwhm#", *share),
+    )
+    return Term("peak #", formula, "P_area#", shaping, find, named, area_so_far)
+
+
+def _tail(fwhm: Array, share: Array) -> Array:
+    """Up to 6 widths to either side. The search starts at a share of 1/2, where a tail of 0 could
+    not be told from a shift."""
+    return fwhm * np.tan(2.6 * (share - 0.46))
+
+
+def _tailed(x: Array, position: Array, fwhm: Array, share: Array) -> Array:
+    return peaks.emg(x, 1.0, position, fwhm, _tail(fwhm, share))
 
 
 def _mixed(x: Array, position: Array, fwhm: Array, eta: Array) -> Array:
@@ -57,22 +86,38 @@ _GAUSSIAN_PART = "P_fwhm#*sqrt((1 - P_ratio#)*(1 - 0.0692*P_ratio#))"
 _LORENTZIAN_PART = "P_fwhm#*P_ratio#"
 _SHARES = ("P_eta", "P_ratio")
 
+_GAUSS_SO_FAR = "erfc(2*sqrt(ln(2))*(P_position# - x)/abs(P_fwhm#))/2"
+_LORENTZ_SO_FAR = "(0.5 + atan(2*(x - P_position#)/abs(P_fwhm#))/PI)"
+_VOIGT = f"voigt(x, 1, P_position#, {_GAUSSIAN_PART}, {_LORENTZIAN_PART})"
+_EMG = "emg(x, P_area#, P_position#, P_fwhm#, P_tail#)"
+
 SHAPES = {
     "gauss": _peak(
-        "gauss(x, P_area#, P_position#, P_fwhm#)", lambda x, *row: peaks.gauss(x, 1.0, *row)
+        "gauss(x, P_area#, P_position#, P_fwhm#)",
+        lambda x, *row: peaks.gauss(x, 1.0, *row),
+        f"P_area#*{_GAUSS_SO_FAR}",
     ),
     "lorentz": _peak(
-        "lorentz(x, P_area#, P_position#, P_fwhm#)", lambda x, *row: peaks.lorentz(x, 1.0, *row)
+        "lorentz(x, P_area#, P_position#, P_fwhm#)",
+        lambda x, *row: peaks.lorentz(x, 1.0, *row),
+        f"P_area#*{_LORENTZ_SO_FAR}",
     ),
-    "psvgt": _peak("psvgt(x, P_eta#, P_area#, P_position#, P_fwhm#)", _mixed, "P_eta#"),
+    "psvgt": _peak(
+        "psvgt(x, P_eta#, P_area#, P_position#, P_fwhm#)",
+        _mixed,
+        f"P_area#*(P_eta#*{_LORENTZ_SO_FAR} + (1 - P_eta#)*{_GAUSS_SO_FAR})",
+        "P_eta#",
+    ),
     # The search uses the pseudo-Voigt profile, which is near enough and ten times as fast.
     "voigt": _peak(
-        f"P_area#*voigt(x, 1, P_position#, {_GAUSSIAN_PART}, {_LORENTZIAN_PART})",
+        f"P_area#*{_VOIGT}",
         _mixed,
+        f"P_area#*(0.5 + integral({_VOIGT.replace('(x', '(u')}, u, P_position#, x))",
         "P_ratio#",
         fwhm_gauss=_GAUSSIAN_PART,
         fwhm_lorentz=_LORENTZIAN_PART,
     ),
+    "emg": _peak(_EMG, _tailed, f"(P_area#*{_GAUSS_SO_FAR} - P_tail#*{_EMG})", "P_tail#"),
 }
 
 
@@ -93,6 +138,13 @@ class Sum:
     """That of all amplitudes, or 0."""
     is_ordered: bool = False
     """Whether the terms are to be numbered in order, rather than as the user started them."""
+    others: Mapping[str, float] = field(default_factory=dict)
+    """The starts of the non-linear parameters that belong to no term."""
+
+    @property
+    def is_convolved(self) -> bool:
+        """Its starts, which are found without the response, are then only rough."""
+        return "convolve(" in self.term.formula
 
     @property
     def formula(self) -> str:
@@ -127,7 +179,8 @@ class Sum:
         sign = all(p.low >= 0 for p in amplitudes) - all(p.high <= 0 for p in amplitudes)
         rows = self.term.find(points, self.count, self.degree, sign).tolist()
         pairs = zip(self._names, rows, strict=True)
-        return {name: value for own, row in pairs for name, value in zip(own, row, strict=False)}
+        found = {name: value for own, row in pairs for name, value in zip(own, row, strict=False)}
+        return {**self.others, **found}
 
     def in_order(self, values: Mapping[str, float]) -> dict[str, float]:
         """The values with the terms in order and their widths positive; none if they are so."""
@@ -150,11 +203,36 @@ class Sum:
 
 
 def sum_of_peaks(
-    observations: Sequence[Observations], count: int, shape: str, degree: int, sign: int = 0
+    observations: Sequence[Observations],
+    count: int,
+    shape: str,
+    degree: int | Literal["shirley"],
+    sign: int = 0,
+    response: Response | None = None,
 ) -> Sum:
-    x = _abscissae(observations, "peaks", count, MOST_PEAKS)
-    warnings = partial(about_peaks, count=count, degree=degree)
-    return Sum(SHAPES[shape], count, _background(x, degree), degree, warnings, sign)
+    x, plain = _abscissae(observations, "peaks", count, MOST_PEAKS), SHAPES[shape]
+    has_step, delay = degree == "shirley", response.delay if response else 0.0
+
+    def find(points: "Points", *others: int) -> Array:
+        from refine.fitting.guessing.sums import without_step
+
+        rows = plain.find(without_step(points) if has_step else points, *others)
+        rows[:, 0] -= delay
+        return rows
+
+    def seen(formula: str) -> str:
+        return f"convolve({formula}, {response.text})" if response else formula
+
+    term, order = (
+        replace(plain, formula=seen(plain.formula), find=find),
+        0 if has_step else int(degree),
+    )
+    background, others = _background(x, order), {"P_shirley": 0.0} if has_step else {}
+    if has_step:
+        areas = " + ".join(_numbered(plain.area_so_far, k) for k in range(count))
+        background = [f"(P_back0 + P_shirley*({seen(areas)}))"]
+    warnings = partial(about_peaks, count=count, degree=order, delay=delay)
+    return Sum(term, count, background, order, warnings, sign, others=others)
 
 
 def sum_of_decays(
@@ -162,11 +240,18 @@ def sum_of_decays(
     count: int,
     degree: int,
     origin: float | Literal["first"] | None = None,
+    response: Response | None = None,
 ) -> Sum:
     """The amplitudes are those at the `origin`."""
     from refine.fitting.guessing import sums
 
     x = _abscissae(observations, "decays", count, MOST_DECAYS)
+    if response:
+        if origin is not None:
+            raise RefineError("with response:, the decays begin where it says. Leave out origin:.")
+        formula = f"P_amplitude#*convolve(step(x)*exp(-x/P_tau#), {response.text}, P_shift)"
+        term = Term("decay #", formula, "P_amplitude#", ("P_tau#",), sums.decays_after_maximum)
+        return Sum(term, count, _background(x, degree), degree, others={"P_shift": 0.0})
     # Far from the data, the amplitudes at x = 0 would be meaningless, or overflow.
     is_first = origin == "first" or (origin is None and abs(x[0]) > np.ptp(x))
     start = float(x[0] if is_first else origin or 0.0)

@@ -51,7 +51,7 @@ class Points:
             y = y - cost.background / cost.scale
         gaps = np.array([_gaps(axis) for axis in places])
         order = np.argsort(places[0], kind="stable")
-        points = Points(places, gaps, y, weights, index, loss, np.ones(len(y)))._select(order)
+        points = Points(places, gaps, y, weights, index, loss, np.ones(len(y))).select(order)
         if loss == "linear":
             return points
         scatter = points.noise() if cost.sigma is None else 1.0
@@ -87,7 +87,7 @@ class Points:
         # At the ends a model is likeliest to be undefined.
         stands_for[[0, -1]] = np.maximum(stands_for[[0, -1]], 1.0)
         chosen = np.flatnonzero(stands_for)
-        return self._select(chosen, stands_for[chosen] ** (0.5 if fair else 0.25))
+        return self.select(chosen, stands_for[chosen] ** (0.5 if fair else 0.25))
 
     def deviations(self) -> Array:
         """The weighted distances from a coarse running median."""
@@ -102,7 +102,7 @@ class Points:
         # Under a robust loss, a spike must not take all the draws.
         return excess if self.loss == "linear" else np.minimum(excess, STANDS_OUT)
 
-    def _select(self, chosen: Indices, factor: Array | float = 1.0) -> "Points":
+    def select(self, chosen: Indices, factor: Array | float = 1.0) -> "Points":
         places, gaps = self.coordinates[:, chosen], self.gaps[:, chosen]
         weights, scales = self.weights[chosen] * factor, self.loss_scales[chosen] * factor
         return Points(places, gaps, self.y[chosen], weights, self.index[chosen], self.loss, scales)

@@ -10,7 +10,7 @@ has no peak.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ BEYOND = 0.25
 BROAD, BROADER = 1 / 3, 5.0
 """A peak serves as background if it is wider than this share of the data, and so many times as wide
 as another."""
+SHIRLEY_ROUNDS = 5
 IMPROVED = 0.1
 """The least fall of χ², in the same units, for which the terms are put back once more."""
 
@@ -121,6 +122,23 @@ def decays(everywhere: Points, count: int, degree: int, sign: int) -> Array:
         lambda row: [np.array([row / 1.5, row * 1.5])],
     )
     return np.sort(_Sum(term, points, degree, sign).best(count)[0], axis=0)
+
+
+def decays_after_maximum(points: Points, count: int, degree: int, sign: int) -> Array:
+    """For a curve that first rises, as under an instrument's response."""
+    top = min(int(points.y.argmax()), max(len(points) - 4 * count, 0))
+    return decays(points.select(np.arange(top, len(points))), count, degree, sign)
+
+
+def without_step(points: Points) -> Points:
+    """Less Shirley's (1972) background, which rises as the area of the peaks so far."""
+    ends = max(len(points) // 20, 1)
+    first, last = np.median(points.y[:ends]), np.median(points.y[-ends:])
+    rise = np.zeros(len(points))
+    for _ in range(SHIRLEY_ROUNDS):
+        area = np.cumsum(abs(points.y - first - rise) * abs(points.gaps[0]))
+        rise = (last - first) * area / (area[-1] or 1.0)
+    return replace(points, y=points.y - rise)
 
 
 def _thinned(points: Points, count: int) -> tuple[Points, "np.random.Generator"]:

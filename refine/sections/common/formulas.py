@@ -28,7 +28,7 @@ from refine.model.formula.tree import Context, Formula, Symbol
 
 def words_of(state: Environment, axes: Collection[str], taken: Collection[str]) -> Words:
     definitions = {n: each for n, each in state.definitions.items() if state.is_defined(n)}
-    call, read = partial(_call_in_session, state), partial(_curve_of_file, state)
+    call, read = partial(_call_in_session, state), partial(_file_only, state)
     functions, constant = state.registry.functions, partial(value_of, Scope(state))
     return Words(functions, call, definitions, axes, taken, read_curve=read, value_of=constant)
 
@@ -46,9 +46,11 @@ def _call_in_session(
         scalars.update(own)
 
 
-def _curve_of_file(state: Environment, name: str, is_file: bool) -> Curve | None:
-    if not is_file:
-        return None
+def _file_only(state: Environment, name: str, is_file: bool) -> Curve | None:
+    return curve_of_file(state, name) if is_file else None
+
+
+def curve_of_file(state: Environment, name: str) -> Curve:
     session = cast(State, state)
     reading = read_with(session, session.registry.file_format(""), state.input_path(name))
     if not isinstance(curve := reading.unweighted or reading.data, Curve):

@@ -27,6 +27,14 @@ PEAKS = [
         reserved=True,
     )(peaks.pseudo_voigt),
     function(
+        "emg",
+        help="An exponentially modified Gaussian: a Gaussian peak with a tail of this length.\n\n"
+        "The position and the width are the Gaussian's. A negative tail lies towards low x.",
+        example="evaluate emg(0.1, 2, 0, 0.4, 0.3)",
+        group="Peaks",
+        differentiable=True,
+    )(peaks.emg),
+    function(
         "pears",
         help="A Pearson VII peak: Lorentzian at m = 1, Gaussian for large m; m must exceed 0.5.",
         example="evaluate pears(0.1, 2, 2, 0, 0.4)",

@@ -1,26 +1,32 @@
 """The commands for formulas: `fit`, `fit peaks`, `fit decays` and `curve`."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 
+from refine.base.arrays import Array
 from refine.fitting.job import Observations
 from refine.language.declarations import command
-from refine.language.kinds import Raw, Reader, kind_of
+from refine.language.kinds import Raw, Reader, kind_of, read_as
 from refine.language.parser import Span
+from refine.language.spelling import quoted
 from refine.language.state import State
 from refine.model.groups import Copies
-from refine.model.sums import sum_of_decays, sum_of_peaks
+from refine.model.sums import Response, sum_of_decays, sum_of_peaks
 from refine.model.tables.equations import Equation
+from refine.model.tables.portions import Grouping, portions_of
 from refine.model.tables.statement import Equations
-from refine.sections.common.formulas import words_of
+from refine.sections.common.formulas import curve_of_file, words_of
 from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.fit_line import FitLine
 from refine.sections.refine.grouping import grouping_of
 from refine.sections.refine.running import leave_curves
-from refine.sections.refine.sources import TypedFormula
+from refine.sections.refine.sources import TypedFormula, words_for_tables
+
+_FILE_NAME = re.compile(r"[^()]*\.[A-Za-z]\w*")
 
 
 def _degree(span: Span) -> Reader:
@@ -29,6 +35,34 @@ def _degree(span: Span) -> Reader:
 
 
 Degree = Annotated[int, replace(kind_of(int), prepare=_degree, words=("none",), shape="DEGREE")]
+
+
+def _background(span: Span) -> Reader:
+    return (lambda state: "shirley") if span.text.lower() == "shirley" else _degree(span)
+
+
+Background = Annotated[
+    int, replace(kind_of(int), prepare=_background, words=("none", "shirley"), shape="DEGREE")
+]
+
+
+def _response(state: State, typed: Span | None) -> Response | None:
+    """A column, a file or a formula."""
+    if typed is None:
+        return None
+    portion = portions_of(data_to_fit(state)[:1], Grouping(), words_for_tables(state))[0][0]
+    columns, name = portion.table, typed.text.strip("'\"")
+    if found := columns.table.matching(name) if columns.is_table else None:
+        values = found[0].numbers()
+        return Response(f"column({found[0].number})", _mode(columns.role("x").numbers(), values))
+    if name != typed.text or state.find_input(name) or _FILE_NAME.fullmatch(name):
+        curve = curve_of_file(state, read_as(str, typed, state))
+        return Response(quoted(read_as(str, typed, state)), _mode(curve.x, curve.y))
+    return Response(typed.text)
+
+
+def _mode(x: Array, y: Array) -> float:
+    return float(np.nan_to_num(x[np.nanargmax(y)]))
 
 
 def _origin(span: Span) -> Reader:
@@ -79,9 +113,9 @@ def fit(state: State, formula: Raw, /, *further: Raw, **words: Raw) -> None:
     "refine",
     "fit peaks",
     since=3,
-    syntax="fit peaks, N [, shape:gauss|lorentz|voigt|psvgt] [, background:DEGREE] "
-    "[, sign:plus|minus] [, NAME:START, ...]",
-    added={"sign": 4},
+    syntax="fit peaks, N [, shape:gauss|lorentz|voigt|psvgt|emg] [, background:DEGREE|shirley] "
+    "[, sign:plus|minus] [, response:RESPONSE] [, NAME:START, ...]",
+    added={"sign": 4, "response": 4, "emg": 4},
     example="kuplot\nfunc gauss(r[0], 9, 4, 1.5) + gauss(r[0], 4, 6, 1) + gran(0.05), 0, 10, 0.1\n"
     "exit\ndata kuplot, n[1]\nfit peaks, 2",
 )
@@ -90,9 +124,10 @@ def fit_peaks(
     n: int,
     /,
     *,
-    shape: Literal["gauss", "lorentz", "voigt", "psvgt"] = "gauss",
-    background: Degree = 1,
+    shape: Literal["gauss", "lorentz", "voigt", "psvgt", "emg"] = "gauss",
+    background: Background = 1,
     sign: Literal["plus", "minus"] | None = None,
+    response: Raw | None = None,
     **words: Raw,
 ) -> None:
     """Find N peaks or dips, shoulders included, and fit them on a background.
@@ -101,27 +136,39 @@ def fit_peaks(
 
     shape:       `psvgt` adds the Lorentzian shares P_eta1, ... `voigt` adds P_ratio1, ..., the
                  Lorentzian width over the whole one, and derives the widths of both parts.
+                 `emg` is a Gaussian with an exponential tail of the length P_tail1, ...
     background:  the degree of a polynomial P_back0, P_back1, ... about the middle of the data,
-                 or `none`. The default is 1, a line.
+                 or `none`. The default is 1, a line. `shirley` is a step under the peaks: P_back0
+                 plus P_shirley times their area at lower x.
     sign:        `plus` allows only peaks and `minus` only dips, by giving the areas a range.
                  Without it, one sign for all is preferred unless the data clearly hold both.
+    response:    the instrument's, with which each peak is convolved: a file, a column or a formula.
 
-    Starts and further options are as for a formula (`help fit`).
+    Starts and further options, such as by:, are as for a formula (`help fit`).
     """
     factor = {"plus": 1, "minus": -1, None: 0}[sign]
-    FitLine(state, lambda data: sum_of_peaks(data, n, shape, background, factor), words).run()
+    seen = _response(state, response)
+    FitLine(state, lambda data: sum_of_peaks(data, n, shape, background, factor, seen), words).run()
 
 
 @command(
     "refine",
     "fit decays",
     since=3,
-    syntax="fit decays, N [, background:DEGREE] [, origin:X|first] [, NAME:START, ...]",
-    added={"origin": 4},
+    syntax="fit decays, N [, background:DEGREE] [, origin:X|first] "
+    "[, response:RESPONSE] [, NAME:START, ...]",
+    added={"origin": 4, "response": 4},
     example="data xy, example.xy\nfit decays, 1",
 )
 def fit_decays(
-    state: State, n: int, /, *, background: Degree = 0, origin: Origin | None = None, **words: Raw
+    state: State,
+    n: int,
+    /,
+    *,
+    background: Degree = 0,
+    origin: Origin | None = None,
+    response: Raw | None = None,
+    **words: Raw,
 ) -> None:
     """Fit a sum of N exponential decays on a background.
 
@@ -132,10 +179,13 @@ def fit_decays(
     origin:      the x to which the amplitudes refer, or `first` for the first fitted point. The
                  default is 0, or the first point if the data begin more than their own length
                  from 0.
+    response:    the instrument's, with which the decays are convolved: a file, a column or a
+                 formula. P_shift moves it along x, and is refined too.
 
-    Starts and further options are as for a formula (`help fit`).
+    Starts and further options, such as by:, are as for a formula (`help fit`).
     """
-    FitLine(state, lambda data: sum_of_decays(data, n, background, origin), words).run()
+    seen = _response(state, response)
+    FitLine(state, lambda data: sum_of_decays(data, n, background, origin, seen), words).run()
 
 
 @command("refine", "curve", since=4, example="data xy, example.xy\ncurve 5*exp(-x/3) + 1")
