@@ -223,16 +223,33 @@ def sampling_error(nominal, count):
     return math.sqrt(nominal * (100 - nominal) / count)
 
 
-def cell(outcomes, nominal):
+def mark(outcomes, nominal):
     covers, warned, noted = np.array(outcomes).T
-    coverage, allowed = 100 * covers.mean(), CHANCE * sampling_error(nominal, len(covers))
-    if coverage >= nominal - allowed:
-        mark = "+" if coverage > nominal + allowed else " "
-    elif 100 * (covers | warned).mean() >= nominal - allowed:
-        mark = "w"
-    else:
-        mark = "n" if nominal == ONE_SIGMA and noted.all() else "!"
-    return f"{coverage:5.1f} ({100 * warned.mean():3.0f}){mark}"
+    allowed = CHANCE * sampling_error(nominal, len(covers))
+    if 100 * covers.mean() >= nominal - allowed:
+        return "+" if 100 * covers.mean() > nominal + allowed else " "
+    if 100 * (covers | warned).mean() >= nominal - allowed:
+        return "w"
+    return "n" if nominal == ONE_SIGMA and noted.all() else "!"
+
+
+def cell(outcomes):
+    covers, warned, _ = 100 * np.mean(outcomes, axis=0) if outcomes else [math.nan] * 3
+    return f"{covers:5.1f} ({warned:3.0f})"
+
+
+def print_table(name, nominal, rows, sizes, count):
+    """`rows` holds the outcomes by kind and size. Returns the marks."""
+    each, pooled = (sampling_error(nominal, n * count) for n in (1, len(rows)))
+    print(f"\n{name}: nominally {nominal:.1f} ± {each:.1f} %, and ± {pooled:.1f} for all kinds")
+    print(f"{'N':>18}", *(f"{size:>5}{'':7}" for size in sizes))
+    marks = []
+    for kind, row in rows.items():
+        marks += (own := [mark(row[size], nominal) if row[size] else " " for size in sizes])
+        print(f"{kind:>18}", *(cell(row[size]) + m for size, m in zip(sizes, own, strict=True)))
+    together = ([outcome for row in rows.values() for outcome in row[size]] for size in sizes)
+    print(f"{'all kinds':>18}", *(f"{cell(outcomes)} " for outcomes in together))
+    return marks
 
 
 def arguments():
@@ -247,22 +264,18 @@ def arguments():
 
 
 def main():
-    asked, tables, refusals = arguments(), defaultdict(lambda: defaultdict(dict)), []
+    asked, tables, refusals, marks = arguments(), defaultdict(dict), [], []
     for kind in asked.kind:
         for size in asked.size:
             outcomes, refused = simulate(asked.part, kind, size, asked.count)
             refusals += [f"{refused} for {kind} with N = {size}"] * bool(refused)
-            for (name, nominal), each in outcomes.items():
-                tables[name, nominal][kind][size] = cell(each, nominal)
+            for number, each in outcomes.items():
+                tables[number].setdefault(kind, defaultdict(list))[size] = each
     for (name, nominal), rows in tables.items():
-        print(f"\n{name}: nominally {nominal:.1f} ± {sampling_error(nominal, asked.count):.1f} %")
-        print(f"{'N':>18}", *(f"{size:>5}{'':7}" for size in asked.size))
-        for kind, cells in rows.items():
-            print(f"{kind:>18}", *(cells.get(size, " " * 12) for size in asked.size))
+        marks += print_table(name, nominal, rows, asked.size, asked.count)
     if refusals:
         print(f"\nNot converged or refused, and so not counted: {', '.join(refusals)}.")
-    rows = (row for table in tables.values() for row in table.values())
-    return int(any("!" in each for row in rows for each in row.values()))
+    return int("!" in marks)
 
 
 if __name__ == "__main__":

@@ -60,11 +60,15 @@ class _Reading:
 
     def margins(self, x: Array, of_fit: float, of_own: float) -> Array:
         """By how much y lies outside the curve's limits. The second axis of x is the kind."""
-        there = predictions(self.solution, {self.k: x.ravel()}, self.executor)[self.k]
-        self.warnings.extend(there.warnings)
-        band, scatter = self.spreads(there, of_fit, of_own).reshape(2, *x.shape)
-        spreads = np.stack([band[:, 0], scatter[:, 1]], axis=1)
-        return abs(there.y.reshape(x.shape) - self.y) - spreads
+        is_scatter = np.indices(x.shape)[1] == 1
+        margins = np.full(x.shape, math.nan)
+        # A model may refuse all points if one has the wrong sign.
+        for part in filter(np.any, (x > 0, x <= 0)):
+            there = predictions(self.solution, {self.k: x[part]}, self.executor)[self.k]
+            self.warnings.extend(there.warnings if np.isfinite(there.y).any() else ())
+            band, scatter = self.spreads(there, of_fit, of_own)
+            margins[part] = abs(there.y - self.y) - np.where(is_scatter[part], scatter, band)
+        return margins
 
 
 def backwards(

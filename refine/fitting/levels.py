@@ -52,8 +52,9 @@ def about_few_degrees(result: FitResult, sigmas: float = 1.0) -> Iterator[str]:
     """What so many σ really cover, if that is much less than it seems."""
     if result.errors == "scaled" and (degrees := _degrees(result)) < FEW_DEGREES:
         real = _student_share(sigmas / _shrinkage(result), degrees)
+        covers = "covers" if result.loss == "linear" else "may cover"
         yield (
-            f"With {degrees} degree(s) of freedom for the scatter, {sigmas:g} sigma covers "
+            f"With {degrees} degree(s) of freedom for the scatter, {sigmas:g} sigma {covers} "
             f"{100 * real:.1f} % and not {100 * math.erf(sigmas / math.sqrt(2)):.1f} %. For a "
             "stated probability use level:, as in: interval level:95"
         )

@@ -1,5 +1,7 @@
 """Calibrations read backwards, and the noise of a new measurement."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -122,6 +124,17 @@ class TestLimits:
         found = result.predict(y=9, level=95)
         assert found.scatter_low == pytest.approx(found.x - 1.96 * found.scatter, abs=1e-3)
         assert found.high == pytest.approx(found.x + 1.96 * found.sigma, abs=1e-3)
+
+    def test_a_model_that_refuses_negative_x(self):
+        def strict(x, a, b):
+            return a + b * np.array([math.log(each) for each in x])
+
+        x, start = np.logspace(-2, 2, 12), {"a": 1, "b": 1}
+        y = np.random.default_rng(0).normal(2 + np.log(x), 0.5)
+        found = refine.fit(strict, x, y, 0.5, start).predict(y=-4, level=95)
+        expected = fieller(refine.fit("a + b*x", np.log(x), y, 0.5, start), -4, 1.959964, 0.98)
+        assert np.log([found.scatter_low, found.scatter_high]) == pytest.approx(expected, rel=1e-4)
+        assert not [each for each in found.warnings if "interpolated" in each]
 
     def test_a_reading_near_a_plateau_warns(self):
         result = dose_fit(np.logspace(-3, 3, 19), 1.0)

@@ -197,6 +197,7 @@ class TestFiles:
         ("export curve, t.csv, level:0", "in percent"),
         ("export curve, t.csv, level:95, band:no", "leave out band:no"),
         ("export parameters, t.csv, level:-5", "in percent"),
+        ("plot t.png, band:true", "yes, no or a level"),
         ("plot t.png, band:0.68", "For 68 %, write 68"),
     ],
 )

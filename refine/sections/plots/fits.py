@@ -39,8 +39,18 @@ _YES_OR_NO = kind_of(bool)
 
 
 def _band(span: Span) -> Reader:
-    is_word = any(word.startswith(span.text.strip("'\"")) for word in _YES_OR_NO.words)
-    return (_YES_OR_NO if is_word else kind_of(float)).prepare(span)
+    if any(word.startswith(span.text.strip("'\"")) for word in _YES_OR_NO.words):
+        return _YES_OR_NO.prepare(span)
+
+    def level(state: State) -> float:
+        try:
+            return float(read_as(float, span, state))
+        except RefineError:
+            raise RefineError(
+                f"band is yes, no or a level in percent, not '{span.text}'."
+            ) from None
+
+    return level
 
 
 Band = Annotated[Any, Kind(_band, words=_YES_OR_NO.words, shape="yes|no|PERCENT")]
