@@ -92,8 +92,8 @@ class Attempts:
             )
         groups, best = _grouped(sorted(self.results, key=lambda each: each.value)), self._first
         # Of equally low minima, that of the given start is kept, and listed first.
-        if best and best.result.converged and are_as_good(best.result, groups[0][0]):
-            groups.sort(key=lambda group: not any(each is best.result for each in group))
+        if best and (first := best.result).converged and are_as_good(first, groups[0][0]):
+            groups.sort(key=lambda group: not any(each is first for each in group))
         if best is None or not any(each is best.result for each in groups[0]):
             best = solve(self.job.starting_at(_values(groups[0][0])), self.executor, self.observe)
             self.calls += best.result.evaluations

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.errors import DomainError, listed
+from refine.base.errors import RefineError, listed
 from refine.fitting.job import Serial
 from refine.fitting.problem.costs.choice import core_cost
 from refine.fitting.problem.evaluation import Problem
@@ -38,15 +38,22 @@ def among_equal_minima(
     result = solution.result
     if not (fit.guesses and result.converged and _is_worth_a_look(fit, result, previous)):
         return solution
-    chosen, *others = _forms(fit, result, previous.result if previous else None)
+    try:
+        chosen, *others = _forms(fit, result, previous.result if previous else None)
+    except KeyboardInterrupt as failure:
+        return replace(solution, failure=failure)
     if not _is_at(result, chosen):
         moved = refit(replace(fit, search=False, starts=None).with_values(chosen))
         if moved.failure:
             return moved
         if moved.result.converged and not is_clearly_better(solution, moved):
-            cycles, calls = moved.result.cycles, moved.result.evaluations
-            totals = {"cycles": result.cycles + cycles, "evaluations": result.evaluations + calls}
-            solution = replace(moved, result=replace(moved.result, minima=result.minima, **totals))
+            whole = replace(
+                moved.result,
+                minima=result.minima,
+                cycles=result.cycles + moved.result.cycles,
+                evaluations=result.evaluations + moved.result.evaluations,
+            )
+            solution = replace(moved, result=whole)
     equal = [each for each in others if _is_as_low(solution, each)]
     return replace(solution, result=_listing(solution.result, equal))
 
@@ -91,8 +98,9 @@ def _forms(fit: Fit, result: FitResult, before: FitResult | None) -> list[dict[s
     cost = core_cost(fit.observations, fit.settings)
     moved = [i for i in curves.order if curves.parameters[i].status == "free"]
     equivalents = equivalents_of(curves, cost, curves.parameters, moved, curves.is_costly)
-    known = [*fit.equal_minima, *(each.parameters for each in before.minima)] if before else []
-    starts = [{**result.values, **each} for each in known or fit.equal_minima]
+    equal = [m for m in before.minima if math.isclose(m.value, before.value)] if before else []
+    known = [*fit.equal_minima, *(each.parameters for each in equal)]
+    starts = [{**result.values, **each} for each in known]
     rows = np.reshape([[each[name] for name in names] for each in starts], (-1, len(names)))
     met = rows[:, equivalents.problem.nonlinear]
     if before:
@@ -117,7 +125,7 @@ def _are_near(result: FitResult, one: Mapping[str, float], other: Mapping[str, f
 def _is_as_low(solution: Solution, values: Mapping[str, float]) -> bool:
     """By the fit's own statistic, which also holds the priors and the points that were not seen."""
     result, job = solution.result, solution.job
-    with suppress(DomainError):
+    with suppress(RefineError):
         start = [p.value if p.tie else values[p.name] for p in job.parameters]
         within = np.clip(start, *np.transpose([(p.low, p.high) for p in job.parameters]))
         problem = Problem(job.starting_at(within), Serial())

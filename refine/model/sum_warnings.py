@@ -28,11 +28,8 @@ def about_peaks(result: FitResult, count: int, degree: int) -> Iterator[str]:
     advice = "Try a narrower range of data"
     if degree < HIGHEST_DEGREE:
         advice += f", or a higher degree: background:{min(degree + _MORE_DEGREES, HIGHEST_DEGREE)}"
-    positions, widths = (
-        np.array([values[f"P_{name}{k + 1}"] for k in range(count)])
-        for name in ("position", "fwhm")
-    )
-    widths = abs(widths)
+    positions = np.array([values[f"P_position{k + 1}"] for k in range(count)])
+    widths = np.array([abs(values[f"P_fwhm{k + 1}"]) for k in range(count)])
     usual = np.sort(widths)[(count - 1) // 2] if count > 2 else math.inf
     is_odd = widths > _FAR_BROADER * usual
     serving = np.flatnonzero(is_odd | serve_as_background(positions, widths, x[0], x[-1]))

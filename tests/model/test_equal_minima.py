@@ -40,7 +40,7 @@ def assert_near(result, truth):
         assert p.value == pytest.approx(value, abs=5 * p.sigma), name
 
 
-def other_fano(A, q, c, **_):  # noqa: N803
+def other_fano(A, q, c, **_):
     return {"A": -A * q**2, "q": -1 / q, "c": c + A * (1 + q**2)}
 
 
@@ -51,7 +51,7 @@ def other_fano(A, q, c, **_):  # noqa: N803
             ORAL,
             HOURS,
             {"F": 10, "ka": 1.5, "ke": 0.08},
-            lambda F, ka, ke: {"F": F * ka / ke, "ka": ke, "ke": ka},  # noqa: N803
+            lambda F, ka, ke: {"F": F * ka / ke, "ka": ke, "ke": ka},
         ),
         (
             "4/v*ka/(ka-ke)*(exp(-ke*x) - exp(-ka*x))",
@@ -185,7 +185,7 @@ def test_peaks_that_were_given_starts_keep_their_numbers_when_they_cross(lab):
 def test_a_series_that_drifts_slowly_looks_for_nothing(lab, monkeypatch):
     looked, forms = [], equal_minima._forms
     monkeypatch.setattr(equal_minima, "_forms", lambda *given: looked.append(1) or forms(*given))
-    truths = [{"A": 1, "l": 0.3, "w": 3 + k / 20, "p": 0} for k in range(5)]
+    truths = [{"A": 1, "l": 0.3, "w": 4 + k / 20, "p": 0} for k in range(5)]
     assert len(series(lab, WAVE, X, truths)) == 5 and len(looked) == 1
 
 

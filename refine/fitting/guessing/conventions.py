@@ -99,7 +99,7 @@ class Choice:
         forms, periods, earlier = self._forms, self._equivalents.periods, self._earlier
         shaping = [i for i in self._problem.nonlinear if not periods[i]]
         # A value whose size differs between the families, like Fano's q, is no width.
-        is_common = self._matches(abs(forms)).any(axis=1).all(axis=0)
+        is_common = np.asarray(self._matches(abs(forms)).any(axis=1).all(axis=0))
         common = [i for i in shaping if is_common[i]]
         oriented = forms * self._orientation()
         widths = np.sum(oriented[:, common] < 0, axis=1)

@@ -17,12 +17,14 @@ DIFFERENCE = 1e-7
 """The share by which a forward difference should change the curve: a few times sqrt(ε)."""
 SETTLED = 1e-3
 """A trial stops when a cycle lowers χ² by less than this share of one point's χ²."""
+COSTLY_MOVE = 10.0
+"""A costly model's values move by at most so many times their size in a cycle."""
 
 
 def descend(
     problem: Separable, trials: Array, cycles: int, held: Mask | None = None, enough: float = 0.0
 ) -> tuple[Array, Array]:
-    """Where the trials end, and their χ² there. The `held` values stay, and a χ² may be `enough`."""
+    """Where the trials end, and their χ² there. `held` values stay, and a χ² may be `enough`."""
     trials, misfits = trials.copy(), problem.misfits(trials)
     steps = first_steps(trials)
     damping = np.full(len(trials), FIRST_DAMPING)
@@ -35,7 +37,12 @@ def descend(
         if held is not None:
             jacobian[held[moving]] = 0.0
         dampings = np.maximum(damping[moving, None] * DAMPINGS, LEAST_DAMPING)
-        tried = problem.clipped(trials[moving, None] + _moves(jacobian, here.residuals, dampings))
+        moves = _moves(jacobian, here.residuals, dampings)
+        if problem.is_costly:
+            sizes = first_steps(trials[moving]) / DIFFERENCE
+            steps[moving] = np.minimum(steps[moving], sizes)
+            moves /= np.maximum(abs(moves / sizes[:, None]).max(2, keepdims=True) / COSTLY_MOVE, 1)
+        tried = problem.clipped(trials[moving, None] + moves)
         reached = problem.misfits(tried.reshape(-1, trials.shape[1])).reshape(dampings.shape)
         best = np.arange(len(moving)), reached.argmin(axis=1)
         reduction = misfits[moving] - reached[best]

@@ -33,14 +33,16 @@ LIKE_SIZE = 1e3
 
 
 class Equivalents:
-    def __init__(self, problem: Separable, values: Array, costly: bool = False) -> None:
+    def __init__(self, problem: Separable, values: Array) -> None:
         """`values` are those of all parameters, and the curve is theirs."""
-        self.values, self._costly, points = values, costly, problem.points
+        self.values, points = values, problem.points
         self._trial = values[problem.nonlinear]
         # At uneven places between the points, an alias is another curve.
         shares = np.modf(BETWEEN[3] * points.coordinates / np.where(points.gaps, points.gaps, 1))[0]
         places = points.coordinates + abs(shares) / 2 * points.gaps
         between = replace(points, coordinates=places, loss="linear")
+        if not np.isfinite(problem.model(values, between)).all():
+            between = replace(points, loss="linear")  # as for (-1)^x
         self.problem = problem.on(replace(between, y=problem.model(values, between)))
         residuals = np.linalg.norm((points.y - problem.model(values)) * points.weights)
         digits = SAME_DIGITS + 10 * rounding(self.problem, self._trial[None])[0]
@@ -166,7 +168,7 @@ class Equivalents:
     def _spared(self, trials: Array) -> Array:
         """Without those over which a costly model may labour."""
         is_modest = (abs(trials) <= LIKE_SIZE * abs(self._trial)).all(axis=1)
-        return trials[is_modest] if self._costly else trials
+        return trials[is_modest] if self.problem.is_costly else trials
 
     def _within(self, trials: Array) -> Mask:
         return (self.problem.clipped(trials) == trials).all(axis=1)

@@ -90,7 +90,7 @@ def guess(
     if explore:
         # A user's function cannot be looked at between the points, so its aliases would count.
         met = trials[[] if costly else lowest[1:]]
-        trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0, costly)
+        trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0)
     return Guess(_admissible(fine, trial, cost, points), rough.linear, others)
 
 
@@ -102,15 +102,15 @@ def equivalents_of(
     generator, points = np.random.default_rng(0), Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
     problem, _ = _separated(curves, points, parameters, moved, costly, scales, generator)
-    return Equivalents(problem, problem.start, costly)
+    return Equivalents(problem, problem.start)
 
 
 def _conventional(
-    rough: Separable, fine: Separable, trial: Array, met: Array, reorder: bool, costly: bool
+    rough: Separable, fine: Separable, trial: Array, met: Array, reorder: bool
 ) -> tuple[Array, list[Array]]:
     """The trial in its conventional form, and the values of the other minima with its curve."""
     for _ in range(2):
-        equivalents = Equivalents(rough, fine.project(trial[None]).values[0], costly)
+        equivalents = Equivalents(rough, fine.project(trial[None]).values[0])
         best, *others = Choice(equivalents, met, reorder).ranked()
         before, trial = trial, best[rough.nonlinear]
         # A phase of millions of turns hides the other forms, until it has been reduced.
@@ -158,7 +158,7 @@ def _separated(
     probes = _probes(parameters, scales, varied if costly else range(len(parameters)))
     probes = probes[: COSTLY_PROBES if costly else PROBES]
     start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
-    problem = Separable(curves, few, start, low, high, [], [])
+    problem = Separable(curves, few, start, low, high, [], [], costly)
     free = [i for i, p in enumerate(parameters) if p.status == "free"]
     if costly:
         free = linear_at_modest_values(problem, free, probes)
@@ -178,7 +178,7 @@ def _explore(
 
     It ends after as many rounds in vain as there are parameters to find.
     """
-    lowest, in_vain, met = np.inf, 0, []
+    lowest, in_vain, met = np.inf, 0, list[tuple[Array, float]]()
     for _ in range(MOST_ROUNDS):
         columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
         trials = np.column_stack(columns)

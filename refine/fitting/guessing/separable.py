@@ -50,6 +50,8 @@ class Separable:
     high: Array
     linear: list[int]
     nonlinear: list[int]
+    is_costly: bool = False
+    """Whether the model may integrate, and so take the longer the larger its values are."""
 
     def on(self, points: Points) -> "Separable":
         return replace(self, points=points)

@@ -4,9 +4,9 @@ Terms are added one at a time, each where it lowers χ² most or by splitting a 
 how a shoulder is found. After each addition all terms are refitted. At the end each term in turn is
 taken out and put back at the best place.
 
-The lowest χ² is not always the sum that a spectroscopist means. So a sum pays for each *flaw*: terms
-of both signs, a peak that lies outside the data or serves as background, and a clear maximum that
-has no peak.
+The lowest χ² is not always the sum that a spectroscopist means. So χ² is raised for each *flaw*:
+terms of both signs, a peak that lies outside the data or serves as background, and a clear maximum
+that has no peak.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -30,8 +30,8 @@ GLANCE, FIRST_CYCLES, CYCLES, CONTINUED = 1, 5, 25, 6
 PLACES, WIDTHS, LIFETIMES = 120, 10, 40
 """The grids on which a new term is tried."""
 FLAW, MOST_FLAW = 16.0, 1.0
-"""The χ² that a flaw must gain, in units of one independent point's: 4 σ. A broad peak less a narrow
-one can imitate two peaks. However poor the model, it need not gain more than the χ² that is left."""
+"""The χ² that a flaw must gain, in units of one independent point's: 4 σ. A broad peak less a
+narrow one can imitate two peaks. However poor the model, it need not gain more than is left."""
 BEYOND = 0.25
 """The share of the data's length by which a peak may lie outside them."""
 BROAD, BROADER = 1 / 3, 5.0
@@ -58,7 +58,7 @@ class Term:
 
 
 def serve_as_background(positions: Array, widths: Array, first: float, last: float) -> Mask:
-    """The peaks that are very broad, or of which the data from `first` to `last` see only a tail."""
+    """The very broad peaks, and those of which the data see only a tail."""
     span = last - first
     is_broad = (widths > span) | (widths > BROAD * span) & (widths > BROADER * widths.min())
     return is_broad | (positions + widths / 2 < first) | (positions - widths / 2 > last)
@@ -268,4 +268,4 @@ class _Sum:
 def _independent(residuals: Array) -> float:
     """How many independent points they are worth, by the correlation between neighbours."""
     correlation = np.nan_to_num(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
-    return len(residuals) * float(min((1 - correlation) / (1 + correlation), 1.0))
+    return len(residuals) * min(float((1 - correlation) / (1 + correlation)), 1.0)
