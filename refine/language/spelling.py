@@ -8,22 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from refine.language.environment import Environment
-from refine.language.templates import spell
+from refine.language.templates import quoted, spell
 from refine.language.values import Value
 from refine.language.variables import REGISTERS
 
 _COMMENT_WIDTH = 100
-
-
-def quoted(text: str) -> str:
-    """Text as a macro must have it to read exactly this text, whatever it holds."""
-    text = re.sub(r"[\r\n]", " ", text)
-    if "'" not in text and not re.search(r'\$\d|^"', text):
-        return f"'{text}'"
-    pieces = [piece for piece in re.split(r"""(['"$])""", text) if piece]
-    values = (f"'{piece}'" for piece in pieces if piece != "'")
-    template = "".join("'" if piece == "'" else "%c" for piece in pieces)
-    return ", ".join([f'"{template}"', *values])
 
 
 def argument(state: Environment, value: Any) -> str:

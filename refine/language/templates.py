@@ -58,3 +58,14 @@ def _field(field: re.Match[str], value: Value) -> str:
         # All digits: the text is often an outside program's input, where rounding ruins a stencil.
         return format(number, padding)
     return format(number, f"{padding}.{digits or 6}{letter}")
+
+
+def quoted(text: str) -> str:
+    """Text as a macro must have it to read exactly this text, whatever it holds."""
+    text = re.sub(r"[\r\n]", " ", text)
+    if "'" not in text and not re.search(r'\$\d|^"', text):
+        return f"'{text}'"
+    pieces = [piece for piece in re.split(r"""(['"$])""", text) if piece]
+    values = (f"'{piece}'" for piece in pieces if piece != "'")
+    template = "".join("'" if piece == "'" else "%c" for piece in pieces)
+    return ", ".join([f'"{template}"', *values])

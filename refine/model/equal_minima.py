@@ -99,7 +99,7 @@ def _forms(fit: Fit, result: FitResult, before: FitResult | None) -> list[dict[s
     moved = [i for i in curves.order if curves.parameters[i].status == "free"]
     equivalents = equivalents_of(curves, cost, curves.parameters, moved, curves.is_costly)
     equal = [m for m in before.minima if math.isclose(m.value, before.value)] if before else []
-    known = [*fit.equal_minima, *(each.parameters for each in equal)]
+    known = [*fit.searched.equal_minima, *(each.parameters for each in equal)]
     starts = [{**result.values, **each} for each in known]
     rows = np.reshape([[each[name] for name in names] for each in starts], (-1, len(names)))
     met = rows[:, equivalents.problem.nonlinear]

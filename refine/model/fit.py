@@ -27,6 +27,20 @@ ModelMaker = Callable[[Sequence[str], Sequence[Observations]], Model]
 
 
 @dataclass(frozen=True, eq=False)
+class Search:
+    """What a search for starts has to tell, besides the starts."""
+
+    equal_minima: Sequence[Mapping[str, float]] = ()
+    """Other values that give the same curve."""
+    was_cut_short: bool = False
+    interruption: KeyboardInterrupt | None = None
+    """The fit then ends at its start."""
+
+
+NO_SEARCH = Search()
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     measurements: Sequence[Measurement]
     make_model: ModelMaker
@@ -41,8 +55,7 @@ class Fit:
     random: Randomness = field(default_factory=Randomness)
     guesses: bool = False
     """Whether starts may be found from the data, for the parameters that the user gave none."""
-    equal_minima: Sequence[Mapping[str, float]] = ()
-    """Other values that the search for starts found to give the same curve as the starts."""
+    searched: Search = NO_SEARCH
     sum: Sum | None = None
     """If the model is a sum of like terms that we wrote."""
     copies: Copies = NO_COPIES

@@ -7,7 +7,7 @@ from functools import partial
 from refine.base.errors import RefineError
 from refine.fitting.job import Executor, Serial
 from refine.fitting.search import search
-from refine.fitting.solution import Solution, solve
+from refine.fitting.solution import Solution, solve, unfinished
 from refine.fitting.solvers.descent import Cycle
 from refine.fitting.starts import solve_from_starts
 from refine.model.equal_minima import among_equal_minima
@@ -15,6 +15,11 @@ from refine.model.fit import Fit
 from refine.model.series import is_clearly_better, is_suspect
 from refine.model.starts import is_left_to_search, with_starts
 from refine.model.verifying import about_start
+
+_CUT_SHORT = (
+    "This model is slow, so the search for starts was cut short and may have missed a lower "
+    "minimum. To be sure, try starts of your own."
+)
 
 
 class Monitor:
@@ -70,6 +75,8 @@ def run(
 
 
 def _minimised(fit: Fit, executor: Executor, monitor: Monitor) -> Solution:
+    if fit.searched.interruption:
+        return unfinished(fit.job, fit.searched.interruption)
     if fit.search and fit.starts is not None:
         raise RefineError("give search: or starts:, not both; a search has starts of its own.")
     if fit.search:
@@ -94,6 +101,7 @@ def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
         *result.warnings,
     ]
     notes = [*fit.notes, *(text for _, _, texts in fit.observed for text in texts), *model_notes]
+    notes += [_CUT_SHORT] * fit.searched.was_cut_short
     result = fit.copies.labelled(replace(result, warnings=(), group=fit.group))
     return replace(solution, result=result.with_remarks(warnings, notes))
 

@@ -96,7 +96,10 @@ class _Search:
         if all(p.status != "free" for p in parameters.values()):
             return parameters
         part = replace(self._part(groups, [*parameters.values()]), copies=NO_COPIES)
-        return {p.name: p for p in with_starts(part).parameters}
+        found = with_starts(part)
+        if found.searched.interruption:
+            raise found.searched.interruption
+        return {p.name: p for p in found.parameters}
 
     def copies_of(self, group: Group, found: Named) -> dict[str, float]:
         return {copy: found[name].value for name, copy in self._copies.names_for(group).items()}

@@ -1,19 +1,21 @@
 """Starting values for a fit, found from its data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from refine.fitting.problem.costs.choice import core_cost
-from refine.model.fit import Fit
+from refine.model.fit import Fit, Search
 from refine.model.parameters import at, lacks_start
 
 
-def with_starts(fit: Fit) -> Fit:
+def with_starts(fit: Fit, progress: Callable[[str], None] = lambda text: None) -> Fit:
     """With guessed values for the linear parameters, and for those that the user gave no start.
 
     A value that an earlier fit left is kept unless the search finds a lower minimum.
     """
     from refine.fitting.guessing.points import Points
     from refine.fitting.guessing.search import guess
+    from refine.fitting.guessing.watch import Watch
     from refine.model.trials import TrialCurves
 
     cost, is_plain = core_cost(fit.observations, fit.settings), is_left_to_search(fit)
@@ -25,9 +27,10 @@ def with_starts(fit: Fit) -> Fit:
     curves = TrialCurves(fit.job.model, parameters, fit.all_constraints)
     missing = [i for i in curves.order if lacks_start(curves.parameters[i])]
     former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
-    explore = not (fit.sum and is_plain) or fit.sum.is_convolved
+    explore = not (fit.sum and is_plain and fit.sum.ranges.keys() >= fit.values.keys())
+    watch = Watch(progress)
     found = guess(
-        curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points
+        curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points, watch
     )
     values = curves.complete(found.values)
     constrained = set[str]().union(*(each.relation.names for each in fit.all_constraints))
@@ -39,7 +42,8 @@ def with_starts(fit: Fit) -> Fit:
             origin="guessed" if i in missing or i in found.linear else p.origin,
         )
     others = [curves.complete(each) for each in found.others]
-    return replace(fit, parameters=parameters, guesses=True, equal_minima=others)
+    search = Search(others, watch.was_cut_short, watch.interruption)
+    return replace(fit, parameters=parameters, guesses=True, searched=search)
 
 
 def is_left_to_search(fit: Fit) -> bool:

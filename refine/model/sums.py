@@ -142,11 +142,6 @@ class Sum:
     """The starts of the non-linear parameters that belong to no term."""
 
     @property
-    def is_convolved(self) -> bool:
-        """Its starts, which are found without the response, are then only rough."""
-        return "convolve(" in self.term.formula
-
-    @property
     def formula(self) -> str:
         return " + ".join([*self._numbered(self.term.formula), *self.background])
 

@@ -10,8 +10,8 @@ from refine.base.errors import RefineError, Terminated
 from refine.base.files import decode
 from refine.installed import registry
 from refine.language.interpreter import ProgramEnd
-from refine.language.spelling import quoted
 from refine.language.state import State
+from refine.language.templates import quoted
 from refine.language.toplevel import execute, execute_file
 from refine.sections.refine.history import History
 from refine.sections.refine.parallel import Workforce

@@ -22,6 +22,7 @@ from refine.fitting.guessing.linearity import linear_at_modest_values, linear_pa
 from refine.fitting.guessing.points import Points
 from refine.fitting.guessing.scales import Scales
 from refine.fitting.guessing.separable import Curves, Separable
+from refine.fitting.guessing.watch import Watch
 from refine.fitting.job import Parameter
 from refine.fitting.problem.costs.base import Cost
 
@@ -67,30 +68,41 @@ def guess(
     explore: bool = True,
     costly: bool = False,
     points: Points | None = None,
+    watch: Watch | None = None,
 ) -> Guess:
     """Values for the `missing` parameters and the linear ones. All others keep theirs.
 
     With `former`, the missing ones have values that win unless a lower minimum is found. Without
     `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
-    The `points` are the cost's, perhaps with a robust loss. The same input gives the same values.
+    The `points` are the cost's, perhaps with a robust loss. The same input gives the same values,
+    unless the `watch` cuts the search short.
     """
     generator, points = np.random.default_rng(0), points or Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
     rough, probes = _separated(curves, points, parameters, missing, costly, scales, generator)
+    rough = replace(rough, watch=(watch := watch or Watch()))
     fine = rough.on(points.thinned(MANY_POINTS, generator))
-    trials = rough.start[None, rough.nonlinear]
+    start = trials = rough.start[None, rough.nonlinear]
     if explore := explore and bool(rough.nonlinear):
-        found = _explore(rough, scales, trials, COSTLY_TRIALS if costly else TRIALS, generator)
-        trials = np.vstack([trials, found]) if former else found
-    trials, misfits = descend(fine, trials, LAST_CYCLES)
+        with watch.stage():
+            trials = _explore(rough, scales, start, COSTLY_TRIALS if costly else TRIALS, generator)
+        trials = watch.best[None] if trials is start and watch.best is not None else trials
+        trials = np.vstack([start, trials]) if former else trials
+    misfits = None
+    with watch.stage(share=0.5):
+        trials, misfits = descend(fine, trials, LAST_CYCLES)
+    if misfits is None:
+        trials = trials if watch.best is None else watch.best[None]
+        misfits = fine.misfits(trials)
     if not np.isfinite(misfits).any():
-        raise _undefined(fine, cost, probes)
+        raise watch.interruption or _undefined(fine, cost, probes)
     lowest = _lowest(fine, trials, misfits)
     trial, others = trials[lowest[0]], list[Array]()
-    if explore:
+    if explore and not watch.was_cut_short:
         # A user's function cannot be looked at between the points, so its aliases would count.
         met = trials[[] if costly else lowest[1:]]
-        trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0)
+        with watch.stage(share=0.3):
+            trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0)
     return Guess(_admissible(fine, trial, cost, points), rough.linear, others)
 
 
@@ -180,6 +192,7 @@ def _explore(
     """
     lowest, in_vain, met = np.inf, 0, list[tuple[Array, float]]()
     for _ in range(MOST_ROUNDS):
+        left = problem.watch.seconds_left
         columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
         trials = np.column_stack(columns)
         if np.isfinite(lowest):
@@ -194,6 +207,9 @@ def _explore(
         in_vain = 0 if misfit + _margin(problem, misfit) < lowest else in_vain + 1
         lowest = min(lowest, misfit)
         if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
+            break
+        if problem.watch.seconds_left < left / 2:  # too little for another round
+            problem.watch.was_cut_short |= not in_vain
             break
     equal = np.array([kept[0], *(t for t, m in met if m <= lowest + _margin(problem, lowest))])
     _, unlike = np.unique(np.rint(np.log(abs(equal)) / ALIKE), axis=0, return_index=True)

@@ -4,12 +4,13 @@ A trial is one row of values of the non-linear parameters. The linear ones are s
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from refine.base.arrays import EPSILON, Array
 from refine.fitting.guessing.points import Points
+from refine.fitting.guessing.watch import Watch
 
 Curves = Callable[[Sequence[Array], Points], Array]
 """The model for one array of values per parameter. They broadcast against each other, and their
@@ -52,6 +53,7 @@ class Separable:
     nonlinear: list[int]
     is_costly: bool = False
     """Whether the model may integrate, and so take the longer the larger its values are."""
+    watch: Watch = field(default_factory=Watch)
 
     def on(self, points: Points) -> "Separable":
         return replace(self, points=points)
@@ -83,7 +85,7 @@ class Separable:
         return curves[:, 0], curves[:, 1:] - curves[:, :1]
 
     def misfits(self, trials: Array) -> Array:
-        size = len(trials) * len(self.points) * (len(self.linear) + 1)
+        size = len(trials) * len(self.points) * (len(self.linear) + 1) * (1 + 4 * self.is_costly)
         blocks = np.array_split(trials, min(size // VALUES_AT_ONCE + 1, len(trials)))
         return np.concatenate([self.project(block).misfits for block in blocks])
 
@@ -107,6 +109,7 @@ class Separable:
         lost = EPSILON * offset * points.weights
         misfits = misfits + _dots(lost, lost)
         misfits = np.where(np.isfinite(misfits), misfits, np.inf)
+        self.watch.note(trials, misfits)
         return Projected(values, points.weights * factors, residuals, basis, misfits)
 
     def _solved(self, columns: Array, target: Array) -> tuple[Array, Array, Array]:

@@ -11,8 +11,7 @@ from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.base.table import Column
 from refine.language.parser import Span
-from refine.language.spelling import quoted
-from refine.language.templates import spell
+from refine.language.templates import quoted, spell
 from refine.model.data import Measurement, at_points_of
 from refine.model.formula.reading import Words
 from refine.model.tables.columns import Columns

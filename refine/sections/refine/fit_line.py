@@ -100,7 +100,7 @@ class FitLine:
             if self.sum:
                 source = replace(source, sum=replace(self.sum, is_ordered=is_left_to_search(fit)))
             fit = self._guessed(fit)
-            parameters, source = fit.parameters, replace(source, equal_minima=fit.equal_minima)
+            parameters, source = fit.parameters, replace(source, searched=fit.searched)
         else:
             parameters = self._as_they_are()
         self._apply(parameters)
@@ -184,7 +184,7 @@ class FitLine:
         try:
             if fit.copies.own:
                 return with_shared_starts(fit, given, Progress(self.state))
-            return with_starts(fit)
+            return with_starts(fit, Progress(self.state))
         except DomainError as error:
             for name in self.selection.constants:
                 error.message += f" {name} is a constant here, {self._shown(name)}."

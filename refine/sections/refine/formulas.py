@@ -11,8 +11,8 @@ from refine.fitting.job import Observations
 from refine.language.declarations import command
 from refine.language.kinds import Raw, Reader, kind_of, read_as
 from refine.language.parser import Span
-from refine.language.spelling import quoted
 from refine.language.state import State
+from refine.language.templates import quoted
 from refine.model.groups import Copies
 from refine.model.sums import Response, sum_of_decays, sum_of_peaks
 from refine.model.tables.equations import Equation

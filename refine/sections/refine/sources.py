@@ -1,6 +1,6 @@
 """Where the model of a session's fit comes from: a file or a formula."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from refine.language.values import Value
 from refine.language.variables import NAME
 from refine.model.data import Measurement
 from refine.model.each_group import for_each_group
-from refine.model.fit import Fit, ModelMaker
+from refine.model.fit import NO_SEARCH, Fit, ModelMaker, Search
 from refine.model.formula.reading import Words
 from refine.model.formula.tree import Formula, Symbol
 from refine.model.groups import Copies
@@ -85,7 +85,7 @@ class TypedFormula:
     equations: Equations = field(compare=False)
     guesses: bool = field(default=False, compare=False)
     sum: Sum | None = field(default=None, compare=False)
-    equal_minima: Sequence[Mapping[str, float]] = field(default=(), compare=False)
+    searched: Search = field(default=NO_SEARCH, compare=False)
     name: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -107,7 +107,7 @@ class TypedFormula:
 
     def adapted(self, state: State, fit: Fit) -> Fit:
         sum_ = None if fit.copies.own else self.sum
-        return replace(fit, guesses=self.guesses, sum=sum_, equal_minima=self.equal_minima)
+        return replace(fit, guesses=self.guesses, sum=sum_, searched=self.searched)
 
     def heading(self, state: State) -> str:
         return f"Formula          : {self.name}"

@@ -13,8 +13,9 @@ from refine.base.patterns import matching_files
 from refine.formats.detect import Detection, Head
 from refine.language.declarations import COMMON, FORMATS, Topic, command, function
 from refine.language.kinds import InputFile
-from refine.language.spelling import argument, comment, quoted
+from refine.language.spelling import argument, comment
 from refine.language.state import State
+from refine.language.templates import quoted
 from refine.model.derived import with_quantities
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.definition import FitDefinition

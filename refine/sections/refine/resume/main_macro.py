@@ -10,8 +10,9 @@ from typing import Protocol, runtime_checkable
 
 from refine.base.errors import RefineError
 from refine.base.files import read_text, write_text
-from refine.language.spelling import as_file, comment, quoted, variable_lines
+from refine.language.spelling import as_file, comment, variable_lines
 from refine.language.state import State
+from refine.language.templates import quoted
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.relations import Derivation, builtin_arrays
 

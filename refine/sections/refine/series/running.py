@@ -8,6 +8,7 @@ from pathlib import Path
 from refine.base.errors import RefineError
 from refine.base.keys import keys_of
 from refine.language.state import State
+from refine.model.fit import Search
 from refine.model.series import is_good_start
 from refine.reports.series_table import (
     Row,
@@ -20,6 +21,7 @@ from refine.sections.refine.series.files import files_for
 from refine.sections.refine.series.results import LastSeries, print_rows
 from refine.sections.refine.series.template import Template
 from refine.sections.refine.slave.macro import snapshot_of
+from refine.sections.refine.sources import TypedFormula
 
 _PROGRESS_SECONDS = 2.0
 
@@ -39,6 +41,9 @@ class SeriesRun:
                 "make them one fit, add shared:[] to it."
             )
         self.launch = replace(self.first.launch, statement=None)
+        if isinstance(source := self.launch.source, TypedFormula):
+            searched = Search(source.searched.equal_minima)
+            self.launch = replace(self.launch, source=replace(source, searched=searched))
         self.template = Template(state, self.launch.source, dataset)
         self.definition, self.fits = state.store(FitDefinition), state.store(History).fits
         self.starts, self.last_good = self._present_values(), self.first.solution

@@ -10,8 +10,9 @@ from refine.base.errors import RefineError
 from refine.base.files import read_text, write_text
 from refine.language.interpreter import Macro, run_macro
 from refine.language.program import parse_program
-from refine.language.spelling import as_file, quoted
+from refine.language.spelling import as_file
 from refine.language.state import State
+from refine.language.templates import quoted
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data_copies import gather_observations
 from refine.sections.refine.definition import FitDefinition
