@@ -5,10 +5,12 @@ Each formula is fitted to simulated data whose x and y are scaled by random fact
 sigmas or without. A fit reaches the best minimum if its χ² is at most 0.1 (in units of the noise's
 variance) above that of SciPy's fit from the true values, which is done in unscaled units.
 
-The sets are `everyday`, on which the search was developed, `unseen`, on which it was not, and
-`peaks` and `decays`.
+The sets are `everyday`, on which the search was developed, `unseen`, on which it was not,
+`peaks` and `decays`. In `operators`, the models have differential equations, integrals, roots, a
+convolution or complex values. They have up to 200 points, and are scaled from 1e-6 to 1e6.
 """
 
+import inspect
 import sys
 import tempfile
 import time
@@ -18,6 +20,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import least_squares
 
+import refine
+from benchmarks.operator_models import MODELS
 from refine import RefineError, Session
 from refine.base import peaks
 
@@ -99,8 +103,12 @@ class Case:
     x: np.ndarray
     shares: tuple = ()
     """The parameters that lie within 0 to 1."""
+    function: object = None
+    """It gives the curve, if Python cannot compute the formula."""
 
     def curve(self, values):
+        if self.function:
+            return self.function(self.x, *values)
         scope = FUNCTIONS | dict(zip(self.truth, values, strict=True)) | {"x": self.x}
         return eval(self.formula.replace("^", "**"), scope)
 
@@ -111,11 +119,23 @@ def abscissae(rng, low, high, least=30):
     return np.linspace(low, high, count) if even else np.sort(rng.uniform(low, high, count))
 
 
-def formula_case(rng, formula, limits, ranges):
+def true_values(rng, names, ranges):
     words = ranges.split()
     given = {words[k]: tuple(map(float, words[k + 1 : k + 3])) for k in range(0, len(words), 3)}
-    names = compile(formula.replace("^", "**"), "", "eval").co_names
-    truth = {n: rng.uniform(*given.get(n, (0.5, 2))) for n in names if n not in {*FUNCTIONS, "x"}}
+    return {n: rng.uniform(*given.get(n, (0.5, 2))) for n in names if n not in {*FUNCTIONS, "x"}}
+
+
+def operator_case(rng, text, function, limits, ranges):
+    truth = true_values(rng, inspect.signature(function).parameters, ranges)
+    low, high, *in_decades = limits.split()
+    x = (np.geomspace if in_decades else np.linspace)(
+        float(low), float(high), rng.integers(30, 200)
+    )
+    return Case(text.replace("\n", "; "), text, truth, x, function=function)
+
+
+def formula_case(rng, formula, limits, ranges):
+    truth = true_values(rng, compile(formula.replace("^", "**"), "", "eval").co_names, ranges)
     return Case(f"fit {formula}", formula, truth, abscissae(rng, *map(float, limits.split())))
 
 
@@ -155,19 +175,24 @@ def trial(case, rng, folder):
     """Whether `fit` reaches the best minimum, and the processor time that it takes."""
     truth = np.array(list(case.truth.values()))
     exact = case.curve(truth)
-    sigma = np.ptp(exact) * 0.003 * (0.05 / 0.003) ** rng.random()
-    y = exact + sigma * rng.normal(size=len(exact))
+    sigma = np.ptp(exact.real) * 0.003 * (0.05 / 0.003) ** rng.random()
+    y = exact + sigma * rng.normal(size=exact.view(float).shape).view(exact.dtype)
     bounds = np.array([(0, 1) if n in case.shares else (-np.inf, np.inf) for n in case.truth]).T
-    best = least_squares(lambda p: (case.curve(p) - y) / sigma, truth, bounds=bounds, x_scale="jac")
-    x_scale, y_scale = 10 ** rng.uniform(-9, 9, 2)
-    weighted = rng.random() < 0.5
-    session = Session(folder, silent=True, jobs=1)
-    session.add_set(
-        case.x * x_scale, y * y_scale, np.full(len(y), sigma * y_scale) if weighted else None
+    best = least_squares(
+        lambda p: (case.curve(p) - y).view(float) / sigma, truth, bounds=bounds, x_scale="jac"
     )
+    decades = 6 if case.function else 9
+    x_scale, y_scale = 10 ** rng.uniform(-decades, decades, 2)
+    weighted = rng.random() < 0.5
+    data = case.x * x_scale, y * y_scale, np.full(len(y), sigma * y_scale) if weighted else None
     began = time.process_time()
     try:
-        value = session.run(f"data kuplot, 1\n{case.command}").value
+        if case.function:
+            value = refine.fit(case.formula, *data).value
+        else:
+            session = Session(folder, silent=True, jobs=1)
+            session.add_set(*data)
+            value = session.run(f"data kuplot, 1\n{case.command}").value
     except RefineError:
         value = np.inf
     value /= 1 if weighted else (sigma * y_scale) ** 2
@@ -180,6 +205,7 @@ SETS = {
     "unseen": [(formula_case, each) for each in UNSEEN],
     "peaks": [(peaks_case, each) for each in SHAPES],
     "decays": [(decays_case, (count,)) for count in (1, 2, 3)],
+    "operators": [(operator_case, each) for each in MODELS],
 }
 
 
@@ -192,7 +218,10 @@ def run_set(name, repeats, seed, folder):
             case = make(rng, *arguments)
             own.append(trial(case, rng, folder))
         reached, seconds = np.array(own).T
-        print(f"  {reached.sum():3.0f}/{repeats}  {np.median(seconds):5.2f} s  {case.command}")
+        print(
+            f"  {reached.sum():3.0f}/{repeats}  {np.median(seconds):5.2f} s  {case.command}",
+            flush=True,
+        )
         outcomes += own
     reached, seconds = np.array(outcomes).T
     print(

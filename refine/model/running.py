@@ -65,7 +65,7 @@ def run(
     may_order = fit.sum and is_left_to_search(fit) and not solution.failure
     if fit.sum and may_order and (ordered := fit.sum.in_order(solution.result.values)):
         monitor.progress("The terms have changed places, so they are numbered anew.", always=True)
-        solution = _minimised(fit.with_values(ordered), executor, monitor)
+        solution = _minimised(fit.with_values(solution.result.values | ordered), executor, monitor)
     refit = partial(_minimised, executor=executor, monitor=monitor)
     solution = among_equal_minima(fit, solution, previous, refit)
     solution = _with_remarks(fit, solution, doubts)

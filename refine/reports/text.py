@@ -150,17 +150,19 @@ def _methods(result: FitResult) -> Iterator[str]:
 
 
 def _minima(result: FitResult) -> Iterator[str]:
+    starts = sum(each.count for each in result.minima)
     if result.minima:
-        starts = sum(each.count for each in result.minima)
         yield ""
-        yield f" Distinct minima from {starts} starts: {len(result.minima)}"
+        yield f" Distinct minima{f' from {starts} starts' * (starts > 1)}: {len(result.minima)}"
     for each in result.minima[:MOST_LISTED]:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in each.parameters.items())
         name, doubt = (
             STATISTIC_NAMES[result.statistic],
             "" if each.converged else " (not converged)",
         )
-        yield f"   {name} {each.value:<12.7g} {each.count:3d} times{doubt}: {values}"
+        reached = f"{each.count:3d} times" if each.count else "   as low"
+        reached = " this fit" if starts == each.count == 1 else reached
+        yield f"   {name} {each.value:<12.7g} {reached}{doubt}: {values}"
     if len(result.minima) > MOST_LISTED:
         yield f"   ... and {len(result.minima) - MOST_LISTED} higher ones, listed in the JSON file"
 

@@ -17,6 +17,7 @@ from refine.language.templates import spell
 from refine.language.variables import KEYWORDS
 from refine.sections.help.lookup import following, words_of
 from refine.sections.help.pages import all_arrays, summary
+from refine.sections.refine.definition import FitDefinition
 from refine.terminal.draft import Draft, read_draft
 
 Offers = Iterator[Completion]
@@ -64,6 +65,13 @@ def _variables(state: State) -> list[tuple[str, str]]:
     return scalars + [(f"{name}[", f"{each.kind} array") for name, each in variables.tables.items()]
 
 
+def _columns(state: State) -> list[tuple[str, str]]:
+    """Those of the loaded tables, as a formula names them."""
+    readings = (each.reading for each in state.store(FitDefinition).observed.values())
+    tables = (each.table for each in readings if each and each.table and state.section == "refine")
+    return [(c.name, str(c)) for each in tables for c in each.columns if c.name.isidentifier()]
+
+
 def _line_starts(state: State, typed: str) -> Offers:
     choices = _keywords(state.registry.tree(state.section))
     if typed:
@@ -78,6 +86,9 @@ def _names(state: State, text: str, only_variables: bool = False) -> Offers:
     if len(re.findall(r"['\"]", text)) % 2:
         return
     choices = _variables(state)
+    if not only_variables:
+        choices += _columns(state)
+        choices += [(name, each.line) for name, each in state.definitions.items()]
     if only_variables:
         choices = [(name.rstrip("["), explanation) for name, explanation in choices]
     elif typed:
@@ -101,9 +112,11 @@ def _after_verb(state: State, branch: Branch, draft: Draft) -> Offers:
     if branch.command is None:
         return
     signature = branch.command.signature
-    if signature.options and (match := _OPTION.match(typed)):
+    if (signature.options or signature.other_options) and (match := _OPTION.match(typed)):
         if slot := _option(signature, match[1]):
             yield from _values(state, slot, typed[match.end() :])
+        elif signature.other_options:
+            yield from _names(state, typed)
         return
     given = [_option(signature, match[1]) for each in before if (match := _OPTION.match(each))]
     slots, position = signature.arguments, len(before) - len(given)

@@ -49,6 +49,6 @@ class Watch:
         if len(trials) and misfits[k := misfits.argmin()] < self._lowest:
             self.best, self._lowest = trials[k].copy(), misfits[k]
         if self._deadline < np.inf:
-            self._progress(f"Searching for starting values: {self._count:,} trials so far")
+            self._progress(f"Searching for starting values: trial {self._count:,}")
             if self.seconds_left < 0:
                 raise _OutOfTime

@@ -52,10 +52,17 @@ ALL_ROWS = Rows()
 
 
 def _chosen(reading: Reading, portion: Portion) -> Reading:
-    """A curve that only stands in for its table stays so."""
+    """If these rows belie a guessed dy, the curve only stands in for its table."""
     columns = portion.table
     roles = replace(columns.roles, columns={"x": columns.point_numbers(), **columns.roles.columns})
-    found = reading_of(replace(columns, roles=roles), portion.like)
+    try:
+        found = reading_of(replace(columns, roles=roles), portion.like)
+    except RefineError as error:
+        if "dy" in roles.typed or "dy" not in roles.columns:
+            raise
+        plain = {role: each for role, each in roles.columns.items() if role != "dy"}
+        roles = replace(roles, columns=plain, warnings=(), refusal=error.message)
+        found = reading_of(replace(columns, roles=roles), portion.like)
     if reading.table is None:
         found = replace(found, table=None, roles=None)
     return replace(found, notes=(*found.notes, *reading.notes[1:]))
