@@ -34,6 +34,7 @@ TOPICS = [
 
         `fit peaks, 3`           fits three peaks on a background.
         `fit decays, 2`          fits a sum of two exponential decays.
+        `fit v = V*S/(K + S)`    names the columns of a table (`help tables`).
         `compare`                tells which of your fits the data prefer.
         `fix c, value:0`         holds a parameter at a value in the next fit.
         `derive rate, 1/tau`     computes a quantity from the parameters, with its uncertainty.
@@ -76,6 +77,76 @@ TOPICS = [
         data example.xy
         fit a*exp(-x/tau)
         interval tau
+        """,
+    ),
+    _topic(
+        "tables",
+        """Fitting a table by the names of its columns.
+
+        `data` keeps all columns. Each is named as in its header, without the unit, and any is
+        column(3) or column('Drug A'). The names count in a formula that has no x, or whose left
+        side is something other than y.
+
+        `fit rate = Vm*S/(K + S)`    fits the column rate against the column S.
+        `fit ln(conc) = a - k*t`     fits an expression of columns, and carries dy through it.
+        `fit cA = ..., cB = ...`     is one fit of several equations.
+        `where:state=='treated'`     chooses rows, on `data` or on `fit`.
+        `by:Subject`                 fits each group by itself (`help groups`).
+        `predict S:0.5, I:2`         gives the curve at these values of its columns.
+        """,
+        """
+        data example.xy
+        fit column(2) = a*exp(-column(1)/tau) + c, where:column(1)<8
+        """,
+    ),
+    _topic(
+        "groups",
+        """Fitting the groups of a table: subjects, samples, or columns side by side.
+
+        `by:COLUMN` on `fit` or `run` fits each group by itself. `plot`, `export`, `interval`,
+        `derive` and `predict` then cover them all, and `plot series, NAME` draws one result
+        against the group. Columns that stand side by side are stacked by `data FILE, coly:rest`,
+        and are then the groups of the column heading.
+
+        With `shared:K` or `shared:[top, bottom]` the groups are one fit. Each has its own copy of
+        the other parameters: NAME_1, NAME_2 and so on. A start, `newparam` or `fix` for the bare
+        name holds for all copies. After both kinds of fit, `compare` tells whether they differ.
+        """,
+        """
+        data example.xy
+        fit a*exp(-x/tau) + 1, by:(x>4)
+        fit a*exp(-x/tau) + 1, by:(x>4), shared:tau
+        compare
+        """,
+    ),
+    _topic(
+        "histogram",
+        """Fitting the distribution of a list of events.
+
+        `data FILE, histogram:COLUMN, bins:N` counts the events in N equal bins, which span the
+        events or the `range:`. x is the middle of a bin and y its count, so a formula gives counts
+        per bin. Choose bins that are narrow beside what you fit. The counts are fitted by the C
+        statistic, in which empty bins count too.
+        """,
+        """
+        data example.xy, histogram:2, bins:6
+        fit a*exp(-x/b)
+        """,
+    ),
+    _topic(
+        "differential",
+        """Models that are differential equations.
+
+        `ode NAME, RATE, start:VALUE` says that the derivative of NAME by x is RATE. A formula that
+        names NAME gets the solution, with exact derivatives and no tolerance to choose. Coupled
+        equations name each other, and one of second order is written as two. `help ode` has more.
+
+        Other equations that cannot be written as y = ... have `integral`, `root` and `convolve`.
+        """,
+        """
+        data example.xy
+        ode A, -k*A, start:A0
+        fit A + c
         """,
     ),
     _topic(
