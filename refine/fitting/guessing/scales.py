@@ -13,6 +13,8 @@ Draw = Callable[[int], Array]
 
 DECADES = 30
 """Either way from 1, for formulas with constants such as Boltzmann's in them."""
+MANY_DECADES = 1e5
+"""Of the range of x over its small steps."""
 FREQUENCIES = 4
 """So many of the periodogram's peaks are tried."""
 OVERSAMPLING = 8
@@ -25,8 +27,8 @@ INLIERS = (0.1, 0.9)
 
 class Scales:
     def __init__(self, points: Points, generator: "np.random.Generator", extremes: bool) -> None:
-        """The `extremes` are powers of lengths, their products with y, and numbers of any size."""
-        self._random, self._extremes = generator, extremes
+        """The `extremes` are numbers of any size."""
+        self._random = generator
         self._height = float(np.ptp(points.y) or abs(points.y[0]) or 1.0)
         self._kinds: list[tuple[float, Draw]] = [
             (4, partial(self._signed, 0.1, 10.0)),
@@ -86,13 +88,21 @@ class Scales:
         def logarithm(count: int) -> Array:
             return np.log(abs(position(count))) / random.choice([1, math.log(10)], count)
 
-        return [
+        def with_y(powers: tuple[float, ...], count: int) -> Array:
+            return self._with_y(abs(length(powers, count)), count)
+
+        # Over many decades, what matters is where one power of x takes over from another.
+        decades = [
+            (8, lambda count: abs(with_y((1, 1, 0.75, 0.5, -1), count))),
+            (3, lambda count: random.uniform(0.3, 1.0, count)),
+        ]
+        return decades * bool(span > MANY_DECADES * spacing and distinct[0] >= 0) + [
             (4, position),
             (1, beyond),
             (4, partial(length, (1,))),
             (3, partial(length, (-1,))),
-            (2 * self._extremes, partial(length, (2, 2, -2, -2, 0.5, -0.5, 3, -3))),
-            (self._extremes, lambda count: self._with_y(abs(length((1, -1), count)), count)),
+            (2, partial(length, (2, 2, -2, -2, 0.5, -0.5, 3, -3))),
+            (1, partial(with_y, (1, -1))),
             (3, oscillation),
             (1, logarithm),
         ]

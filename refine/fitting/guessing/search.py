@@ -38,6 +38,9 @@ PROBES = 80
 """The sets of values at which linearity is tested. At many of them the model is undefined."""
 COSTLY_TRIALS, COSTLY_PROBES = 300, 16
 """For a model that may take milliseconds for each curve."""
+AGREEING, CHANCE = 3, 2.0
+"""Its search ends once so many descents agree, if the residuals' serial correlation is within so
+many σ of none."""
 ALIASED = 2.0
 """A curve whose `oscillation` is greater swings to and fro between the points."""
 COARSE = 1e-5
@@ -208,12 +211,24 @@ def _explore(
         lowest = min(lowest, misfit)
         if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
             break
+        if problem.is_costly and _is_settled(problem, kept[0], lowest, [m for _, m in met]):
+            break
         if problem.watch.seconds_left < left / 2:  # too little for another round
             problem.watch.was_cut_short |= not in_vain
             break
     equal = np.array([kept[0], *(t for t, m in met if m <= lowest + _margin(problem, lowest))])
     _, unlike = np.unique(np.rint(np.log(abs(equal)) / ALIKE), axis=0, return_index=True)
     return np.vstack([kept, equal[np.sort(unlike)[1 : KEPT + 1]]])
+
+
+def _is_settled(problem: Separable, trial: Array, lowest: float, misfits: Sequence[float]) -> bool:
+    """Whether several descents have ended at the lowest minimum, and it leaves only noise."""
+    if np.count_nonzero(np.array(misfits) <= lowest + _margin(problem, lowest)) < AGREEING:
+        return False
+    by_x = problem.project(trial[None]).residuals[0]
+    orders = by_x, by_x[np.argsort(problem.points.index)]  # the second keeps data sets apart
+    serial = max(each[1:] @ each[:-1] for each in orders)
+    return bool(serial * np.sqrt(len(by_x)) < CHANCE * (by_x @ by_x))
 
 
 def _exchanged(problem: Separable, trial: Array) -> Array:
