@@ -51,11 +51,16 @@ def _typed_columns(
 ) -> list[Column]:
     """What a typed column stands for: none, one or several. `taken` are those of other roles."""
     from refine.formats import roles
+    from refine.formats.text.cells import parse_number
 
     text = read_as(str, span, state)
     is_quoted = text != span.text
     if text.isdecimal() and int(text[:9]) > len(table.columns) and text in table.names:
         return [table.column(text)]
+    if role in ("dx", "dy") and (number := parse_number(span.text)) and not text.isdecimal():
+        if not number.is_integer():
+            return [_computed_column(state, table, span)]
+        state.warn(f"{text} is the number of a column. For this value in each row, write ({text}).")
     if not is_quoted and _is_count(state, table, span):
         if span.text in table.names and not span.text.isdecimal():
             state.warn(

@@ -19,7 +19,9 @@ from refine.model.formula.reading import Words, read_formula
 from refine.model.formula.tree import Formula, Operation, Symbol
 
 _COLUMN = re.compile(r"column\((?:(\d+)|.(.*).)\)", re.DOTALL)
-_LOGIC = re.compile(r"""('[^']*'|"[^"]*")|(&&?|\band\b)|(\|\|?|\bor\b)|(!=)|(?<![<>=/])=(?!=)""")
+_LOGIC = re.compile(
+    r"""('[^']*'|"[^"]*"|\.\w+\.)|(&&?|\band\b)|(\|\|?|\bor\b)|(!=)|(?<![<>=/])=(?!=)"""
+)
 """What other programs write for .and., .or., /= and ==."""
 _NO_ROLES = Roles({}, frozenset())
 

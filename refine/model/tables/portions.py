@@ -11,7 +11,7 @@ from refine.base.error_matrix import ErrorMatrix
 from refine.base.errors import RefineError
 from refine.base.table import Column
 from refine.language.parser import Span
-from refine.language.templates import quoted, spell
+from refine.language.templates import spell
 from refine.model.data import Measurement, at_points_of
 from refine.model.formula.reading import Words
 from refine.model.tables.columns import Columns
@@ -50,7 +50,14 @@ class Grouping:
 
 def condition_for(group: Group, by: Span) -> str:
     """The comparison that holds in its rows."""
-    value = quoted(group.value) if isinstance(group.value, str) else spell(group.value)
+    value = group.value
+    value = (
+        spell(value)
+        if not isinstance(value, str)
+        else f'"{value}"'
+        if "'" in value
+        else f"'{value}'"
+    )
     if by.text.isidentifier():
         return f"{by.text}=={value}"
     return f"column({group.number})=={value}" if group.number else f"({by.text})=={value}"
@@ -74,7 +81,7 @@ class Portion:
         """The data's curve, with this portion's name."""
         data = self.whole.data
         assert isinstance(data, Curve)
-        is_named = self.group and self.group.column != "dataset"
+        is_named = self.group and self.group.column != "dataset" and self.group != data.group
         name = f"{data.name}, {self.group}" if is_named else data.name
         return replace(data, name=name, group=self.group)
 

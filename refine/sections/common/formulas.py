@@ -116,7 +116,8 @@ def _value(scope: Scope, span: Span) -> Value:
 
 def names_in(state: Environment, formula: Formula) -> frozenset[str]:
     """The variables that it reads; arrays appear as "name[]"."""
-    return frozenset().union(*(Expression(name).names(state) for name in formula.symbols))
+    names = (name for name in formula.symbols if not name.startswith("column("))
+    return frozenset().union(*(Expression(name).names(state) for name in names))
 
 
 READER = FormulaReader(
