@@ -218,14 +218,15 @@ def _judgement(
         stop, converged, warnings = Stop.STALLED, False, [obstacle]
     noise_warnings, notes = diagnostics.about_noise(ending, local)
     zero_columns = np.flatnonzero(covariance.zero_columns).tolist()
+    has_noise = converged and not ending.is_perfect
     warnings += [
         *diagnostics.about_stencils(ending),
         *diagnostics.about_shape(ending),
         *noise_warnings,
         *ending.problem.cost.warnings(ending.point.model),
         *diagnostics.about_parameters(ending, zero_columns, parameters),
-        *(diagnostics.about_residuals(ending) if converged else ()),
-        *(about_outliers(ending) if converged else ()),
+        *(diagnostics.about_residuals(ending) if has_noise else ()),
+        *(about_outliers(ending) if has_noise else ()),
         *about_x_errors(ending, local),
         *about_curvature(ending, local),
     ]

@@ -393,3 +393,39 @@ def test_a_trial_at_which_a_linear_term_overflows_is_a_failed_step(tmp_path):
     start = truth * 30 ** np.random.default_rng(1).uniform(-1, 1, (25, 6))[-1]
     value, _ = three.with_refine(tmp_path, start, ", linear:yes", "set derivative, numeric")
     assert value == pytest.approx(three.with_scipy(truth)[0], abs=0.01)
+
+
+@pytest.mark.parametrize("factor", [1, 10])
+@pytest.mark.parametrize(
+    ("function", "start"),
+    [
+        (mgh_problems.box, [0, 10, 20]),
+        (mgh_problems.gulf, [5, 2.5, 0.15]),
+        (mgh_problems.biggs, [1, 2, 1, 1, 1, 1]),
+        (mgh_problems.helical_valley, [-1, 0, 0]),
+        (mgh_problems.broyden_banded, [-1] * 10),
+        (mgh_problems.mancino, [80] * 5),
+    ],
+)
+def test_residuals_that_vanish_need_no_sigmas(function, start, factor):
+    def residuals(_, **p):
+        return np.r_[function(np.array([*p.values()])), 0]
+
+    params = {f"p{k}": factor * float(value) for k, value in enumerate(start)}
+    count = len(residuals(None, **params))
+    for _ in "from afar", "from the solution":
+        result = refine.fit(residuals, np.arange(count), np.zeros(count), None, params)
+        assert (result.converged, result.warnings) == (True, ())
+        assert result.value < 1e-18
+        params = result.values
+
+
+def test_residuals_of_dates_can_still_be_beyond_double_precision():
+    u = np.linspace(-1, 1, 50)
+    y = np.random.default_rng(0).normal(1 + u + u**2 + u**3, 0.01)
+
+    def residuals(x, a, b, c, d):
+        return a + b * x + c * x**2 + d * x**3 - y
+
+    result = refine.fit(residuals, 1.7e9 + 100 * u, 0 * y, None, dict.fromkeys("abcd", 0))
+    assert not result.converged

@@ -68,7 +68,7 @@ def _is_beyond_precision(ending: Ending, local: Linearisation) -> bool:
     point, svd = ending.point, local.spectrum
     cancels = local.rounding > CANCELLATION * EPSILON * local.size
     scatter = math.sqrt(ending.problem.variance(point) * len(point.model))
-    if cancels and local.rounding > ROUNDING_IN_SIGMA * scatter and not _is_perfect(ending):
+    if cancels and local.rounding > ROUNDING_IN_SIGMA * scatter and not ending.is_perfect:
         return True
     # Parameters that cannot be told apart also lose a direction, but that one stands alone. Here
     # it is the last of a sequence of ever weaker ones among the same parameters.
@@ -87,14 +87,10 @@ def _is_far_from_origin(ending: Ending) -> bool:
     return any(abs(axis).min() > FAR_FROM_ORIGIN * np.ptp(axis) for axis in axes)
 
 
-def _is_perfect(ending: Ending) -> bool:
-    return ending.point.value <= (PERFECT_FIT * ending.point.norm(ending.point.model)) ** 2
-
-
 def _leaves_only_noise(ending: Ending) -> bool:
     """Whether the residuals hold nothing that an unused parameter might have explained."""
     problem, point = ending.problem, ending.point
-    if _is_perfect(ending):
+    if ending.is_perfect:
         return True
     if not problem.scaled and not confidence(point.value, problem.degrees_of_freedom) > POOR_FIT:
         return False
@@ -170,7 +166,9 @@ def about_shape(ending: Ending) -> Iterator[str]:
             f"{ending.name(j)} is where the curve turns back in it, as with a square or an "
             f"absolute value at 0, so {limits}; 'interval' gives its limits."
         )
-    if doubtful := sorted({*breaks.kinked, *ending.verdict.wrong_rises}):
+    is_sigma_rounding = ending.problem.scaled and ending.is_perfect
+    doubtful = sorted({*breaks.kinked, *ending.verdict.wrong_rises})
+    if doubtful and not is_sigma_rounding:
         yield (
             f"the statistic is no parabola in {listed(map(ending.name, doubtful))}, so sigma "
             "does not describe the uncertainty. Quote 'interval' instead."

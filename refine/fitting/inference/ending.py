@@ -1,5 +1,6 @@
 """Where a minimisation ended. Covariance, warnings and result are read from this alone."""
 
+import math
 from dataclasses import dataclass, field
 
 from refine.base.errors import RefineError
@@ -7,6 +8,7 @@ from refine.fitting.inference.check import Verdict
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Stop
 from refine.fitting.solvers.linearisation import Linearisation
+from refine.fitting.tolerances import PERFECT_FIT, SAME_CURVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,17 @@ class Ending:
         """By the way that it stopped. The diagnostics may yet find an obstacle."""
         by_limit = self.stop is Stop.LAMBDA and self.verdict.is_minimum
         return by_limit or self.stop in (Stop.MINIMUM, Stop.RULES, Stop.CHISQ)
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether the residuals are no more than the arithmetic leaves."""
+        problem, point = self.problem, self.point
+        limit = PERFECT_FIT * point.norm(point.model)
+        if self.local and not problem.sample.y.any():
+            # The model returns residuals, and its size shows only in what the parameters add to it.
+            effects = (self.local.r @ values for values in (point.free, problem.space.start))
+            limit = SAME_CURVE * max(math.hypot(*each) for each in effects)
+        return point.value <= limit**2
 
     def cut_short(self, failure: BaseException) -> "Ending":
         stop = Stop.ERROR if isinstance(failure, RefineError) else Stop.INTERRUPTED
