@@ -13,8 +13,13 @@ from refine.fitting.inference.ending import Ending
 from refine.fitting.job import Calibration, Job, Serial
 from refine.fitting.problem.costs.choice import make_cost
 from refine.fitting.problem.evaluation import Problem
+from refine.fitting.solvers.calibration import (
+    calibration_at,
+    consistent_calibration,
+    relative_change,
+)
 from refine.fitting.solvers.descent import Stop
-from refine.fitting.tolerances import STEADY
+from refine.fitting.tolerances import NEARLY_STEADY, STEADY
 
 _MOST_CALIBRATIONS = 30
 
@@ -50,15 +55,33 @@ def rounds(job: Job) -> Rounds:
         ending = yield Round(job)
         job, remarks = _weighted_by_curve(ending), _about_weights(ending)
     ending = yield Round(job, is_rough=job.settings.loss != "linear")
-    for count in range(_MOST_CALIBRATIONS if ending.problem.cost.needs_calibration else 0):
-        before, found = job.calibration, _calibration(ending)
-        if count and (_is_steady(before, found) or ending.stop is not Stop.MINIMUM):
+    if ending.problem.cost.needs_calibration:
+        yield from _calibrating(ending)
+    return remarks
+
+
+def _calibrating(ending: Ending) -> Generator[Round, Ending, None]:
+    """Further rounds, until the calibration agrees with the residuals that it leaves."""
+    job, last_change = ending.problem.job, math.inf
+    for count in range(_MOST_CALIBRATIONS):
+        is_minimum = ending.stop is Stop.MINIMUM
+        if count and not is_minimum:
+            break
+        if is_minimum and ending.local:
+            found = consistent_calibration(ending.problem, ending.local)
+        else:
+            found = calibration_at(ending.problem, ending.point)
+        # The curvature moves no value, and the covariance takes it from the final residuals.
+        before = job.calibration
+        change = relative_change(before, replace(found, curvature=before.curvature))
+        is_futile = job.model.elaborate or change >= last_change / 2
+        is_near = relative_change(before, found) < NEARLY_STEADY
+        if count and is_near and (change < STEADY or is_futile):
             break
         # Huber's curvature is a count of points, and could swing between two values for ever.
-        found = found if count < 5 else _between(before, found, 1 / (count - 3))
-        job = replace(job.starting_at(ending.point.full), calibration=found)
+        found = _between(before, found, 1 / (count - 3)) if count >= 5 and is_futile else found
+        job, last_change = replace(job.starting_at(ending.point.full), calibration=found), change
         ending = yield Round(job)
-    return remarks
 
 
 def _is_not_linear(job: Job) -> bool:
@@ -79,18 +102,6 @@ def _calibrated_at_start(job: Job) -> Job:
             found = problem.cost.calibration(values, 1.0, problem.degrees_of_freedom)
             return replace(job, calibration=Calibration(found.scatter, 1.0, found.scatter**2))
     return job
-
-
-def _calibration(ending: Ending) -> Calibration:
-    problem, point = ending.problem, ending.point
-    return problem.cost.calibration(
-        point.model, problem.variance(point), problem.degrees_of_freedom
-    )
-
-
-def _is_steady(one: Calibration, other: Calibration) -> bool:
-    pairs = zip(astuple(one), astuple(other), strict=True)
-    return all(math.isclose(a, b, rel_tol=STEADY) for a, b in pairs)
 
 
 def _between(one: Calibration, other: Calibration, share: float) -> Calibration:

@@ -204,8 +204,9 @@ not."""
 WEIGHTED_DOWN = 0.2
 """A point whose robust weight is less than this is reported. With the usual scale that is beyond
 2 σ for Cauchy's loss and beyond 5 σ for the others."""
-STEADY = 5e-3
-"""The rounds of a fit end when its calibration changes by less than this share, and σ with it."""
+STEADY, NEARLY_STEADY = 5e-7, 5e-3
+"""The rounds of a fit end when its calibration changes by less than the first share, so that a fit
+from its own result repeats six digits. The second will do if the model has no such digits."""
 SIGMAS_WORTH = 10
 """In degrees of freedom, against residuals that scatter less. A variance from fewer than ten is
 too small by half in more than one fit of ten."""

@@ -267,6 +267,18 @@ class TestLoss:
         assert robust == pytest.approx(plain, rel=0.15)
         assert scaled < plain / 10
 
+    @pytest.mark.parametrize("loss", ["huber", "soft_l1", "cauchy"])
+    @pytest.mark.parametrize("prior", ["", ", prior:[10,0.05]"])
+    @pytest.mark.parametrize("columns", [2, 3])
+    def test_a_fit_from_its_own_result_repeats_it(self, lab, spiked, loss, prior, columns):
+        setup = f"{DECAY_START}newparam P_a{prior}\nset loss, {loss}"
+        first = lab.fit(DECAY, [each[::4] for each in spiked[:columns]], setup)
+        again = lab.run("run work.mac")
+        assert first.converged
+        assert again.value == pytest.approx(first.value, rel=1e-6)
+        for one, other in zip(first.parameters.values(), again.parameters.values(), strict=True):
+            assert (other.value, other.sigma) == pytest.approx((one.value, one.sigma), rel=1e-6)
+
     def test_exact_data_with_one_outlier(self):
         x = np.arange(12.0)
         result = refine.fit(

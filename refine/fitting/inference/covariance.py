@@ -12,6 +12,7 @@ from refine.fitting.inference.ending import Ending
 from refine.fitting.linalg.active_set import Limits
 from refine.fitting.linalg.arrow import as_matrix
 from refine.fitting.linalg.products import product, row_norms
+from refine.fitting.solvers.calibration import with_final_weights
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.tolerances import LEAST_CURVATURE, NEARLY_SINGULAR, NULL_SHARE, PARALLEL, USABLE
 
@@ -52,6 +53,8 @@ class Covariance:
 
 def covariance_at(ending: Ending, local: Linearisation) -> Covariance:
     problem, verdict, breaks = ending.problem, ending.verdict, ending.verdict.breaks
+    if problem.job.settings.loss != "linear":
+        local = with_final_weights(problem, local, ending.point)
     local = _with_breaks(local, breaks)
     root, svd, hessian = local.axes, local.spectrum, verdict.hessian
     is_observed = False
