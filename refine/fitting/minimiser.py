@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from refine.base.errors import RefineError
+from refine.base.errors import DomainError, RefineError
 from refine.fitting.inference import breaks
 from refine.fitting.inference.check import Hold, Move, Verdict, check, is_near_minimum
 from refine.fitting.inference.ending import Ending
@@ -28,9 +28,18 @@ def minimise(
     """
     minimiser = _Minimiser(problem, observe, for_value_only)
     try:
-        return minimiser.run()
+        ending = minimiser.run()
+    except DomainError as error:
+        return minimiser.ending(Stop.ERROR).cut_short(problem.failure or error)
     except (RefineError, KeyboardInterrupt) as failure:
         return minimiser.ending(Stop.ERROR).cut_short(failure)
+    if ending.stop is Stop.STALLED and problem.failure:
+        problem.failure.message += (
+            " The fit could not get past it. Mend the model, or keep the fit away from such "
+            "values with a range."
+        )
+        return ending.cut_short(problem.failure)
+    return ending
 
 
 class _Minimiser:

@@ -12,7 +12,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from refine.base.arrays import Array, Indices, dot, unit_vectors
+from refine.base.arrays import Array, Indices, Mask, dot, unit_vectors
 from refine.fitting.derivatives.stencils import irregular_weights
 from refine.fitting.linalg.layout import Layout
 from refine.fitting.linalg.products import row_norms
@@ -21,7 +21,15 @@ from refine.fitting.linalg.support import WHOLE, Support
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.linearisation import Linearisation, visible_change
 from refine.fitting.solvers.objective import Objective
-from refine.fitting.tolerances import BENT, CUBIC, JOINT_MOVE, LINEAR, NOISE_MARGIN, SHARE_IN_AXIS
+from refine.fitting.tolerances import (
+    BENT,
+    CUBIC,
+    JOINT_MOVE,
+    LINEAR,
+    NOISE_MARGIN,
+    SHARE_IN_AXIS,
+    SHORT_OF_ZERO,
+)
 
 
 class Shape(Enum):
@@ -99,7 +107,27 @@ class Axes:
         """A poorly determined parameter is not moved by more than its own size."""
         local, start = self.local, self.objective.space.start
         own = np.where(local.norms > 0, self.unit / local.norms, 0.0)
-        return np.maximum(np.maximum(abs(local.point.free), abs(start)), 3 * own)
+        sizes = abs(local.point.free)
+        safe = np.maximum(np.maximum(sizes, abs(start)), 3 * own)
+        return np.where(self.keeps_sign, (1 + SHORT_OF_ZERO) / 2 * sizes, safe)
+
+    @cached_property
+    def keeps_sign(self) -> Mask:
+        """The coordinates that probes do not take across 0, where a program may never return.
+
+        A formula is safe, and so is a sign that the start or a range allows. Where 0 lies within
+        the error bar, the other side must be seen.
+        """
+        space, free = self.objective.space, self.local.point.free
+        other_end = np.where(free > 0, -space.low[space.free], space.high[space.free])
+        is_untried = (free * space.start > 0) & ~((other_end > 0) & (other_end < np.inf))
+        pairs = zip(self.local.columns, space.free, strict=True)
+        is_unknown = [bool(column.step) and not space.parameters[i].linear for column, i in pairs]
+        return is_untried & is_unknown & (abs(free) > self._sigmas)
+
+    @cached_property
+    def _sigmas(self) -> Array:
+        return self.unit * row_norms(self.directions)
 
     def safe_length(self, mixture: Array, group: Group | None = None) -> float:
         """How many times this mixture of axes may be taken."""
@@ -147,15 +175,16 @@ class Axes:
         """
         shapes = {}
         for team in self.teams:
-            moves = [self.unit * self._joint_mixture(group) for group in team]
+            mixtures, reaches = zip(*map(self._joint_mixture, team), strict=True)
+            moves = [self.unit * mixture for mixture in mixtures]
             shares = [min(1.0, self.safe_length(*pair)) for pair in zip(moves, team, strict=True)]
             move = self.joined((g, s * m) for g, s, m in zip(team, shares, moves, strict=True))
             departures = self._departures(move)
             halfway = cache(partial(self._departures, move / 2))
-            for group, share in zip(team, shares, strict=True):
+            for group, share, reach in zip(team, shares, reaches, strict=True):
                 shape = Shape.CURVED
                 if departures:
-                    shape = self._shape_on(group.support, *departures, halfway)
+                    shape = self._shape_on(group.support, *departures, halfway, reach)
                 shapes[group] = Shape.CURVED if shape is Shape.LINEAR and share < 1 else shape
         return shapes
 
@@ -165,6 +194,7 @@ class Axes:
         even: Array,
         odd: Array,
         halfway: Callable[[], tuple[Array, Array] | None],
+        reach: float = 1.0,
     ) -> Shape:
         base, rows = self.local.point.on(support), support.rows
         curved, skew = base.norm(even[rows]), base.norm(odd[rows])
@@ -175,7 +205,7 @@ class Axes:
             is_cubic = half is not None and base.norm(odd[rows] - 8 * half[1][rows]) < CUBIC * skew
             return Shape.CURVED if is_cubic else Shape.CUSPED
         effect = abs(dot(even[rows], base.misfit.downhill)) / self.unit
-        is_linear = max(curved, effect) < tolerance * JOINT_MOVE and skew < tolerance
+        is_linear = max(curved, effect) < tolerance * JOINT_MOVE * reach**2 and skew < tolerance
         return Shape.LINEAR if is_linear else Shape.CURVED
 
     def _departures(self, move: Array) -> tuple[Array, Array] | None:
@@ -190,8 +220,11 @@ class Axes:
         base = self.local.point
         return point.model - base.model - self.local.jacobian.times(point.free - base.free)
 
-    def _joint_mixture(self, group: Group) -> Array:
-        """Some of every axis, adjusted until each coordinate moves by its share of σ."""
+    def _joint_mixture(self, group: Group) -> tuple[Array, float]:
+        """Some of every axis, adjusted until each coordinate moves by its share of σ.
+
+        With it comes the least part of that share by which one moves, if some must stop short of 0.
+        """
         mixture = irregular_weights(len(group.axes))
         profiles = _unit_rows(self._directions_of(group, group.leaders))
         for _ in range(3):
@@ -200,7 +233,16 @@ class Axes:
             for profile in profiles[short]:
                 if abs(moved := float(profile @ mixture)) < JOINT_MOVE:
                     mixture += (math.copysign(JOINT_MOVE, moved) - moved) * profile
-        return mixture
+        room = SHORT_OF_ZERO * abs(self.local.point.free) / self._sigmas
+        room = np.where(self.keeps_sign, room, np.inf)[group.leaders]
+        if not (abs(profiles @ mixture) > room).any():
+            return mixture, 1.0
+        for profile, most in zip(profiles, room.tolist(), strict=True):
+            moved = float(profile @ mixture)
+            mixture += (min(max(moved, -most), most) - moved) * profile
+        mixture /= max(1.0, (abs(profiles @ mixture) / room).max())
+        least = abs(profiles @ mixture)[profiles.any(axis=1)].min()
+        return mixture, min(1.0, least / JOINT_MOVE)
 
     def probes(self, mixtures: list[Array]) -> list[list[Probe]]:
         """One σ to either side along each of these unit mixtures, or as far as is possible."""

@@ -79,6 +79,15 @@ def check(
     found, axes = breaks.classify(lines), Axes(objective, local)
     if converged and for_value_only:
         return Verdict(True, found)
+    # Short of a minimum, the way on may lie across 0.
+    with objective.problem.keeping_signs(local.point, axes.keeps_sign & converged):
+        return _check_along(axes, found, converged, for_value_only)
+
+
+def _check_along(
+    axes: Axes, found: Breaks, converged: bool, for_value_only: bool
+) -> Move | Verdict:
+    objective, local = axes.objective, axes.local
     shapes = axes.shapes() if converged and len(axes) else {axes.whole: Shape.CURVED}
     if set(shapes.values()) == {Shape.LINEAR} and objective.problem.cost.is_quadratic:
         return Verdict(True, found)

@@ -2,14 +2,15 @@
 
 import math
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from refine.base.arrays import Array, dot
-from refine.base.errors import DomainError, RefineError
+from refine.base.arrays import Array, Mask, dot
+from refine.base.errors import DomainError, RefineError, listed
 from refine.fitting.job import Executor, Job, Model, Partials
 from refine.fitting.linalg.support import WHOLE, Partition, Support, pack
 from refine.fitting.problem.costs.base import Cost, Misfit
@@ -17,6 +18,8 @@ from refine.fitting.problem.costs.choice import make_cost
 from refine.fitting.problem.replica import Replica
 from refine.fitting.problem.space import Space
 from refine.fitting.tolerances import MANY_COORDINATES, MANY_SETS
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -59,13 +62,15 @@ def _check_finite(full: Array) -> None:
         raise DomainError("a parameter overflows.")
 
 
-def _attempt(model: Model, full: Array) -> Array | None:
+def _attempt(model: Model, full: Array) -> Array | RefineError | None:
     try:
         _check_finite(full)
         with np.errstate(all="ignore"):
             return model.values(full)
     except DomainError:
         return None
+    except RefineError as error:
+        return error
 
 
 class Problem:
@@ -94,6 +99,11 @@ class Problem:
         self.seconds_each = math.inf
         """The fastest call so far. It may start workers, and must decide nothing else."""
         self.replica = self.model
+        self.failure: RefineError | None = None
+        """The last error of the model that counted as its having no value at a point."""
+        self.signs: Array | None = None
+        """By parameter, the sign that it must have for the model to be called, or 0."""
+        self._computable: Array | None = None
 
     def reduced(self, value: float) -> float:
         return value / self.degrees_of_freedom if self.degrees_of_freedom else math.nan
@@ -108,13 +118,53 @@ class Problem:
         """From now on, a worker must reproduce this point's curve before it is believed."""
         self.replica = Replica(self.model, point.full, point.curve)
 
+    @contextmanager
+    def keeping_signs(self, point: Point, coordinates: Mask) -> Iterator[None]:
+        """Meanwhile the model counts as having no value where one of these has crossed 0."""
+        if coordinates.any():
+            self.signs = np.zeros(len(point.full))
+            self.signs[self.space.free] = np.sign(point.free) * coordinates
+        try:
+            yield
+        finally:
+            self.signs = None
+
+    def _has_crossed(self, full: Array) -> bool:
+        return self.signs is not None and bool((self.signs * full < 0).any())
+
     def curve(self, full: Array) -> Array:
-        _check_finite(full)
-        self.calls += 1
         began = time.perf_counter()
-        curve = self.model.values(full)
+        curve = self._call(self.model.values, full)
         self.seconds_each = min(self.seconds_each, time.perf_counter() - began)
         return curve
+
+    def _call(self, compute: Callable[[Array], T], full: Array) -> T:
+        _check_finite(full)
+        if self._has_crossed(full):
+            raise DomainError("a parameter has crossed 0.")
+        self.calls += 1
+        try:
+            answer = compute(full)
+        except DomainError:
+            raise
+        except RefineError as error:
+            self._tolerate(error, full)
+            raise DomainError(error.message) from error
+        if self._computable is None and answer is not None:
+            self._computable = full
+        return answer
+
+    def _tolerate(self, error: RefineError, full: Array) -> None:
+        """Raise an error, unless the model still works where it did: then the point is to blame."""
+        if self._computable is None:
+            raise error
+        values = (f"{self.space.names[i]} = {full[i]:.9g}" for i in self.space.free)
+        error.message = f"{error.message.removesuffix('.')}. That was at {listed(values)}."
+        error.args = (error.message,)
+        self.calls += 1
+        if not isinstance(_attempt(self.model, self._computable), np.ndarray):
+            raise error
+        self.failure = error
 
     def point(self, free: Array) -> Point:
         full = self.space.expand(free)
@@ -184,15 +234,21 @@ class Problem:
         return [points.get(k) for k in range(len(frees))]
 
     def _curves(self, fulls: Sequence[Array]) -> list[Array | None]:
+        if any(crossed := list(map(self._has_crossed, fulls))):
+            kept = iter(self._curves([f for f, c in zip(fulls, crossed, strict=True) if not c]))
+            return [None if has_crossed else next(kept) for has_crossed in crossed]
         self.calls += len(fulls)
         seconds = self.seconds_each if math.isfinite(self.seconds_each) else 0.0
-        return self.executor.map(_attempt, self.replica, fulls, seconds)
+        answers = self.executor.map(_attempt, self.replica, fulls, seconds)
+        for answer, full in zip(answers, fulls, strict=True):
+            if isinstance(answer, RefineError):
+                self._tolerate(answer, full)
+                return [None if isinstance(each, RefineError) else each for each in answers]
+        return answers
 
     def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
-        _check_finite(full)
         began = time.perf_counter()
-        self.calls += 1
-        answer = self.model.jacobian(full, wanted)
+        answer = self._call(lambda at: self.model.jacobian(at, wanted), full)
         if answer is None:
             self.calls -= 1
         else:

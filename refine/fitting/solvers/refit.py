@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from refine.base.arrays import Array
-from refine.base.errors import DomainError
+from refine.base.errors import DomainError, RefineError
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Descent
 from refine.fitting.tolerances import NEGLIGIBLE
@@ -16,13 +16,17 @@ def refit(
     job = problem.job.starting_at(full).holding(held)
     try:
         inner = Problem(job.with_default_control(cycles), problem.executor)
+        inner.signs = problem.signs
         descent = Descent(inner)
-    except DomainError:
+    except RefineError:
         return None
     try:
         descent.move_to(descent.best)
         variance = problem.variance(descent.best)
         descent.run(lambda at: at.point.value < enough or at.reduction < NEGLIGIBLE**2 * variance)
+    except DomainError:  # it has no derivative there
+        pass
     finally:
         problem.calls += inner.calls
+        problem.failure = inner.failure or problem.failure
     return descent.best

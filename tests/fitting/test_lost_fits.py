@@ -1,0 +1,110 @@
+"""Good fits that must not be lost to a probe, a schedule or a first step that leads astray."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import refine
+
+LOGISTIC_START = {"a": 5.07, "b": 0.76, "c": 0.234}
+LOGISTIC_DATA = np.linspace(0, 10, 5), np.array([-0.227, 1.516, 4.496, 5.529, 5.629]), 0.267
+
+
+def logistic(x, a, b, c):
+    return a / (1 + (a / c - 1) * np.exp(-b * x))
+
+
+def exponential(x, a, k, c):
+    return a * np.exp(-k * x) + c
+
+
+def raises(*_):
+    raise RuntimeError("the solver gave up")
+
+
+FAILURES = [raises, lambda x: x[:2], lambda _: None]
+
+
+class TestProbes:
+    def test_the_check_leaves_a_parameter_its_sign(self, reference):
+        seen = []
+
+        def spy(x, a, b, c):
+            seen.append(c)
+            return logistic(x, a, b, c)
+
+        result = refine.fit(spy, *LOGISTIC_DATA, LOGISTIC_START)
+        reference(logistic, LOGISTIC_DATA, [5, 1, 0.2]).check(result, *"abc")
+        assert result.parameters["c"].value < 2 * result.parameters["c"].sigma
+        assert min(seen) > 0
+
+    def test_the_other_side_of_0_is_seen_if_the_error_bar_reaches_it(self):
+        x = np.linspace(0, 10, 30)
+        y = np.random.default_rng(3).normal(0, 1, 30) + 0.6 * np.exp(-0.1 * x)
+        result = refine.fit(lambda x, a, k: a * np.exp(-k * x), x, y, 3, {"a": 1, "k": 0.1})
+        assert any("no parabola" in each for each in result.warnings)
+
+    def test_an_equation_that_blows_up_at_a_probe(self, reference):
+        def solved(x, a, b, c):
+            accuracy = {"rtol": 1e-10, "atol": 1e-12}
+            return solve_ivp(
+                lambda _, y: b * y * (1 - y / a), (0, 10), [c], t_eval=x, **accuracy
+            ).y[0]
+
+        start = LOGISTIC_START | {"c": {"value": 0.234, "range": (-1, 1)}}
+        result = refine.fit(solved, *LOGISTIC_DATA, start)
+        reference(logistic, LOGISTIC_DATA, [5, 1, 0.2]).check(result, *"abc")
+        assert "c = -0.0" in (note := next(each for each in result.notes if "only tried" in each))
+        assert "returned shape" in note
+
+    @pytest.mark.parametrize("fail", FAILURES)
+    @pytest.mark.parametrize("where", ["check", "descent"])
+    def test_any_failure_counts_as_no_value(self, decay, reference, fail, where):
+        expected = reference(exponential, decay, [10, 0.7, 1])
+        low, start = expected.values[1] - expected.sigmas[1] / 2, {"a": 10, "k": 0.71, "c": 1}
+        if where == "descent":
+            low, start = 0.4, {"a": 10, "k": 3, "c": 0}
+
+        def model(x, a, k, c):
+            return fail(x) if k < low else exponential(x, a, k, c)
+
+        result = refine.fit(model, *decay, start)
+        expected.check(result, *"akc")
+        assert result.warnings == ()
+        assert any("only tried" in each for each in result.notes)
+
+    @pytest.mark.parametrize("fail", FAILURES)
+    def test_a_failure_that_bars_the_way_is_an_error_with_the_values(self, decay, fail):
+        def model(x, a, k, c):
+            return fail(x) if k < 1 else exponential(x, a, k, c)
+
+        with pytest.raises(refine.RefineError, match=r"at a = \S+, k = \S+, c = .*range") as raised:
+            refine.fit(model, *decay, {"a": 10, "k": 3, "c": 0})
+        assert raised.value.result.stop == "error"
+        assert raised.value.result.values["k"] == pytest.approx(1, abs=0.01)
+
+    @pytest.mark.parametrize("left", [1, 2, 10, 20])
+    def test_a_model_that_breaks_down_is_not_passed_over(self, decay, left):
+        start, calls = {"a": 10, "k": 3, "c": 0}, []
+        most = refine.fit(exponential, *decay, start).evaluations - left
+
+        def model(x, a, k, c):
+            calls.append(k)
+            return raises() if len(calls) > most else exponential(x, a, k, c)
+
+        with pytest.raises(refine.RefineError, match=r"gave up. That was at a = "):
+            refine.fit(model, *decay, start)
+
+    def test_a_slave_with_an_error_on_workers(self, lab, decay, reference):
+        expected = reference(exponential, decay, [10, 0.7, 1])
+        lab.session = refine.Session(lab.folder, quiet=True, jobs=2)
+        lab.table("data.xy", *decay)
+        lab.write(
+            "work.mac",
+            f"if (P_k < {expected.values[1] - expected.sigmas[1] / 2}) then\noops\nendif\n"
+            "kuplot\nfunc P_a*exp(-P_k*r[0]) + P_c, F_DATA\nexit\nfinished",
+        )
+        starts = "newparam P_a, value:10\nnewparam P_k, value:0.71\nnewparam P_c, value:1"
+        result = lab.run(f"data xy, data.xy\n{starts}\nrun work.mac")
+        expected.check(result, "P_a", "P_k", "P_c")
+        assert any("oops" in each for each in result.notes)
