@@ -5,9 +5,51 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import refine
+from benchmarks.nist_problems import digits, read_problem
 
 LOGISTIC_START = {"a": 5.07, "b": 0.76, "c": 0.234}
 LOGISTIC_DATA = np.linspace(0, 10, 5), np.array([-0.227, 1.516, 4.496, 5.529, 5.629]), 0.267
+
+ALN = """
+title AlN
+spcgr P63mc
+cell 3.11, 3.11, 4.98, 90, 90, 120
+atoms
+AL 0.3333333, 0.6666667, 0.0, 0.4
+N 0.3333333, 0.6666667, 0.382, 0.4
+"""
+PARTICLE = """
+branch discus
+  read
+    stru aln.cell
+  lat[1] = P_a
+  lat[2] = P_a
+  lat[3] = P_c
+  b[1] = P_b
+  b[2] = P_b
+  save internal.aln
+  read
+    cell internal.aln, 18, 18, 10
+  boundary sphere, P_d/2
+  purge
+  powder
+    set qmin, 0.5
+    set qmax, 22
+    set scale, P_s
+    set wvle, 0.2
+    set profile, eta, P_eta
+    set profile, uvw, 0, 0, P_w
+    run
+  exit
+  output
+    value PDF
+    form pdf, r, 1, 40, 0.05
+    outfile kuplot.g
+    run
+  exit
+exit
+finished
+"""
 
 
 def logistic(x, a, b, c):
@@ -108,3 +150,45 @@ class TestProbes:
         result = lab.run(f"data xy, data.xy\n{starts}\nrun work.mac")
         expected.check(result, "P_a", "P_k", "P_c")
         assert any("oops" in each for each in result.notes)
+
+
+class TestRelax:
+    @pytest.mark.parametrize("start", [0.02, 2])
+    def test_a_width_that_is_driven_to_0_does_not_hold_back_the_others(self, start):
+        x = np.linspace(1, 40, 400)
+
+        def waves(x, a, k, d, w):
+            size = 1 - 1.5 * np.minimum(x / d, 1) + 0.5 * np.minimum(x / d, 1) ** 3
+            return a * size * np.exp(-0.01 * np.sqrt(w) ** 3 * x**2) * np.sin(k * x)
+
+        y = np.random.default_rng(0).normal(waves(x, 1, 2, 60, 0.05), 0.01)
+        params = {"a": 1, "k": 1.9, "d": 70, "w": 0.02}
+        best = refine.fit(waves, x, y, 0.01, {"a": 1, "k": 2, "d": 60, "w": 0.05})
+        result = refine.fit(waves, x, y, 0.01, params, relax={"start": start}, cycles=25)
+        assert result.converged
+        assert result.value == pytest.approx(best.value)
+
+    @pytest.mark.parametrize("name", ["MGH10", "MGH17", "Eckerle4", "Bennett5"])
+    def test_nists_hardest_starts(self, reference_data, tmp_path, name):
+        problem = read_problem(name)
+        setting = "set relax\nset derivative, numeric"
+        result = problem.prepare(tmp_path, problem.starts[0], setting).run("run work.mac")
+        assert result.converged
+        assert digits(list(result.values.values()), problem.certified) >= 6
+
+    @pytest.mark.slow
+    def test_a_nanoparticle_within_25_cycles(self, lab):
+        lab.write("aln.cell", ALN)
+        lab.write("model.mac", PARTICLE)
+        truth = {"a": 3.11, "c": 4.98, "b": 0.4, "d": 32, "s": 1, "eta": 0.7, "w": 0.001}
+        start = {"a": 3.08, "c": 4.83, "b": 0.35, "d": 36, "s": 1, "eta": 0.6, "w": 0.0005}
+        lines = [f"newparam P_{name}, value:{value}" for name, value in truth.items()]
+        lines += ["@model\nkuplot\nfunc y[n[1]] + gran(0.05), n[1]\nexit\ndata kuplot, n[1]"]
+        lines += [
+            f"newparam P_{name}, value:{value}, shift:{0.01 if name == 'd' else 0.002}, points:5"
+            for name, value in start.items()
+        ]
+        result = lab.run("\n".join([*lines, "set cycle, 25\nset relax, start:2\nrun model.mac"]))
+        assert result.converged
+        assert result.wr < 0.035
+        assert result.values["P_d"] == pytest.approx(32, abs=0.3)

@@ -58,10 +58,14 @@ class Limits:
     def holding(self, rows: Array) -> "Limits":
         """These limits, and rows @ step = 0."""
         zeros = np.zeros(len(rows))
+        return self.within(rows, zeros, zeros)
+
+    def within(self, rows: Array, low: Array, high: Array) -> "Limits":
+        """These limits, and low <= rows @ step <= high."""
         return Limits(
             np.vstack([self.rows, rows]),
-            np.append(self.low, zeros),
-            np.append(self.high, zeros),
+            np.append(self.low, low),
+            np.append(self.high, high),
             [*self.parameters, *[NO_PARAMETER] * len(rows)],
         )
 

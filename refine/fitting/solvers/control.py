@@ -72,7 +72,11 @@ def _length(step: Step, scale: Array) -> float:
 
 
 class Schedule:
-    """Marquardt's (1963): one trial to a cycle, after which λ changes by a fixed factor."""
+    """Marquardt's (1963): one trial to a cycle, after which λ changes by a fixed factor.
+
+    A step may fail because of one parameter, and a larger λ then holds back all. So once a cycle
+    has failed, a trial that achieves little is followed by those of a trust region.
+    """
 
     def __init__(self, objective: Objective, relaxation: Relaxation) -> None:
         self.relaxation = relaxation
@@ -80,21 +84,27 @@ class Schedule:
         self.is_exhausted = False
         self._linear = objective.projection.linear
         self._trials = Trials(objective)
+        self._region = TrustRegion(objective, stops_at_zero=True)
+        self._has_failed = False
 
     def restart(self) -> None:
         self.is_exhausted = False
+        self._region.restart()
         self.damping = min(self.damping, self.relaxation.start)
 
     def advance(self, local: Linearisation) -> Point | None:
         trials = self._trials
         step = local.scaled_by(_freeing(self._linear, local.norms)).step(self.damping)
         trial = trials.gauss_newton_if_better(local, trials.make(local, step))
-        if not trial.succeeded and trials.is_futile(local, trial.predicted):
-            # λ alone may be what makes the step too small to see.
-            trial = trials.make(local, local.gauss_newton)
-            self.is_exhausted = not trial.succeeded
-        self.damping = next_damping(self.damping, trial.succeeded, self.relaxation)
-        return trial.point if trial.succeeded else None
+        points = [trial.point if trial.succeeded else None]
+        is_futile = not trial.succeeded and trials.is_futile(local, trial.predicted)
+        if is_futile or (self._has_failed and trial.actual < GOOD * local.reduction):
+            points.append(self._region.advance(local))
+        best = min(filter(None, points), key=lambda point: point.value, default=None)
+        self.is_exhausted = best is None and self._region.is_exhausted
+        self._has_failed |= best is None
+        self.damping = next_damping(self.damping, best is not None, self.relaxation)
+        return best
 
 
 @dataclass(eq=False)
@@ -108,8 +118,10 @@ class _Region:
 class TrustRegion:
     """Moré's (1978): steps are limited in length, each coordinate scaled by its largest effect."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, stops_at_zero: bool = False) -> None:
+        """`stops_at_zero` is for a descent that other steps have led towards a limit at 0."""
         self.objective = objective
+        self._stops_at_zero = stops_at_zero
         self.damping = 0.0
         self._trials = Trials(objective)
         self._sizes = np.zeros(len(objective.space.free))
@@ -165,6 +177,8 @@ class TrustRegion:
                 step = damped.step_within(region.radius)
             confident = (self._is_on_course or attempt == 0) and not step.damping
             trial = trials.make(local, step, confident)
+            if self._stops_at_zero:
+                trial = trials.short_of_zero(local, scale, trial)
             self._is_on_course = trial.ratio > GOOD
             trial = trials.accelerated(local, damped or local.subproblem, trial)
             trial = trials.gauss_newton_if_better(local, trial)

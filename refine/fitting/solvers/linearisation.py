@@ -18,7 +18,7 @@ from refine.fitting.linalg.layout import Layout
 from refine.fitting.linalg.products import row_norms
 from refine.fitting.linalg.subproblem import Spectrum, Step, Subproblem
 from refine.fitting.problem.evaluation import Point
-from refine.fitting.tolerances import SMALLEST_STATISTIC, ZERO_COLUMN
+from refine.fitting.tolerances import SHORT_OF_ZERO, SMALLEST_STATISTIC, ZERO_COLUMN
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,13 @@ class Linearisation:
     def holding(self, coordinates: Sequence[int]) -> "Linearisation":
         held = tuple(coordinates)
         return self if held == self.held else replace(self, held=held)
+
+    def short_of_zero(self, coordinates: list[int]) -> "Linearisation":
+        """With limits that keep its steps from taking these coordinates across 0."""
+        values = self.point.free[coordinates]
+        rows = unit_vectors(coordinates, len(self.columns)) * np.sign(values)[:, None]
+        low, high = -SHORT_OF_ZERO * abs(values), np.full(len(values), np.inf)
+        return replace(self, ranges=self.ranges.within(rows, low, high))
 
     def without(self, directions: Sequence[Array]) -> "Linearisation":
         """As if these orthonormal directions, in scaled coordinates, left the curve unchanged."""

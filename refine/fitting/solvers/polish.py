@@ -10,6 +10,7 @@ from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.anderson import Anderson
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.objective import Objective
+from refine.fitting.solvers.trials import Trial, Trials
 from refine.fitting.tolerances import (
     DIGITS_EXACT,
     DIGITS_NUMERIC,
@@ -40,8 +41,13 @@ def polish(
         is_last = is_converged and (
             size * contraction < wanted or local.reduction < noise_floor(local)
         )
-        point = objective.take(local, anderson.step_from(local), confident=not is_last)
-        if point is None or point.value > local.point.value + NOISE_MARGIN * local.resolution:
+        step = anderson.step_from(local)
+        point = objective.take(local, step, confident=not is_last)
+        highest = local.point.value + NOISE_MARGIN * local.resolution
+        if point and point.value > highest:  # a valley may bend even within so short a step
+            trial = Trial(step, point, local.reduction, local.point.value - point.value)
+            point = Trials(objective).accelerated(local, local.subproblem, trial).point
+        if point is None or point.value > highest:
             break
         if is_last:
             return point, local

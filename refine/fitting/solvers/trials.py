@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refine.base.arrays import Array
 from refine.fitting.linalg.subproblem import Step, Subproblem
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.linearisation import Linearisation
@@ -74,6 +75,19 @@ class Trials:
             delta = step.delta * self._shares.min()
         arrived = {self.objective.space.free[j] for j in np.flatnonzero(delta == step.delta)}
         return Step(delta, step.damping, {i: s for i, s in step.onto.items() if i in arrived})
+
+    def short_of_zero(self, local: Linearisation, scale: Array, trial: Trial) -> Trial:
+        """If a step took parameters across 0 and found no value there, they stop short of it.
+
+        A shorter step would hold back the other parameters too, ever more as 0 comes closer.
+        """
+        free = local.point.free
+        crossed = np.flatnonzero(free * (free + trial.step.delta) < 0).tolist()
+        if trial.point or not crossed:
+            return trial
+        step = local.short_of_zero(crossed).scaled_by(scale).step(trial.step.damping)
+        other = self.make(local, step)
+        return other if other.succeeded else trial
 
     def gauss_newton_if_better(self, local: Linearisation, trial: Trial) -> Trial:
         """If a damped step did as predicted, the Gauss-Newton step may do so as well."""
