@@ -138,8 +138,9 @@ AXIS_ROUNDS = 4
 
 JOINT_MOVE = 2.0
 """The first test moves every parameter by so many σ, to see what lies just beyond its error bar."""
-SHORT_OF_ZERO = 0.9
-"""The share of the way to 0 that a parameter goes, if the model may have no value beyond."""
+TOWARDS_ZERO, SHORT_OF_ZERO = 0.7, 0.9
+"""The share of the way to 0 that a parameter goes if the model may have no value beyond: in the
+first test, to which a pole at 0 would look like a cusp, and at most."""
 LINEAR = 0.15
 """A curve that departs from its tangent by less than this over one σ leaves σ meaningful."""
 CUBIC = 0.4

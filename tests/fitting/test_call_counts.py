@@ -12,7 +12,7 @@ import pytest
 import refine
 from benchmarks import calls, mgh_problems
 from benchmarks.mgh import fit_residuals
-from refine.fitting.inference import axes, parabola
+from refine.fitting.inference import axes, check, parabola
 from refine.fitting.solvers import control, polish
 from refine.fitting.solvers.objective import Objective
 from refine.fitting.solvers.trials import Trials
@@ -151,3 +151,26 @@ def test_variable_projection_spares_cycles(lab):
 )
 def test_an_ordinary_fit_keeps_to_its_calls(name, usual):
     assert np.mean([each.evaluations for each in family(name)()]) < 1.1 * usual
+
+
+def many_peaks(limit):
+    """Ten peaks, whose Lorentzian share grows along x until it is held at the limit."""
+    x, centres = np.linspace(0, 110, 1100), 10.0 * np.arange(1, 11)
+
+    def curve(x, eta, slope, width, **p):
+        share = np.minimum(eta + slope * centres, limit)
+        heights, positions = np.reshape([*p.values()], (2, -1))
+        u = ((x[:, None] - positions) / width) ** 2
+        return (share / (1 + u) + (1 - share) * 2**-u) @ heights
+
+    start = {"eta": 0.4, "slope": 0.008, "width": 1.0}
+    start |= {f"h{k}": 10.0 for k in range(10)} | {f"c{k}": c for k, c in enumerate(centres)}
+    y = np.random.default_rng(0).normal(curve(x, **start), 0.1)
+    return refine.fit(curve, x, y, 0.1, start)
+
+
+def test_a_cusp_is_sought_only_in_the_parameters_that_have_it(share_of_calls):
+    def fits():
+        return [many_peaks(limit=1.04)]
+
+    assert share_of_calls(fits, check, "_FEW", math.inf) < 0.8

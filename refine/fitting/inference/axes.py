@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from refine.fitting.tolerances import (
     NOISE_MARGIN,
     SHARE_IN_AXIS,
     SHORT_OF_ZERO,
+    TOWARDS_ZERO,
 )
 
 
@@ -65,6 +66,8 @@ class Group:
 
 Aim = tuple[Group, Array]
 """A mixture of a group's axes."""
+_Departures = Callable[[float], tuple[Array, Array] | None]
+"""From the tangent, even and odd, over this share of a move to both sides."""
 
 
 class Axes:
@@ -109,7 +112,7 @@ class Axes:
         own = np.where(local.norms > 0, self.unit / local.norms, 0.0)
         sizes = abs(local.point.free)
         safe = np.maximum(np.maximum(sizes, abs(start)), 3 * own)
-        return np.where(self.keeps_sign, (1 + SHORT_OF_ZERO) / 2 * sizes, safe)
+        return np.where(self.keeps_sign, SHORT_OF_ZERO * sizes, safe)
 
     @cached_property
     def keeps_sign(self) -> Mask:
@@ -156,10 +159,10 @@ class Axes:
             for k in range(max(len(group.axes) for group in team))
         ]
 
-    def points(self, moves: list[Array]) -> list[Point | None]:
-        """The points at these mixtures of axes, or at the nearest that the ranges allow."""
+    def _points(self, deltas: list[Array]) -> list[Point | None]:
+        """The points after these steps, or the nearest that the ranges allow."""
         local = self.local
-        steps = [local.subproblem.step_near(self.directions @ move) for move in moves]
+        steps = [local.subproblem.step_near(delta) for delta in deltas]
         frees = [self.objective.destination(local, step) for step in steps]
         found = iter(self.objective.problem.points([f for f in frees if f is not None]))
         return [None if free is None else next(found) for free in frees]
@@ -179,38 +182,52 @@ class Axes:
             moves = [self.unit * mixture for mixture in mixtures]
             shares = [min(1.0, self.safe_length(*pair)) for pair in zip(moves, team, strict=True)]
             move = self.joined((g, s * m) for g, s, m in zip(team, shares, moves, strict=True))
-            departures = self._departures(move)
-            halfway = cache(partial(self._departures, move / 2))
+            departures = self._departures_along(self.directions @ move)
             for group, share, reach in zip(team, shares, reaches, strict=True):
-                shape = Shape.CURVED
-                if departures:
-                    shape = self._shape_on(group.support, *departures, halfway, reach)
+                shape = self._shape_on(group.support, departures, reach)
                 shapes[group] = Shape.CURVED if shape is Shape.LINEAR and share < 1 else shape
         return shapes
 
-    def _shape_on(
-        self,
-        support: Support,
-        even: Array,
-        odd: Array,
-        halfway: Callable[[], tuple[Array, Array] | None],
-        reach: float = 1.0,
-    ) -> Shape:
-        base, rows = self.local.point.on(support), support.rows
+    def with_cusp(self, group: Group) -> list[int]:
+        """The leaders that may be to blame for a group's cusp, found by moving half at a time."""
+        mixture = self.unit * self._joint_mixture(group)[0]
+        mixture *= min(1.0, self.safe_length(mixture, group))
+        delta = self.directions @ self.joined([(group, mixture)])
+
+        def shape_with(coordinates: list[int]) -> Shape:
+            part = np.where(np.isin(range(len(delta)), coordinates), delta, 0.0)
+            return self._shape_on(group.support, self._departures_along(part))
+
+        def narrowed(coordinates: list[int]) -> list[int]:
+            if len(coordinates) == 1:
+                return coordinates
+            halves = coordinates[: len(coordinates) // 2], coordinates[len(coordinates) // 2 :]
+            cusped = [half for half in halves if shape_with(half) is Shape.CUSPED]
+            return [j for half in cusped for j in narrowed(half)] or coordinates
+
+        return narrowed(group.leaders)
+
+    def _shape_on(self, support: Support, departures: _Departures, reach: float = 1.0) -> Shape:
+        if (whole := departures(1.0)) is None:
+            return Shape.CURVED
+        (even, odd), base, rows = whole, self.local.point.on(support), support.rows
         curved, skew = base.norm(even[rows]), base.norm(odd[rows])
         tolerance = LINEAR * self.unit + NOISE_MARGIN * self.local.noise
         if skew > max(tolerance / 2, curved / 3):
             # A smooth odd departure falls to an eighth over half the move.
-            half = halfway()
+            half = departures(0.5)
             is_cubic = half is not None and base.norm(odd[rows] - 8 * half[1][rows]) < CUBIC * skew
             return Shape.CURVED if is_cubic else Shape.CUSPED
         effect = abs(dot(even[rows], base.misfit.downhill)) / self.unit
         is_linear = max(curved, effect) < tolerance * JOINT_MOVE * reach**2 and skew < tolerance
         return Shape.LINEAR if is_linear else Shape.CURVED
 
-    def _departures(self, move: Array) -> tuple[Array, Array] | None:
+    def _departures_along(self, delta: Array) -> _Departures:
+        return cache(lambda share: self._departures(share * delta))
+
+    def _departures(self, delta: Array) -> tuple[Array, Array] | None:
         """The even and the odd part of the curve's departure from its tangent."""
-        points = [each for each in self.points([move, -move]) if each]
+        points = [each for each in self._points([delta, -delta]) if each]
         if len(points) < 2:
             return None
         one, other = map(self._departure, points)
@@ -233,7 +250,7 @@ class Axes:
             for profile in profiles[short]:
                 if abs(moved := float(profile @ mixture)) < JOINT_MOVE:
                     mixture += (math.copysign(JOINT_MOVE, moved) - moved) * profile
-        room = SHORT_OF_ZERO * abs(self.local.point.free) / self._sigmas
+        room = TOWARDS_ZERO * abs(self.local.point.free) / self._sigmas
         room = np.where(self.keeps_sign, room, np.inf)[group.leaders]
         if not (abs(profiles @ mixture) > room).any():
             return mixture, 1.0
@@ -256,7 +273,7 @@ class Axes:
         ]
         open_sides = [(k, side * move) for k, move in enumerate(moves) for side in (-1, 1)]
         for share in (1, 0.5, 0.1):  # the model may fail further out
-            points = self.points([share * move for _, move in open_sides])
+            points = self._points([self.directions @ (share * move) for _, move in open_sides])
             for (k, _), point in zip(open_sides, points, strict=True):
                 for both, probe in zip(
                     found[k], self._judged(point, rounds[k]) if point else (), strict=False

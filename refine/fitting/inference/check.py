@@ -12,7 +12,7 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.fitting.inference import breaks
-from refine.fitting.inference.axes import Axes, Shape, factor_off
+from refine.fitting.inference.axes import Axes, Group, Shape, factor_off
 from refine.fitting.inference.breaks import Breaks
 from refine.fitting.inference.hessian import measure_hessian
 from refine.fitting.inference.lines import Line
@@ -23,6 +23,7 @@ from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.objective import Objective
 from refine.fitting.solvers.polish import noise_floor
 from refine.fitting.tolerances import (
+    BREAK_WITHIN,
     CONVERGED,
     NEARLY_SINGULAR,
     NEGLIGIBLE,
@@ -31,6 +32,9 @@ from refine.fitting.tolerances import (
     VISIBLE,
     WORTH_A_MOVE,
 )
+
+_FEW = 6
+"""So many coordinates are searched one by one for about the calls that would single one out."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ def is_near_minimum(objective: Objective, local: Linearisation) -> bool:
 def check(
     objective: Objective, local: Linearisation, for_value_only: bool
 ) -> Move | Hold | Verdict:
-    converged = objective.is_converged(local)
+    converged = objective.is_converged(local) or _is_stopped_by_breaks(objective, local)
     lines = _lines_with_breaks(objective, local, converged)
     if (held := [line.leader for line in lines]) != list(local.held):
         return Hold(held)
@@ -92,22 +96,32 @@ def _check_along(
     if set(shapes.values()) == {Shape.LINEAR} and objective.problem.cost.is_quadratic:
         return Verdict(True, found)
     suspects = _suspect_axes(axes) if converged else list(range(len(axes)))
-    hessian = measure_hessian(axes) if _needs_hessian(axes, suspects) else None
+    is_kink = converged and found.kinked and _rise_enough(axes, suspects)
+    hessian = measure_hessian(axes) if _needs_hessian(axes, [] if is_kink else suspects) else None
     if hessian is not None and suspects and (better := _by_curvature(axes, hessian)):
         return Move(better)
-    if not is_near_minimum(objective, local):
+    if not (converged or is_near_minimum(objective, local)):
         if hessian is None or not _newton_reduction(axes, hessian) < _negligible(axes):
             better = _along_coordinates(objective, local, range(len(local.norms)))
             return Move(better) if better else Verdict(False, found)
         if axes.singular.min() < NEARLY_SINGULAR:
             return Verdict(True, found, is_singular=True)
     profiles = examine_profiles(axes, [] if for_value_only else suspects)
-    cusped = {j for group, shape in shapes.items() if shape is Shape.CUSPED for j in group.leaders}
-    uneven = sorted({*cusped, *profiles.wrong})
+    uneven = _uneven(axes, shapes, set(profiles.wrong))
     if better := profiles.better or _along_coordinates(objective, local, uneven):
         return Move(better)
     is_whole = axes.directions is local.axes
     return Verdict(True, found, hessian if is_whole else None, wrong_rises=profiles.wrong)
+
+
+def _is_stopped_by_breaks(objective: Objective, local: Linearisation) -> bool:
+    """Whether the rest of the way is as short as a break that is known leaves it.
+
+    The other coordinates may share that break. A poor fit has no use for a fine scale.
+    """
+    problem, point = objective.problem, local.point
+    variance = max(problem.variance(point), point.value / len(point.model))
+    return bool(local.held) and local.reduction <= BREAK_WITHIN**2 * variance
 
 
 def _lines_with_breaks(objective: Objective, local: Linearisation, converged: bool) -> list[Line]:
@@ -156,6 +170,21 @@ def _suspect_axes(axes: Axes) -> list[int]:
         for k, both in enumerate(axes.sides)
         if any(probe.is_bent or factor_off(probe.profiled_rise) > SUSPECT_RISE for probe in both)
     ]
+
+
+def _uneven(axes: Axes, shapes: dict[Group, Shape], known: set[int]) -> list[int]:
+    """The known coordinates, and those that may have a cusp."""
+    found = set(known)
+    for group, shape in shapes.items():
+        if shape is Shape.CUSPED:
+            are_many = len(set(group.leaders) - known) > _FEW
+            found.update(axes.with_cusp(group) if are_many else group.leaders)
+    return sorted(found)
+
+
+def _rise_enough(axes: Axes, suspects: list[int]) -> bool:
+    """Whether none rises too slowly, as beside a saddle. A kink makes them rise too fast."""
+    return all(probe.profiled_rise > 1 / SUSPECT_RISE for k in suspects for probe in axes.sides[k])
 
 
 def _needs_hessian(axes: Axes, suspects: list[int]) -> bool:
