@@ -120,7 +120,8 @@ class _Minimiser:
         is_unchecked = any(c.step for c in local.columns) and not objective.differentiator.accurate
         if is_unchecked or not len(local.columns):
             return Verdict(is_near_minimum(objective, local))
-        return check(objective, local, self.for_value_only)
+        with self.problem.progress.checking():
+            return check(objective, local, self.for_value_only)
 
     def _hold(self, coordinates: list[int]) -> None:
         self.objective.hold(coordinates)

@@ -21,6 +21,7 @@ from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.problem.evaluation import Problem
+from refine.fitting.problem.progress import Progress, Reporter
 from refine.fitting.problem.relations import compute, gradient
 from refine.fitting.problem.replica import Replica
 from refine.fitting.result import Estimate, FitResult, ParameterResult
@@ -81,11 +82,21 @@ class Solution:
             return Estimate(float(compute(relation, values)), _finite(sigma))
 
 
-def solve(job: Job, executor: Executor | None = None, observe: Observer | None = None) -> Solution:
-    """Fit. An error at the starting values is raised; a later one is in `Solution.failure`."""
+def solve(
+    job: Job,
+    executor: Executor | None = None,
+    observe: Observer | None = None,
+    progress: Reporter | None = None,
+) -> Solution:
+    """Fit. An error at the starting values is raised; a later one is in `Solution.failure`.
+
+    `progress` is given a line of text now and then, while the final check takes long.
+    """
     began = time.perf_counter()
     with np.errstate(all="ignore"):
-        return _solution(*_run(rounds(job), executor or Serial(), observe), began)
+        return _solution(
+            *_run(rounds(job), executor or Serial(), observe, Progress(progress)), began
+        )
 
 
 @np.errstate(all="ignore")
@@ -106,14 +117,16 @@ def _solution(ending: Ending, remarks: Remarks, began: float) -> Solution:
     return Solution(result, job, tangent, covariance, ending.failure, problem.seconds_each, replica)
 
 
-def _run(plan: Rounds, executor: Executor, observe: Observer | None) -> tuple[Ending, Remarks]:
+def _run(
+    plan: Rounds, executor: Executor, observe: Observer | None, progress: Progress
+) -> tuple[Ending, Remarks]:
     """The last round's ending, with the cycles and calls of all."""
     first = next(plan)
-    ending = minimise(Problem(first.job, executor), observe, first.is_rough)
+    ending = minimise(Problem(first.job, executor, progress), observe, first.is_rough)
     try:
         while not ending.failure:
             following = plan.send(ending)
-            problem = Problem(following.job, executor)
+            problem = Problem(following.job, executor, progress)
             problem.calls = ending.problem.calls
             later = minimise(problem, observe, following.is_rough)
             ending = replace(later, cycles=ending.cycles + later.cycles)

@@ -12,6 +12,11 @@ import refine
 from benchmarks import linear_parameters as three
 from benchmarks import mgh_problems, sweep
 from benchmarks.mgh import fit_residuals
+from refine.base.datasets import Curve
+from refine.fitting.job import Job, Observations, Parameter
+from refine.fitting.problem import progress
+from refine.fitting.problem.function_model import FunctionModel
+from refine.fitting.solution import solve
 
 
 def fit(model, x, y, sigma, start, **options):
@@ -429,3 +434,14 @@ def test_residuals_of_dates_can_still_be_beyond_double_precision():
 
     result = refine.fit(residuals, 1.7e9 + 100 * u, 0 * y, None, dict.fromkeys("abcd", 0))
     assert not result.converged
+
+
+@pytest.mark.parametrize(("pause", "is_reported"), [(0.0, True), (1e9, False)])
+def test_a_long_check_reports_its_progress(decay, monkeypatch, pause, is_reported):
+    monkeypatch.setattr(progress, "_FIRST_PAUSE", pause)
+    data, lines = Curve(decay[0], decay[1]), []
+    model = FunctionModel.of(lambda x, a, k: a * np.exp(-k * x) + 1, ["a", "k"], [data])
+    job = Job(model, [Observations(data, decay[2])], [Parameter("a", 5), Parameter("k", 1)])
+    result = solve(job, progress=lines.append).result
+    assert lines == ["Checking the minimum and the uncertainties ..."] * is_reported
+    assert result.parameters == solve(job).result.parameters

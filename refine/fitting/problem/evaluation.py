@@ -15,6 +15,7 @@ from refine.fitting.job import Executor, Job, Model, Partials
 from refine.fitting.linalg.support import WHOLE, Partition, Support, pack
 from refine.fitting.problem.costs.base import Cost, Misfit
 from refine.fitting.problem.costs.choice import make_cost
+from refine.fitting.problem.progress import Progress
 from refine.fitting.problem.replica import Replica
 from refine.fitting.problem.space import Space
 from refine.fitting.tolerances import MANY_COORDINATES, MANY_SETS
@@ -74,8 +75,9 @@ def _attempt(model: Model, full: Array) -> Array | RefineError | None:
 
 
 class Problem:
-    def __init__(self, job: Job, executor: Executor) -> None:
+    def __init__(self, job: Job, executor: Executor, progress: Progress | None = None) -> None:
         self.job = job
+        self.progress = progress or Progress()
         self.executor = executor
         self.space = Space(job.parameters, job.constraints)
         self.cost = make_cost(job)
@@ -142,6 +144,7 @@ class Problem:
         _check_finite(full)
         if self._has_crossed(full):
             raise DomainError("a parameter has crossed 0.")
+        self.progress.before_calls(1, 0.0)
         self.calls += 1
         try:
             answer = compute(full)
@@ -239,6 +242,7 @@ class Problem:
             return [None if has_crossed else next(kept) for has_crossed in crossed]
         self.calls += len(fulls)
         seconds = self.seconds_each if math.isfinite(self.seconds_each) else 0.0
+        self.progress.before_calls(len(fulls), seconds)
         answers = self.executor.map(_attempt, self.replica, fulls, seconds)
         for answer, full in zip(answers, fulls, strict=True):
             if isinstance(answer, RefineError):

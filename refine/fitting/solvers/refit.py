@@ -15,8 +15,7 @@ def refit(
     """From these values, until the statistic is low `enough`. Its calls count as the problem's."""
     job = problem.job.starting_at(full).holding(held)
     try:
-        inner = Problem(job.with_default_control(cycles), problem.executor)
-        inner.signs = problem.signs
+        inner = Problem(job.with_default_control(cycles), problem.executor, problem.progress)
         descent = Descent(inner)
     except RefineError:
         return None
