@@ -120,21 +120,23 @@ def _solution(ending: Ending, remarks: Remarks, began: float) -> Solution:
 def _run(
     plan: Rounds, executor: Executor, observe: Observer | None, progress: Progress
 ) -> tuple[Ending, Remarks]:
-    """The last round's ending, with the cycles and calls of all."""
+    """The ending that counts, with the cycles and calls of all."""
     first = next(plan)
     ending = minimise(Problem(first.job, executor, progress), observe, first.is_rough)
+    problems, remarks = [ending.problem], Remarks()
     try:
         while not ending.failure:
             following = plan.send(ending)
-            problem = Problem(following.job, executor, progress)
-            problem.calls = ending.problem.calls
-            later = minimise(problem, observe, following.is_rough)
+            problems.append(Problem(following.job, executor, progress))
+            later = minimise(problems[-1], observe, following.is_rough)
             ending = replace(later, cycles=ending.cycles + later.cycles)
     except StopIteration as finished:
-        return ending, finished.value
+        chosen, remarks = finished.value
+        ending = replace(chosen, cycles=ending.cycles)
     except (RefineError, KeyboardInterrupt) as failure:
-        return ending.cut_short(failure), Remarks()
-    return ending, Remarks()
+        ending = ending.cut_short(failure)
+    ending.problem.calls = sum(problem.calls for problem in problems)
+    return ending, remarks
 
 
 def _result(

@@ -159,6 +159,36 @@ class TestErrorsInX:
         check(result, [5.47991, -0.480533], [0.294971, 0.0579850])
 
 
+class TestStartWithErrorsInX:
+    """Three points whose plain slope lies on the wrong side of the statistic's maximum."""
+
+    x, y = np.array([30.1203, 36.2182, 52.87]), np.array([83.4703, 129.102, 85.5947])
+    dx, dy = np.array([9.14352, 13.1399, 25.5283]), np.array([4.4666, 6.11197, 23.0091])
+
+    @pytest.mark.parametrize("start", [-2, -30, 1, {"linear": True}])
+    def test_a_slope_turns_through_the_vertical(self, start):
+        slopes = np.linspace(-10, 10, 200_001)[:, None]
+        terms = (self.y - slopes * self.x - 100) ** 2 / (self.dy**2 + (slopes * self.dx) ** 2)
+        result = refine.fit(
+            lambda x, k: k * x + 100, self.x, self.y, self.dy, {"k": start}, xsigma=self.dx
+        )
+        assert result.converged
+        assert result.value == pytest.approx(terms.sum(axis=1).min())
+        assert result.values["k"] == pytest.approx(slopes[terms.sum(axis=1).argmin(), 0], abs=1e-3)
+
+    def test_a_line_of_few_points_ends_no_higher_than_its_start(self):
+        for seed in range(60):
+            rng = np.random.default_rng(seed)
+            dx, dy = 10 ** rng.uniform(-1, 0.5, (2, 4))
+            x, y = rng.normal(np.arange(4), dx), rng.normal(np.arange(4) / 2, dy)
+            slopes = np.tan(np.linspace(-1.55, 1.55, 300))[:, None]
+            weights = 1 / (dy**2 + (slopes * dx) ** 2)
+            offsets = np.average(y - slopes * x, axis=1, weights=weights, keepdims=True)
+            scan = (weights * (y - slopes * x - offsets) ** 2).sum(axis=1)
+            start = {"a": offsets[scan.argmin(), 0], "b": slopes[scan.argmin(), 0]}
+            assert refine.fit(line, x, y, dy, start, xsigma=dx).value <= scan.min() + 0.01
+
+
 class TestCovariance:
     @pytest.mark.parametrize("start", [DECAY_START, LINEAR_START])
     def test_as_generalised_least_squares(self, lab, decay, mode, start):
