@@ -8,6 +8,7 @@ import numpy as np
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.inference import breaks
 from refine.fitting.inference.check import Hold, Move, Verdict, check, is_near_minimum
+from refine.fitting.inference.diagnostics import has_run_away
 from refine.fitting.inference.ending import Ending
 from refine.fitting.linalg.jacobian import on_support
 from refine.fitting.linalg.products import row_norms
@@ -16,7 +17,7 @@ from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Descent, Observer, Stop
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.polish import polish
-from refine.fitting.tolerances import NEGLIGIBLE, TYPED_SIGMA
+from refine.fitting.tolerances import NEGLIGIBLE, STANDSTILL, TYPED_SIGMA
 
 
 def minimise(
@@ -26,7 +27,30 @@ def minimise(
 
     `for_value_only` spares the calls that serve only the last digits and the uncertainties.
     """
-    minimiser = _Minimiser(problem, observe, for_value_only)
+    ending = _attempt(_Minimiser(problem, observe, for_value_only))
+    settings = problem.job.settings
+    may_go_on = ending.cycles < settings.cycles and not (for_value_only or settings.relaxation)
+    if not (may_go_on and has_run_away(ending)):
+        return ending
+    # A weak parameter with a start far too small is held back, while the others go astray for it.
+    try:
+        minimiser = _Minimiser(problem, observe, for_value_only, may_leap=True)
+    except (RefineError, KeyboardInterrupt) as failure:
+        return ending.cut_short(failure)
+    minimiser.descent.cycles = ending.cycles
+    second = _attempt(minimiser)
+    if second.claims_minimum and second.point.value < (1 - STANDSTILL) * ending.point.value:
+        return replace(second, is_second_descent=True)
+    ending = replace(ending, cycles=second.cycles)
+    return (
+        ending.cut_short(second.failure)
+        if isinstance(second.failure, KeyboardInterrupt)
+        else ending
+    )
+
+
+def _attempt(minimiser: "_Minimiser") -> Ending:
+    problem = minimiser.problem
     try:
         ending = minimiser.run()
     except DomainError as error:
@@ -43,10 +67,16 @@ def minimise(
 
 
 class _Minimiser:
-    def __init__(self, problem: Problem, observe: Observer | None, for_value_only: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        observe: Observer | None,
+        for_value_only: bool,
+        may_leap: bool = False,
+    ) -> None:
         self.for_value_only = for_value_only
         self.problem = problem
-        self.descent = Descent(problem, observe)
+        self.descent = Descent(problem, observe, may_leap)
         self.objective = self.descent.objective
         self._widened: tuple[int, ...] = ()
         self._unsuitable: tuple[int, ...] = ()
@@ -162,7 +192,7 @@ class _Minimiser:
             verdict=verdict,
             widened=self._widened,
             unsuitable=self._unsuitable,
-            runaways=descent.runaways(),
+            runaways=descent.runaways(verdict.breaks.idle),
         )
 
     def _centred(self, point: Point, verdict: Verdict) -> Point:

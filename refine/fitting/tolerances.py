@@ -20,6 +20,8 @@ CREEPING = 1e-3
 """A cycle that achieves less of what the Gauss-Newton step predicts is held back by curvature."""
 PATIENCE = 4
 """So many creeping cycles in a row call for the check. The number doubles if that was in vain."""
+STANDSTILL = 0.01
+"""A parameter that leaps while the statistic falls by less than this share has no optimum."""
 DIGITS_EXACT, DIGITS_NUMERIC = 1e-11, 3e-7
 """How closely a minimum is found, as a share of each value or of its σ. The second gives six
 digits; each further one would cost about half a Jacobian."""

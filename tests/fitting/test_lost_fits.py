@@ -192,3 +192,40 @@ class TestRelax:
         assert result.converged
         assert result.wr < 0.035
         assert result.values["P_d"] == pytest.approx(32, abs=0.3)
+
+
+class TestEndlessValley:
+    """A resistance that starts 6,000 times too small, so that the other parameters go astray."""
+
+    w = 2 * np.pi * np.logspace(-2, 5, 50)
+
+    @staticmethod
+    def circuit(w, r0, r1, q, n):
+        return r0 + r1 / (1 + r1 * q * (1j * w) ** n)
+
+    def fit(self, start, **options):
+        z, rng = self.circuit(self.w, 6.4e5, 5.67e8, 1.17e-8, 0.5), np.random.default_rng(1)
+        z = z + 0.01 * abs(z) * (rng.normal(size=50) + 1j * rng.normal(size=50))
+        params = dict(zip(["r0", "r1", "q", "n"], start, strict=True))
+        return refine.fit(self.circuit, self.w, z, 0.01 * abs(z), params, **options)
+
+    def test_a_second_descent_finds_the_minimum(self):
+        result = self.fit([100, 1e6, 1e-6, 0.9])
+        assert (result.converged, result.warnings) == (True, ())
+        assert result.value == pytest.approx(72.16, abs=0.01)
+        expected = [6.399e5, 5.662e8, 1.1675e-8, 0.5005]
+        assert list(result.values.values()) == pytest.approx(expected, rel=2e-4)
+
+    @pytest.mark.parametrize("options", [{}, {"relax": {}}])
+    def test_its_end_is_no_minimum_where_rounding_stops_the_fit(self, options):
+        result = self.fit([-3.6e8, 3.606e8, -4.2e-10, -0.42], **options)
+        assert not result.converged or result.value < 73
+        assert result.converged or "stalled" in result.warnings[0]
+
+    @pytest.mark.parametrize("shape", [lambda u: np.exp(-u), lambda u: 1 / (1 + u**2)])
+    def test_a_lifetime_that_grows_until_it_has_no_effect(self, shape):
+        x = np.linspace(1, 10, 40)
+        y = np.random.default_rng(0).normal(5 + 0.3 * x, 0.05)
+        result = refine.fit(lambda x, a, t: a * shape(x / t), x, y, 0.05, {"a": 5, "t": 3})
+        assert not result.converged
+        assert "endless valley, where t would grow" in result.warnings[0]

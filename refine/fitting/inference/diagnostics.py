@@ -46,8 +46,11 @@ def obstacle(ending: Ending, local: Linearisation) -> str | None:
             f"the fit stalled: the curve is not smooth in {listed(hidden)}, and its noise hides "
             "the effect. Give the model more digits, or a simulation more samples and a fixed seed."
         )
-    is_degenerate = ending.verdict.is_singular or len(local.null_space)
-    runaways = ending.runaways if is_degenerate else ()
+    is_degenerate = ending.verdict.is_singular or len(local.null_space) or breaks.idle
+    is_sloping = local.reduction > NEGLIGIBLE**2 * ending.problem.variance(ending.point)
+    runaways = (
+        ending.runaways if is_degenerate or (is_sloping and ending.verdict.is_minimum) else ()
+    )
     if not (breaks.saturated or runaways) or (
         len(breaks.saturated) < count and _leaves_only_noise(ending)
     ):
@@ -62,6 +65,14 @@ def obstacle(ending: Ending, local: Linearisation) -> str | None:
         f"the fit stalled in an endless valley, where {listed(map(ending.name, runaways))} "
         "would grow without limit. Try other starting values, or a range."
     )
+
+
+def has_run_away(ending: Ending) -> bool:
+    """Whether the fit stalled with a misfit, after parameters had grown without limit."""
+    if not (ending.runaways and ending.local) or _leaves_only_noise(ending):
+        return False
+    is_claimed = ending.stop is Stop.MINIMUM
+    return bool(obstacle(ending, ending.local)) if is_claimed else ending.stop is Stop.STALLED
 
 
 def _is_beyond_precision(ending: Ending, local: Linearisation) -> bool:

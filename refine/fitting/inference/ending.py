@@ -27,6 +27,8 @@ class Ending:
     """Those whose typed stencil gave another minimum or σ than the accurate Jacobian."""
     runaways: tuple[int, ...] = ()
     """Those that were still growing without limit."""
+    is_second_descent: bool = False
+    """Whether a first one from the same start ran away."""
     failure: BaseException | None = None
     """The Ctrl-C or error that cut the fit short."""
 

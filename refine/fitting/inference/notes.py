@@ -29,8 +29,11 @@ def about_method(ending: Ending, covariance: Covariance | None) -> Iterator[str]
     if ending.local and (layout := ending.local.layout):
         shared = listed(map(ending.name, layout.border)) or "no parameter"
         yield f"The data sets form {len(layout.blocks)} blocks, which share {shared}."
+    if ending.is_second_descent:
+        yield "The first descent ran down an endless valley, so the fit began again from its start."
     if problem.failure and not ending.failure:
-        yield f"The model failed at a point that was only tried, so the fit went on: {problem.failure.message}"
+        message = problem.failure.message
+        yield f"The model failed at a point that was only tried, so the fit went on: {message}"
     if why := _why_no_confidence(ending):
         yield f"The confidence level means nothing {why}."
 

@@ -118,8 +118,14 @@ class _Region:
 class TrustRegion:
     """Moré's (1978): steps are limited in length, each coordinate scaled by its largest effect."""
 
-    def __init__(self, objective: Objective, stops_at_zero: bool = False) -> None:
-        """`stops_at_zero` is for a descent that other steps have led towards a limit at 0."""
+    def __init__(
+        self, objective: Objective, stops_at_zero: bool = False, may_leap: bool = False
+    ) -> None:
+        """`stops_at_zero` is for a descent that other steps have led towards a limit at 0.
+
+        With `may_leap`, a weak parameter may change by many times its size in one step.
+        """
+        self._least_scale = 0.0 if may_leap else LEAST_SCALE
         self.objective = objective
         self._stops_at_zero = stops_at_zero
         self.damping = 0.0
@@ -200,7 +206,7 @@ class TrustRegion:
         self._sizes = np.maximum(self._sizes, abs(local.point.free))
         # By its effect alone, a rate that hardly matters yet could leap to where it never will.
         whole_step = math.sqrt(abs(local.reduction))
-        least = np.where(self._sizes > 0, LEAST_SCALE * whole_step / self._sizes, 0.0)
+        least = np.where(self._sizes > 0, self._least_scale * whole_step / self._sizes, 0.0)
         by_effect = np.maximum(self._scale, np.minimum(least, _HUGE))
         self._by_effect.scale = _freeing(linear, by_effect)
         largest = (self._scale * self._sizes).max()

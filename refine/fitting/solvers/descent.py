@@ -5,19 +5,28 @@ standard deviations. The cycles end when that is too small to matter, never beca
 small.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from refine.base.arrays import Array
+from refine.base.arrays import Array, Mask
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.control import Control, Schedule, TrustRegion
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.objective import Objective
-from refine.fitting.tolerances import CREEPING, NEGLIGIBLE, PATIENCE, WORTH_A_MOVE
+from refine.fitting.tolerances import (
+    CANCELLATION,
+    CREEPING,
+    LEAP,
+    NEGLIGIBLE,
+    PATIENCE,
+    STANDSTILL,
+    WORTH_A_MOVE,
+)
 
 
 class Stop(Enum):
@@ -65,13 +74,17 @@ Observer = Callable[[Cycle], None]
 class Descent:
     """At all times, also after an exception, `best` is the best point so far."""
 
-    def __init__(self, problem: Problem, observe: Observer | None = None) -> None:
+    def __init__(
+        self, problem: Problem, observe: Observer | None = None, may_leap: bool = False
+    ) -> None:
         self.problem = problem
         self.settings = problem.job.settings
         self.objective = Objective(problem)
         relaxation = self.settings.relaxation
         self.control: Control = (
-            Schedule(self.objective, relaxation) if relaxation else TrustRegion(self.objective)
+            Schedule(self.objective, relaxation)
+            if relaxation
+            else TrustRegion(self.objective, may_leap=may_leap)
         )
         self.cycles = 0
         self.best = self.objective.start()
@@ -120,14 +133,27 @@ class Descent:
         self.best, self.local = local.point, local
         self._trail.append((local.point.value, local.point.free))
 
-    def runaways(self) -> tuple[int, ...]:
-        """The coordinates that have grown ever larger while the statistic all but stood still."""
-        scatter = self.best.value / len(self.best.model)  # a poor fit has no use for a fine scale
-        negligible = self.objective.reduction_over(NEGLIGIBLE, self.local)
-        level = self.best.value + max(negligible, NEGLIGIBLE**2 * scatter)
+    def runaways(self, idle: list[int]) -> tuple[int, ...]:
+        """The coordinates that have grown ever larger while the statistic all but stood still.
+
+        Rounding may end that early: where their terms cancel, or where they have become `idle`.
+        """
+        best, local = self.best, self.local
+        scatter = best.value / len(best.model)  # a poor fit has no use for a fine scale
+        negligible = max(self.objective.reduction_over(NEGLIGIBLE, local), NEGLIGIBLE**2 * scatter)
+        found = self._grown(2, negligible)
+        if (cancel := local.norms * abs(best.free) > CANCELLATION * local.size).any():
+            found |= cancel & self._grown(LEAP, STANDSTILL * best.value)
+        if idle:
+            found[idle] |= self._grown(LEAP, math.inf)[idle]
+        return tuple(np.flatnonzero(found).tolist())
+
+    def _grown(self, factor: float, reduction: float) -> Mask:
+        """By this factor beyond the start, during the last so much of the descent."""
+        level = self.best.value + reduction
         then = next((free for value, free in self._trail if value <= level), self.best.free)
         sizes = np.maximum(abs(then), abs(self.problem.space.start))
-        return tuple(np.flatnonzero((sizes > 0) & (abs(self.best.free) > 2 * sizes)).tolist())
+        return (sizes > 0) & (abs(self.best.free) > factor * sizes)
 
     def resume(self, local: Linearisation) -> None:
         """Go on from the same point, with a better Jacobian or other coordinates."""
