@@ -85,7 +85,7 @@ def _minimised(fit: Fit, executor: Executor, monitor: Monitor) -> Solution:
     if fit.starts is not None:
         generator = fit.random.copy().generator
         return solve_from_starts(fit.job, fit.starts, generator, executor, monitor.cycle)
-    return solve(fit.job, executor, monitor.cycle)
+    return solve(fit.job, executor, monitor.cycle, monitor.progress)
 
 
 def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
