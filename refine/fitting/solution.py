@@ -12,10 +12,11 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.fitting.inference import diagnostics
 from refine.fitting.inference.agreement import Agreement
-from refine.fitting.inference.assumptions import about_curvature, about_outliers, about_x_errors
+from refine.fitting.inference.assumptions import about_curvature, about_x_errors
 from refine.fitting.inference.covariance import Covariance, covariance_at
 from refine.fitting.inference.ending import Ending
 from refine.fitting.inference.notes import about_method
+from refine.fitting.inference.residuals import about_residuals
 from refine.fitting.job import Executor, Job, Model, Parameter, Relation, Serial
 from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.minimiser import minimise
@@ -233,17 +234,15 @@ def _judgement(
         stop, converged, warnings = Stop.STALLED, False, [obstacle]
     noise_warnings, notes = diagnostics.about_noise(ending, local)
     zero_columns = np.flatnonzero(covariance.zero_columns).tolist()
-    has_noise = converged and not ending.is_perfect
     warnings += [
         *diagnostics.about_stencils(ending),
         *diagnostics.about_shape(ending),
         *noise_warnings,
         *ending.problem.cost.warnings(ending.point.model),
         *diagnostics.about_parameters(ending, zero_columns, parameters),
-        *(diagnostics.about_residuals(ending) if has_noise else ()),
-        *(about_outliers(ending) if has_noise else ()),
         *about_x_errors(ending, local),
         *about_curvature(ending, local),
+        *(about_residuals(ending, local) if converged and not ending.is_perfect else ()),
     ]
     return stop, converged, warnings, notes
 

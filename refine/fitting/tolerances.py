@@ -200,6 +200,13 @@ EMPTY_BIN = 1e-3
 """The least variance given to an empty bin, as a share of the mean count."""
 SERIAL_CORRELATION = 0.5
 """Neighbours correlated by this much make σ too small by a factor of 1.7."""
+WRONG_SIGMA = 1.5
+"""A σ that is off by this factor covers the truth in 50 % or 87 % of fits, instead of 68 %. The
+sigmas of good measured spectra are often off by 1.3."""
+UNEVEN_SIGMA = 1.2
+"""Where weights are wrong, a σ that is too small by this factor counts: the values suffer too."""
+UNEVEN_SCATTER, UNEVEN_CHANCE = 2.0, 1e-3
+"""Scatter that changes by less does little to σ. The chance is that of one among several tests."""
 OUTLIER, GROSS_OUTLIER = 6, 8
 """In standard deviations. Chance gives the first once in 500 million points. The second allows for
 a scale that is uncertain."""

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from refine.base.arrays import EPSILON, Array, dot
+from refine.base.arrays import EPSILON
 from refine.base.datasets import Curve
 from refine.base.errors import listed
 from refine.fitting.inference.ending import Ending
+from refine.fitting.inference.residuals import MOST_ALIKE, serial_correlations
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.result import ParameterResult
 from refine.fitting.solvers.descent import Stop
@@ -20,14 +21,10 @@ from refine.fitting.tolerances import (
     NEARLY_SINGULAR,
     NEGLIGIBLE,
     NOISE_WORTH_A_WARNING,
-    PERFECT_FIT,
     POOR_FIT,
     ROUNDING_IN_SIGMA,
-    SERIAL_CORRELATION,
 )
 
-_MOST_ALIKE = 8
-"""More warnings of one kind are joined into one."""
 _ORIGIN = "Subtract an origin from x, so that the terms of the model do not cancel."
 
 
@@ -105,7 +102,7 @@ def _leaves_only_noise(ending: Ending) -> bool:
         return True
     if not problem.scaled and not confidence(point.value, problem.degrees_of_freedom) > POOR_FIT:
         return False
-    lags = _serial_correlations(ending)
+    lags = serial_correlations(ending)
     return bool(lags) and all(lag < 3 / math.sqrt(count) for lag, count in lags.values())
 
 
@@ -202,54 +199,13 @@ def about_parameters(
             f"uncertainty: {listed(mixed)}. Fix or tie one of them."
         )
     bounded = {n: p for n, p in parameters.items() if p.at_bound and n not in stationary}
-    if len(bounded) > _MOST_ALIKE:
+    if len(bounded) > MOST_ALIKE:
         yield (
             f"{listed(bounded)} are at their bounds, so their uncertainties are not the same "
             "to both sides. Use 'interval' to get the one-sided limits."
         )
-    for name, parameter in bounded.items() if len(bounded) <= _MOST_ALIKE else ():
+    for name, parameter in bounded.items() if len(bounded) <= MOST_ALIKE else ():
         yield (
             f"{name} is at its bound {parameter.value:g}, so its uncertainty is not the same "
             "to both sides. Use 'interval' to get the one-sided limit."
         )
-
-
-def about_residuals(ending: Ending) -> Iterator[str]:
-    sets = len(ending.problem.sample.parts)
-    # Among many data sets, chance alone takes one further.
-    chance = math.sqrt(9 + 2 * math.log(sets))
-    lags = {
-        number: lag
-        for number, (lag, count) in _serial_correlations(ending).items()
-        if lag > max(SERIAL_CORRELATION, chance / math.sqrt(count))
-    }
-    found = {f" of data set {number}" * (sets > 1): lag for number, lag in lags.items()}
-    if len(lags) > _MOST_ALIKE:
-        found = {f" of data sets {listed(lags)}": sum(lags.values()) / len(lags)}
-    for which, lag in found.items():
-        yield (
-            f"the residuals{which} show strong serial correlation ({lag:.2f} between "
-            "neighbours): the model misses something or the points are not independent, "
-            "and the uncertainties are too small."
-        )
-
-
-def _serial_correlations(ending: Ending) -> dict[int, tuple[float, int]]:
-    """By data set, between neighbours in x; and the number of points. Only where it can tell."""
-    sample, point, found = ending.problem.sample, ending.point, {}
-    standardised, signal = (
-        ending.problem.cost.standardised(point.model),
-        point.weighted(ending.problem.cost.y),
-    )
-    for k, (each, part) in enumerate(zip(sample.observations, sample.parts, strict=True), start=1):
-        residuals = standardised[part]
-        total = dot(residuals, residuals)
-        is_rounding = total <= PERFECT_FIT**2 * dot(signal[part], signal[part])
-        if isinstance(each.data, Curve) and len(residuals) >= 10 and not is_rounding:
-            residuals = _in_order(each.pick(each.data.x), residuals)
-            found[k] = dot(residuals[1:], residuals[:-1]) / total, len(residuals)
-    return found
-
-
-def _in_order(x: Array, values: Array) -> Array:
-    return values if (x[1:] >= x[:-1]).all() else values[np.argsort(x, kind="stable")]
