@@ -1,30 +1,26 @@
 """The Python API: one fit of a formula or a function, silently and without files."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import wraps
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
-from refine.fitting.job import Executor, Loss, Serial, Settings
+from refine.fitting.job import Executor, Loss, Settings
 from refine.fitting.levels import check_level
 from refine.fitting.solution import Solution
 from refine.model.array_data import Arrays
-from refine.model.fit import Fit
-from refine.model.parameters import lacks_start
 from refine.model.running import run
 from refine.model.shared_starts import with_shared_starts
-from refine.model.starts import with_starts
-from refine.options import Options
+from refine.model.starts import needs_starts, with_starts
+from refine.options import Options, workers_for
 from refine.python_models import modelled
 from refine.result import FitResult
 from refine.sections.refine import settings
-from refine.workers.executor import Parallelism, WorkerExecutor
+from refine.workers.executor import Parallelism
 
 Function = Callable[..., Any]
 
@@ -121,41 +117,22 @@ def fit(
         )
     arrays = Arrays(x, y, sigma, xsigma, covariance, background)
     made = modelled(options, model, arrays, params or {}, background_scale, data, grouping)
-    measurements, given = (
-        options.excluding(made.measurements, exclude),
-        [*options.parameters.values()],
+    has_x_errors = any(
+        getattr(each.data, "x_sigma", None) is not None for each in made.measurements
     )
-    has_x_errors = xsigma is not None and any(
-        getattr(each.data, "x_sigma", None) is not None for each in measurements
-    )
-    for setting, wanted, usual in (
-        (settings.set_x_errors, has_x_errors, False),
-        (settings.set_statistic, statistic, Settings.statistic),
-        (settings.set_weights, weights, Settings.weights),
-        (settings.set_errors, errors, Settings.errors),
-        (settings.set_cycle, cycles, Settings.cycles),
-    ):
-        if type(wanted) is not type(usual) or wanted != usual:
-            options.set(setting, wanted)
-    if loss != Settings.loss or loss_scale != Settings.loss_scale:
-        options.set(settings.set_loss, loss, scale=loss_scale)
+    options.configure(statistic, weights, errors, cycles, loss, loss_scale, has_x_errors)
     if conv is not None:
         options.set(settings.set_convergence, **conv)
     if relax is not None:
         options.set(settings.set_relaxation, **relax)
-    defined = Fit(
-        measurements,
-        made.make_model,
-        made.copies.parameters(given),
-        options.constraints(constrain or {}),
-        options.settings,
-        options.quantities(derive or {}),
-        options.value("starts", int, starts),
-        options.value("search", bool, search),
-        Randomness(seed),
-        copies=made.copies,
-        warnings=[*made.statement.all_warnings, *options.warnings],
-        notes=[*made.notes, *made.statement.notes, *options.notes],
+    defined = made.fit(
+        options,
+        exclude,
+        constrain,
+        derive,
+        starts=options.value("starts", int, starts),
+        search=options.value("search", bool, search),
+        random=Randomness(seed),
     )
     sigmas = options.value("interval_sigma", float, interval_sigma)
     level = options.value("interval_level", float, interval_level)
@@ -165,8 +142,9 @@ def fit(
     steps = None if isinstance(sample, bool) else options.value("sample", int, sample)
     parallelism = Parallelism(options.value("jobs", int, jobs), executor=executor)
     remarks: list[str] = []
-    with np.errstate(all="ignore"), _workers(parallelism, remarks.append) as workers:
-        if _needs_starts(defined):
+    with np.errstate(all="ignore"), workers_for(parallelism, remarks.append) as workers:
+        if needs_starts(defined):
+            given = [*options.parameters.values()]
             defined = (
                 with_shared_starts(defined, given) if made.copies.own else with_starts(defined)
             )
@@ -183,23 +161,6 @@ def fit(
             raise
     result = solution.result.with_remarks(remarks) if remarks else solution.result
     return FitResult.of(result, solution)
-
-
-def _needs_starts(fit: Fit) -> bool:
-    """Not for a parameter that is solved for, nor one that is drawn from its range."""
-    draws = fit.search or (fit.starts or 0) > 1
-    return any(
-        lacks_start(p) and not p.linear and not (draws and np.isfinite(p.high - p.low))
-        for p in fit.parameters
-    )
-
-
-def _workers(
-    parallelism: Parallelism, warn: Callable[[str], None]
-) -> AbstractContextManager[Executor]:
-    if parallelism.jobs == 1 and parallelism.executor is None:
-        return nullcontext(Serial())
-    return WorkerExecutor(parallelism, Path.cwd(), warn, lambda done, total: None, [])
 
 
 def _with_intervals(

@@ -4,6 +4,7 @@ import inspect
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.errors import RefineError
-from refine.fitting.job import Constraint, Parameter, Relation, Settings
+from refine.fitting.job import Constraint, Executor, Parameter, Relation, Serial, Settings
 from refine.fitting.problem.relations import tie_order
 from refine.installed import registry
 from refine.language import kinds
@@ -29,10 +30,19 @@ from refine.model.tables.portions import Grouping
 from refine.sections.refine import settings as commands
 from refine.sections.refine.parameters import newparam
 from refine.sections.refine.relations import relation
+from refine.workers.executor import Parallelism, WorkerExecutor
 
 
 def scratch_state() -> State:
     return State(registry(), Console(silent=True), Path())
+
+
+def workers_for(
+    parallelism: Parallelism, warn: Callable[[str], None]
+) -> AbstractContextManager[Executor]:
+    if parallelism.jobs == 1 and parallelism.executor is None:
+        return nullcontext(Serial())
+    return WorkerExecutor(parallelism, Path.cwd(), warn, lambda done, total: None, [])
 
 
 class Options:
@@ -55,6 +65,28 @@ class Options:
     def set(self, setting: Command, *arguments: Any, **options: Any) -> None:
         values, keywords = setting.signature.accept(self.state, arguments, options, setting.usage)
         self.settings = commands.changed(self.settings, setting, *values, **keywords)
+
+    def configure(
+        self,
+        statistic: Any,
+        weights: Any,
+        errors: Any,
+        cycles: Any,
+        loss: Any,
+        loss_scale: Any,
+        has_x_errors: bool = False,
+    ) -> None:
+        for setting, wanted, usual in (
+            (commands.set_x_errors, has_x_errors, False),
+            (commands.set_statistic, statistic, Settings.statistic),
+            (commands.set_weights, weights, Settings.weights),
+            (commands.set_errors, errors, Settings.errors),
+            (commands.set_cycle, cycles, Settings.cycles),
+        ):
+            if type(wanted) is not type(usual) or wanted != usual:
+                self.set(setting, wanted)
+        if loss != Settings.loss or loss_scale != Settings.loss_scale:
+            self.set(commands.set_loss, loss, scale=loss_scale)
 
     def excluding(self, sets: Sequence[Measurement], pairs: Sequence[Any]) -> list[Measurement]:
         excluded = []

@@ -21,7 +21,7 @@ from refine.language.parser import Span, split_arguments, without_comment
 from refine.language.toplevel import execute
 from refine.model.array_data import Arrays, ArraySet, sets_of
 from refine.model.data import Measurement
-from refine.model.fit import ModelMaker
+from refine.model.fit import Fit, ModelMaker
 from refine.model.formula.curves import FormulaCurve, FormulaModel
 from refine.model.formula.reading import check_axes, read_formula
 from refine.model.formula.tree import Formula, Symbol
@@ -45,6 +45,22 @@ class Modelled:
     notes: Sequence[str] = ()
     copies: Copies = NO_COPIES
     statement: Statement = field(default_factory=Statement)
+
+    def fit(
+        self, options: Options, exclude: Any, constrain: Any, derive: Any, **fields: Any
+    ) -> Fit:
+        return Fit(
+            options.excluding(self.measurements, exclude),
+            self.make_model,
+            self.copies.parameters([*options.parameters.values()]),
+            options.constraints(constrain or {}),
+            options.settings,
+            options.quantities(derive or {}),
+            copies=self.copies,
+            warnings=[*self.statement.all_warnings, *options.warnings],
+            notes=[*self.notes, *self.statement.notes, *options.notes],
+            **fields,
+        )
 
 
 def modelled(

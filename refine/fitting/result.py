@@ -165,7 +165,7 @@ class FitResult:
     """The names that belong to the rows of `correlation` and `covariance`."""
     correlation: Array
     covariance: Array
-    datasets: tuple[DataSetResult, ...]
+    datasets: Sequence[DataSetResult]
     errors: str
     """'absolute', or 'scaled' by the scatter, as `notes` say."""
     damping: float

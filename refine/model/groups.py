@@ -88,6 +88,8 @@ class Copies:
 
     def parameters(self, given: Sequence[Parameter]) -> list[Parameter]:
         """With copies in the place of each own one. Those that are given stay as they are."""
+        if not self.own:
+            return [*given]
         known, found = {p.name: p for p in given}, []
         for p in given:
             if p.name not in self.own:

@@ -1,5 +1,6 @@
 """Starting values for a fit, found from its data."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -49,3 +50,12 @@ def with_starts(fit: Fit, progress: Callable[[str], None] = lambda text: None) -
 def is_left_to_search(fit: Fit) -> bool:
     """Whether the user has given no parameter a value or a setting."""
     return not fit.all_constraints and all(p.is_implicit and lacks_start(p) for p in fit.parameters)
+
+
+def needs_starts(fit: Fit) -> bool:
+    """Not for a parameter that is solved for, nor one that is drawn from its range."""
+    draws = fit.search or (fit.starts or 0) > 1
+    return any(
+        lacks_start(p) and not p.linear and not (draws and math.isfinite(p.high - p.low))
+        for p in fit.parameters
+    )

@@ -83,7 +83,7 @@ def about_outliers(ending: Ending) -> Iterator[str]:
     if not (problem.scaled or sizes[worst] > OUTLIER):
         return
     scale = robust_scale(sizes)
-    limit = _limit_for_scale(len(sizes), problem.degrees_of_freedom) if problem.scaled else OUTLIER
+    limit = limit_for_scale(len(sizes), problem.degrees_of_freedom) if problem.scaled else OUTLIER
     is_gross = sizes[worst] > max(limit * scale, PERFECT_FIT * point.norm(point.model))
     if is_gross and sizes[worst] > ISOLATED * robust_scale(_neighbours(ending, sizes, worst)):
         where = problem.sample.locate(np.arange(len(sizes)) == worst)
@@ -96,7 +96,7 @@ def about_outliers(ending: Ending) -> Iterator[str]:
         )
 
 
-def _limit_for_scale(count: int, degrees: int) -> float:
+def limit_for_scale(count: int, degrees: int) -> float:
     """What chance cannot explain, in units of a scale that is itself uncertain.
 
     It is Student's t by Wallace's (1959) formula. A median uses 37 % of the degrees of freedom.

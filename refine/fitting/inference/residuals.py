@@ -31,7 +31,7 @@ from refine.fitting.tolerances import (
 
 MOST_ALIKE = 8
 """More warnings of one kind are joined into one."""
-_LEAST_POINTS = 10
+LEAST_POINTS = 10
 """Fewer show no pattern."""
 _MOST_COMPARED = 30
 """The true σ is worked out for so many parameters at most."""
@@ -90,7 +90,7 @@ def serial_correlations(ending: Ending) -> dict[int, tuple[float, int]]:
         residuals = standardised[part]
         total = dot(residuals, residuals)
         is_rounding = total <= PERFECT_FIT**2 * dot(signal[part], signal[part])
-        if isinstance(each.data, Curve) and len(residuals) >= _LEAST_POINTS and not is_rounding:
+        if isinstance(each.data, Curve) and len(residuals) >= LEAST_POINTS and not is_rounding:
             residuals = residuals[_ascending(each.pick(each.data.x))]
             found[k] = dot(residuals[1:], residuals[:-1]) / total, len(residuals)
     return found
@@ -138,7 +138,7 @@ def _are_computed(ending: Ending) -> bool:
     if point.value < SMALLEST_SCATTER * len(core.y):
         return True
     misfit = core.y - core.expected(point.model[: len(core.y)])
-    return _are_counts(core.y) and len(misfit) >= _LEAST_POINTS and abs(misfit).max() < 1
+    return _are_counts(core.y) and len(misfit) >= LEAST_POINTS and abs(misfit).max() < 1
 
 
 def _are_counts(y: Array) -> bool:
@@ -167,7 +167,7 @@ def _about_uneven_scatter(
 ) -> Iterator[str]:
     """Equal weights assume the same scatter everywhere."""
     problem, sample = ending.problem, ending.problem.sample
-    if problem.degrees_of_freedom < _LEAST_POINTS:
+    if problem.degrees_of_freedom < LEAST_POINTS:
         return
     order = np.arange(len(sample.y))
     for each, part in zip(sample.observations, sample.parts, strict=True):
@@ -176,9 +176,8 @@ def _about_uneven_scatter(
     residuals = ending.point.misfit.residuals[order]
     # A misfit is smooth, so differences leave the noise.
     squares = (np.gradient(residuals) if is_correlated else residuals) ** 2
-    by_height = squares[np.argsort(abs(ending.point.model[order]), kind="stable")]
-    ends = by_height[::-1], by_height, squares, squares[::-1]
-    found = [_excess_at_start(each, len(local.norms)) for each in ends]
+    heights = abs(ending.point.model[order])
+    found = scatter_ratios(squares[None], heights[None], len(local.norms))[:, 0].tolist()
     if not (ratio := max(found)):
         return
     coordinate, factor = _worst_sigma(ending, local)
@@ -197,24 +196,30 @@ def _about_uneven_scatter(
     )
 
 
-def _excess_at_start(squares: Array, parameters: int) -> float:
-    """The ratio of the variance of the first points to the rest's, if it counts; or else 0.
+def scatter_ratios(squares: Array, heights: Array, parameters: int) -> Array:
+    """Ratios of variances that count, or else 0: for the highest points, the lowest, the first and
+    the last, against the rest. Each row of the arguments gives a column.
 
-    It is Bartlett's (1937) test on the first half, the first quarter and so on. Their largest
-    square counts no more than the next, since one point may be an outlier.
+    It is Bartlett's (1937) test on a half, a quarter and so on. The largest square among these
+    counts no more than the next, since one point may be an outlier.
     """
-    largest, size = 0.0, len(squares)
-    while (size := size // 2) >= 3:
-        loud, degrees = squares[:size], len(squares) - size - parameters
-        second, first = np.partition(loud, -2)[-2:].tolist()
-        quiet = float(squares[size:].sum())
-        if degrees < 3 or not quiet:
+    by_height = np.take_along_axis(squares, np.argsort(heights, axis=1, kind="stable"), axis=1)
+    ends = np.array([by_height[:, ::-1], by_height, squares, squares[:, ::-1]])
+    largest, count = np.zeros(ends.shape[:2]), squares.shape[1]
+    sums = ends.cumsum(axis=2)
+    for size in (count >> k for k in range(1, count.bit_length())):
+        if size < 3 or (degrees := count - size - parameters) < 3:
             continue
-        ratio = (float(loud.sum()) - first + second) / size / (quiet / degrees)
-        if ratio > UNEVEN_SCATTER**2:
-            pooled = (size * ratio + degrees) / (size + degrees)
-            statistic = (size + degrees) * math.log(pooled) - size * math.log(ratio)
-            largest = max(largest, ratio * (confidence(statistic, 1) < UNEVEN_CHANCE))
+        quiet = ends[..., size:].sum(axis=2) / degrees
+        if not (sums[..., size - 1] > UNEVEN_SCATTER**2 * size * quiet).any():
+            continue
+        second, first = np.moveaxis(np.partition(ends[..., :size], -2)[..., -2:], 2, 0)
+        ratios = (sums[..., size - 1] - first + second) / size / quiet
+        for place in map(tuple, np.argwhere((ratios > UNEVEN_SCATTER**2) & (quiet > 0))):
+            pooled = (size * ratios[place] + degrees) / (size + degrees)
+            statistic = (size + degrees) * math.log(pooled) - size * math.log(ratios[place])
+            if confidence(statistic, 1) < UNEVEN_CHANCE:
+                largest[place] = max(largest[place], ratios[place])
     return largest
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.fitting.tolerances import GROSS_OUTLIER
 
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 _ENOUGH = 20_000
 """The median of so many points is good to a percent, and takes no time."""
 
@@ -13,7 +13,7 @@ _ENOUGH = 20_000
 def robust_scale(residuals: Array) -> float:
     """The standard deviation, from the median of the absolute residuals."""
     sample = abs(residuals[:: 1 + len(residuals) // _ENOUGH])
-    return _MAD_TO_SIGMA * float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
+    return MAD_TO_SIGMA * float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
 
 
 def gross_outlier(residuals: Array, least_scale: float) -> int | None:

@@ -54,6 +54,9 @@ class Statement:
     def measurements(self) -> list[Measurement]:
         return [each.measurement for each in self.members]
 
+    all_groups: list[Group] = field(default_factory=list)
+    """In order of appearance, the empty ones too."""
+
     @property
     def groups(self) -> list[Group]:
         return [*dict.fromkeys(each.group for each in self.members if each.group)]
@@ -92,6 +95,8 @@ class Statement:
     @contextmanager
     def adding(self, portion: Portion) -> Iterator[None]:
         """A group without points does not stop the others."""
+        if portion.group and portion.group not in self.all_groups[-1:]:
+            self.all_groups.append(portion.group)
         try:
             yield
         except NoPoints as error:
@@ -121,7 +126,11 @@ class Statement:
 
     @property
     def all_warnings(self) -> list[str]:
-        return [*self.warnings, *(f"{g} is left out: {why}" for g, why in self.empty.items())]
+        return [*self.warnings, *self.left_out]
+
+    @property
+    def left_out(self) -> list[str]:
+        return [f"{group} is left out: {why}" for group, why in self.empty.items()]
 
     @property
     def formulas(self) -> list[Formula]:

@@ -12,7 +12,7 @@ from refine.fitting.problem.sample import Sample
 from refine.fitting.tolerances import EMPTY_BIN
 
 
-def _deviance(counts: Array, mean: Array) -> Array:
+def deviance(counts: Array, mean: Array) -> Array:
     """2(m - n + n ln(n/m)), written to keep its digits where m is close to n."""
     some = counts > 0
     n = np.where(some, counts, 1.0)
@@ -61,7 +61,7 @@ class Cash(Cost):
         counts = self.sample.y
         what = "the model must be positive where there are counts, but it is not"
         self.sample.refuse((model <= 0) & (counts > 0), what, DomainError)
-        return _deviance(counts, model), counts / np.where(counts > 0, model, 1.0) - 1, model
+        return deviance(counts, model), counts / np.where(counts > 0, model, 1.0) - 1, model
 
 
 class CashWithBackground(Cash):
@@ -102,5 +102,5 @@ class CashWithBackground(Cash):
         mean = np.maximum(model + f, 0.0)
         # Where f > 0 it is stationary, and the slope can be read from either measurement.
         slope = np.where(s > 0, s / mean - 1, np.where(f > 0, self.scale - b / f, -1.0))
-        terms = _deviance(s, mean) + _deviance(b, self.scale * f)
+        terms = deviance(s, mean) + deviance(b, self.scale * f)
         return terms, slope, mean + f / self.scale

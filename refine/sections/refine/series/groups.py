@@ -26,14 +26,14 @@ def fit_groups(
 ) -> None:
     """Each begins as the first did. `started` may find its starts, besides the typed `starts`."""
     statement, fits = launch.stated(state), state.store(History).fits
-    groups = [*dict.fromkeys([*statement.groups, *statement.empty])]
+    groups, fitted = statement.all_groups, {*statement.groups}
     are_numbers = not any(isinstance(each.value, str) for each in groups)
     series, records = LastSeries([], groups[0].column), list[FitRecord]()
     macro = MainMacro(state, GroupsRecipe(state, launch, starts).write)
     restore, progress = snapshot_of(state), Progress(state)
 
     def row_of(group: Group, key: float) -> Row:
-        count, failure = len(fits), statement.empty.get(group, "")
+        count, failure = len(fits), "" if group in fitted else statement.empty[group]
         try:
             if not failure:
                 restore()
