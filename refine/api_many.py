@@ -133,7 +133,7 @@ def _own_starts(
     plain, own = dict(params), {}
     for name, given in params.items():
         options = dict(given) if isinstance(given, Mapping) else {"value": given}
-        if np.ndim(options.get("value")):
+        if np.ndim(options.get("value", 0)):
             values = measured(options["value"], f"the start of {name}").filled
             if values.shape != shape or not np.isfinite(values).any():
                 raise RefineError(

@@ -84,8 +84,11 @@ def normal_equations(slopes: Array, residuals: Array) -> tuple[Array, Array]:
 def moves(normal: Array, downhill: Array, dampings: Array, stays: Mask) -> Array:
     """The steps[row, damping, parameter]."""
     norms = np.sqrt(np.diagonal(normal, axis1=1, axis2=2))
-    units = np.where(stays | ~(norms > 0) | np.isinf(norms), 0.0, 1 / norms)
-    scaled = np.nan_to_num(normal * units[:, :, None] * units[:, None], posinf=0.0, neginf=0.0)
+    moving = ~stays & (norms > 0) & (norms < np.inf)
+    units = np.where(moving, 1 / norms, 0.0)
+    scaled = np.where(
+        moving[:, :, None] & moving[:, None], normal * units[:, :, None] * units[:, None], 0.0
+    )
     damped = scaled[:, None] + dampings[:, :, None, None] * np.eye(units.shape[1])
-    sides = np.nan_to_num(downhill * units)[:, None, :, None]
+    sides = np.where(moving, downhill * units, 0.0)[:, None, :, None]
     return np.linalg.solve(damped, sides)[..., 0] * units[:, None]

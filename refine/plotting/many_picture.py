@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -69,10 +69,10 @@ def _add_map(axes: Axes, name: str, values: Array, first: int) -> None:
     low, high = np.percentile(known, _SHOWN) if len(known) else (0.0, 1.0)
     (rows, columns), edge = image.shape, first - 0.5
     extent = edge, edge + columns, edge + rows, edge
-    aspect = "equal" if 1 / 4 <= rows / columns <= 4 else "auto"
+    aspect: Any = "equal" if 1 / 4 <= rows / columns <= 4 else "auto"
     shown = axes.imshow(
         image, vmin=low, vmax=high, extent=extent, aspect=aspect, interpolation="nearest"
-    )  # type: ignore[arg-type]
+    )
     axes.set(facecolor=marks.NOT_FITTED, xlabel="column", ylabel="row")
     axes.locator_params(integer=True)
     axes.figure.colorbar(shown, ax=axes, extend="both").ax.yaxis.label.update(plain(name))

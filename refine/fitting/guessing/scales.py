@@ -92,11 +92,13 @@ class Scales:
             return self._with_y(abs(length(powers, count)), count)
 
         # Over many decades, what matters is where one power of x takes over from another.
-        decades = [
+        decades: list[tuple[float, Draw]] = [
             (8, lambda count: abs(with_y((1, 1, 0.75, 0.5, -1), count))),
             (3, lambda count: random.uniform(0.3, 1.0, count)),
         ]
-        return decades * bool(span > MANY_DECADES * spacing and distinct[0] >= 0) + [
+        has_decades = span > MANY_DECADES * spacing and distinct[0] >= 0
+        return [
+            *(decades if has_decades else ()),
             (4, position),
             (1, beyond),
             (4, partial(length, (1,))),

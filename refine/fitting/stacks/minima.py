@@ -23,7 +23,7 @@ CYCLES = 25
 CAUTION = 0.6
 """A row must stay within this share of what the minimiser's own tests allow, since they look in
 slightly different places."""
-_LAST_STEPS = 3
+_LAST_STEPS = 4
 
 
 @dataclass(eq=False)
@@ -103,11 +103,11 @@ def _are_parabolas(stack: Stack, found: Minima) -> Mask:
     passes = np.zeros(len(found.is_sound), bool)
     if not len(rows):
         return passes
-    one, other = (
-        _departures(stack, found, rows, side * _joint(found.axes[rows])) for side in (1, -1)
-    )
-    curved, skew = np.sqrt(squares(one + other)) / 2, np.sqrt(squares(one - other)) / 2
-    effect = abs(np.einsum("rp,rp->r", one + other, _in_sigmas(stack, found, rows))) / 2
+    move = _joint(found.axes[rows])
+    one, other = (_departures(stack, found, rows, side * move) for side in (1, -1))
+    even = one + other
+    curved, skew = np.sqrt(squares(even)) / 2, np.sqrt(squares(one - other)) / 2
+    effect = abs(np.einsum("rp,rp->r", even, _in_sigmas(stack, found, rows))) / 2
     passes[rows] = is_smooth = skew < np.maximum(LINEAR / 2, curved / 3)
     is_linear = np.maximum(curved, effect) < CAUTION * LINEAR * JOINT_MOVE
     rows = rows[is_smooth & (~is_linear | stack.is_poisson)]

@@ -10,13 +10,15 @@ from refine.base.arrays import Array, Indices, Mask
 from refine.base.dual import Dual, Real, Trace, peek
 from refine.fitting import levenberg
 from refine.fitting.problem.costs.counts import deviance
-from refine.fitting.tolerances import FORWARD_STEP, NEGLIGIBLE, STRAIGHT
+from refine.fitting.tolerances import FORWARD_STEP, STRAIGHT
 
 Curves = Callable[[Sequence[Real], Mapping[str, Array]], Real]
 """The model for a column of values of each parameter, and for x and the further predictors."""
 
 _UNDAMPED = 1e-3
 """A step with less damping is as good as Gauss and Newton's, for the stacks that are believed."""
+_NEAR = 2.0
+"""After such a step of less than so many σ, the rest of the way needs no trials."""
 _CENTRAL_STEP = 0.01
 """The change of the curve, in σ, over which an accurate derivative is taken."""
 
@@ -133,16 +135,16 @@ class Stack(levenberg.Rows):
         return (above - below) / np.where(is_straight, (moved - other)[:, j], np.nan)[:, None]
 
     def are_done(self, misfits: Array, reductions: Array, dampings: Array) -> Mask:
-        return (abs(reductions) < NEGLIGIBLE**2 * self.variances(misfits)) & (dampings < _UNDAMPED)
+        return (abs(reductions) < _NEAR**2 * self.variances(misfits)) & (dampings < _UNDAMPED)
 
     def own(self, array: np.ndarray, rows: Indices) -> np.ndarray:
         """Those rows of an array that has one for each curve."""
-        is_all = array.ndim == 1 or (len(rows) == len(array) and (rows == self._all).all())
+        is_all = array.ndim == 1 or rows.tobytes() == self._all
         return array if is_all else array[rows]
 
     @cached_property
-    def _all(self) -> Indices:
-        return np.arange(len(self.y))
+    def _all(self) -> bytes:
+        return np.arange(len(self.y)).tobytes()
 
     def _computed(self, values: Array, rows: Indices, trace: Trace | None) -> Real:
         p: list[Real] = [*self.own(self.start, rows).T[:, :, None]]

@@ -38,7 +38,7 @@ class Symmetries:
                 np.where(np.isin(range(count), pair), values[[*pair]].mean(), values)[None]
             )
         everything = np.vstack([values, *probes])
-        is_inside = ((stack.low <= everything) & (everything <= stack.high)).all(axis=1)
+        is_inside: Mask = np.all((stack.low <= everything) & (everything <= stack.high), axis=1)
         everything[~is_inside] = values
         slopes = stack.slopes(everything, np.full(len(everything), row))[1]
         slopes /= np.sqrt(squares(slopes))[:, :, None]
@@ -55,7 +55,7 @@ class Symmetries:
         crossed = (self.even & (start * end <= 0)) | (
             self.periodic & (abs(end - start) > math.pi / 2)
         )
-        found = crossed.any(axis=1)
+        found: Mask = np.any(crossed, axis=1)
         for i, j in self.pairs:
             found |= (start[:, i] - start[:, j]) * (end[:, i] - end[:, j]) <= 0
         return found

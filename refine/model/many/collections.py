@@ -14,11 +14,12 @@ from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.base.measurements import measured
 from refine.fitting.job import Observations
+from refine.model.data import Measurement
 from refine.model.fit import Fit
 from refine.model.tables.statement import Statement
 
-POINTS_AT_ONCE = 16_000
-"""So many numbers, and the arrays that are made of them, stay in the processor's cache."""
+POINTS_AT_ONCE = 50_000
+"""With fewer, Python's own work shows; with more, the arrays leave the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,8 @@ def _is_plain(observed: Observations, data: Curve) -> bool:
 def _in_order(observed: Observations) -> Indices:
     """Those of the fitted points, by x."""
     x = observed.data.x
-    used = observed.pick(np.arange(len(x)))  # type: ignore[arg-type]
-    return used[np.argsort(x[used], kind="stable")]  # type: ignore[return-value]
+    used = np.arange(len(x)) if observed.used is None else np.flatnonzero(observed.used)
+    return used[np.argsort(x[used], kind="stable")]
 
 
 def _block(members: Sequence[tuple[int, Observations, Sequence[str]]]) -> Block:
@@ -168,17 +169,19 @@ class Cube(Collection):
         return array[np.unravel_index(indices, self.y.shape[:-1])]
 
     def fit(self, index: int) -> Fit:
-        pattern, (measurement,) = self.pattern, self.pattern.measurements
+        pattern = self.pattern
         y = measured(self._rows(self.y, index), "y").filled
         dy = None if self.sigma is None else np.array(self._rows(self.sigma, index), float)
         if dy is not None and np.isnan(dy).any():
             y, dy = np.where(np.isnan(dy), np.nan, y), np.nan_to_num(dy, nan=1.0)
-        data = replace(measurement.data, y=y, dy=dy)  # type: ignore[call-arg]
         starts = zip(pattern.parameters, self.starts(np.array([index]))[0].tolist(), strict=True)
         parameters = [replace(p, value=v) if p.name in self.own_starts else p for p, v in starts]
-        return replace(
-            pattern, measurements=[replace(measurement, data=data)], parameters=parameters
-        )
+        return replace(pattern, measurements=[self._measurement(y, dy)], parameters=parameters)
+
+    def _measurement(self, y: Array, dy: Array | None) -> Measurement:
+        (measurement,) = self.pattern.measurements
+        assert isinstance(measurement.data, Curve)
+        return replace(measurement, data=replace(measurement.data, y=y, dy=dy))
 
     def part(self, start: int, stop: int) -> "Cube":
         rows = np.arange(start, min(stop, len(self)))
@@ -200,10 +203,7 @@ class Cube(Collection):
 
     def blocks(self) -> Iterator[Block]:
         """Curves without a gap need no fit of their own to tell their points."""
-        (measurement,) = self.pattern.measurements
-        blank = replace(
-            measurement, data=replace(measurement.data, y=0 * measurement.data.x, dy=None)
-        )  # type: ignore[call-arg]
+        blank = self._measurement(np.zeros(self.y.shape[-1]), None)
         observed, warnings, _ = blank.observations(self.pattern.settings)
         x, fitted, others = observed.data.x, _in_order(observed), list[int]()
         is_all = np.array_equal(fitted, np.arange(len(x)))

@@ -38,8 +38,9 @@ class Outcomes:
         names = [*dict.fromkeys([*pattern.values, *pattern.derived])]
         free = sum(p.status == "free" for p in pattern.parameters)
         shapes = (len(names),), (len(names),), (free, free), (4,)
-        numbers = (np.full((count, *shape), np.nan) for shape in shapes)
-        return Outcomes(names, *numbers, *np.zeros((2, count), bool))  # type: ignore[call-arg]
+        values, sigmas, correlations, statistics = (np.full((count, *s), np.nan) for s in shapes)
+        converged, is_done = np.zeros((2, count), bool)
+        return Outcomes(names, values, sigmas, correlations, statistics, converged, is_done)
 
     def take(self, start: int, part: "Outcomes") -> None:
         for each in fields(self)[1:]:
