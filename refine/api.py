@@ -50,7 +50,7 @@ def fit(
     params: Mapping[str, float | Mapping[str, Any]] | None = None,
     *,
     statistic: Literal["chi2", "cstat", "wstat"] = "chi2",
-    weights: Literal["data", "unit", "poisson", "model"] = "data",
+    weights: Literal["data", "unit", "poisson", "model", "gehrels"] = "data",
     errors: Literal["auto", "absolute", "scaled"] = "auto",
     cycles: int = Settings.cycles,
     conv: Mapping[str, Any] | None = None,

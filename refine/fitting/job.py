@@ -204,7 +204,7 @@ class Settings:
     rules: Rules | None = None
     relaxation: Relaxation | None = None
     statistic: Literal["chi2", "cstat", "wstat"] = "chi2"
-    weights: Literal["data", "unit", "poisson", "model"] = "data"
+    weights: Literal["data", "unit", "poisson", "model", "gehrels"] = "data"
     errors: Literal["auto", "absolute", "scaled"] = "auto"
     extra_degrees: int = 0
     """Added to N - P where errors are scaled, as some programs do."""

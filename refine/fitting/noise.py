@@ -25,7 +25,8 @@ def noise(solution: Solution, k: int, x: Array | None, curve: Array) -> Array:
 
 
 def has_counts(solution: Solution) -> bool:
-    return solution.job.settings.statistic != "chi2" or solution.weights in ("poisson", "model")
+    is_likelihood = solution.job.settings.statistic != "chi2"
+    return is_likelihood or solution.weights in ("poisson", "model", "gehrels")
 
 
 def is_interpolated(solution: Solution, k: int) -> bool:

@@ -86,6 +86,14 @@ def test_poisson_and_model_weights(lab, counts, reference):
     second.check(lab.fit(DECAY, (X, counts), START + "set weights, model"), *NAMES)
 
 
+def test_gehrels_weights(lab, counts, reference):
+    expected = reference(exponential, (X, counts, 1 + np.sqrt(counts + 0.75)), [8, 1, 1])
+    result = lab.fit(DECAY, (X, counts), START + "set weights, gehrels")
+    expected.check(result, *NAMES)
+    direct = refine.fit("a*exp(-x/tau) + c", X, counts, weights="gehrels")
+    assert direct.value == pytest.approx(result.value)
+
+
 @pytest.mark.parametrize("weights", ["poisson", "model"])
 def test_weights_from_few_counts_warn(lab, counts, weights):
     for factor, warns in ((1, True), (100, False)):

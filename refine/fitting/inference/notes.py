@@ -44,6 +44,8 @@ def _about_weights(ending: Ending) -> Iterator[str]:
         yield "No sigmas are used: all weights are 1."
     if settings.weights == "poisson" and settings.statistic == "chi2":
         yield "Weights are 1/max(y,1)."
+    if settings.weights == "gehrels" and settings.statistic == "chi2":
+        yield "The sigmas are Gehrels's, 1 + sqrt(y + 0.75)."
     if isinstance(problem.model, Extended):
         how = ", with slopes from the curve at the data's points" * problem.model.interpolates
         yield f"Errors in x are included by the effective variance{how}."

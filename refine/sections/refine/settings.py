@@ -119,14 +119,15 @@ def set_errors(
 
 @_setting("set weights", example="set weights, poisson")
 def set_weights(
-    settings: Settings, source: Literal["data", "unit", "poisson", "model"]
+    settings: Settings, source: Literal["data", "unit", "poisson", "model", "gehrels"]
 ) -> Settings:
     """Choose how the points are weighted in χ².
 
     `data`, the default, weights each point by 1/σ², or by 1 if the data have no uncertainties.
     `unit` weights all points by 1. `poisson` weights counts by 1/max(y,1), which pulls the curve
     down. `model` removes most of that bias: it fits with `poisson` first, and then again with
-    weights of 1/(that curve). For few counts use `set statistic, cstat`.
+    weights of 1/(that curve). `gehrels` gives n counts the σ 1 + sqrt(n + 0.75). For few counts use
+    `set statistic, cstat`.
     """
     return replace(settings, weights=source)
 
