@@ -18,7 +18,7 @@ from lark import Token, Tree
 from refine.base.errors import DomainError, RefineError
 from refine.language import closures
 from refine.language.closures import Compute, Rule, Shortcut
-from refine.language.parser import Span, children_first, number_in, parse_expressions
+from refine.language.parser import Span, children_first, misplaced, number_in, parse_expressions
 from refine.language.scope import Scope
 from refine.language.templates import fill_templates
 from refine.language.values import (
@@ -136,6 +136,8 @@ class _Compiler:
                 return self.node(f"{word}(:)", partial(closures.general, rule), operands)
             case "function":
                 return self.call(word, operands, column)
+            case "option" | "pair":
+                raise misplaced(tree, self.span)
         if len(operands) == 1 and type(operands[0].constant) is not Template:
             return operands[0]
         return self.node(",", partial(closures.general, self.rule(_joined, 0)), operands)

@@ -141,6 +141,14 @@ def children_first(tree: Tree, is_leaf: Callable[[Tree], bool] | None = None) ->
     return reversed(order)
 
 
+def misplaced(branch: Tree, span: Span) -> RefineError:
+    """For an option or a pair where no operator takes it."""
+    name = branch.children[0]
+    assert isinstance(name, Token)
+    position = span.text.index(":" if branch.data == "option" else "@", name.end_pos)
+    return RefineError(_out_of_place(span.text[position]), span.column + position)
+
+
 def number_in(word: str) -> int | float:
     if word.isdigit() and len(word) < 20 and int(word) < LARGEST_INTEGER:
         return int(word)
@@ -195,10 +203,14 @@ def _unexpected(error: UnexpectedInput, text: str) -> tuple[str, int]:
     found = text[position : position + 1]
     if not found:
         return "a value is missing here.", position
+    return _out_of_place(found), position
+
+
+def _out_of_place(found: str) -> str:
     if found in "'\"":
         hint = " Is a closing quote or a comma missing?"
     elif found.isalnum() or found == "(":
         hint = " Is an operator or a comma missing before it?"
     else:
         hint = _HINTS.get(found, "")
-    return f"syntax error: {found!r} cannot stand here.{hint}", position
+    return f"syntax error: {found!r} cannot stand here.{hint}"

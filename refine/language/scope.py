@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from refine.base.arrays import Array, Mask
+from refine.base.datasets import DataSet
 from refine.base.dual import Dual, peek, plain
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.language.environment import Environment
@@ -28,6 +29,8 @@ class Points:
     """r[0], and r[1] on a grid."""
     block: slice
     total: int
+    data: DataSet | None = None
+    """The data set whose points these are, if they are one's."""
     excluded: list[Mask] = field(default_factory=list)
     """Filled while the formula runs: the points at which something that it read has no value."""
 
@@ -47,6 +50,7 @@ class Scope:
 
     __slots__ = (
         "counts",
+        "is_rough",
         "kept",
         "overrides",
         "points",
@@ -63,8 +67,11 @@ class Scope:
         state: Environment,
         points: Points | None = None,
         overrides: Mapping[str, Value] | None = None,
+        is_rough: bool = False,
     ) -> None:
         self.state = state
+        self.is_rough = is_rough
+        """Whether a few digits will do, as in a search for starts."""
         self.points = points
         self.overrides = overrides
         self.variables = variables = state.variables

@@ -25,12 +25,23 @@ class Function:
     on_numbers: Callable[..., float] | None = None
     is_operator: bool = False
     """Whether `compute` builds a node of a formula from the arguments as they were written."""
+    reminder: Callable[[Any], str] | None = None
+    """Given a curve: a warning if that has what this operator applies, or else nothing."""
 
     @cached_property
-    def _parameters(self) -> list[inspect.Parameter]:
+    def _declared(self) -> list[inspect.Parameter]:
         return list(inspect.signature(self.compute).parameters.values())[
             self.scoped or self.is_operator :
         ]
+
+    @cached_property
+    def _options(self) -> list[inspect.Parameter]:
+        kinds = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD
+        return [p for p in self._declared if self.is_operator and p.kind in kinds]
+
+    @cached_property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return [p for p in self._declared if p not in self._options]
 
     @cached_property
     def _counts(self) -> range:
@@ -52,10 +63,17 @@ class Function:
             else f"[{p.name}]"
             for p in self._parameters
         ]
+        words += (
+            f"[{p.name}:VALUE]" if p.kind is p.KEYWORD_ONLY else "[NAME:VALUE, ...]"
+            for p in self._options
+        )
         return f"{self.name}({', '.join(words)})".replace(", [", " [, ")
 
     def takes(self, count: int) -> bool:
         return count in self._counts
+
+    def takes_option(self, name: str) -> bool:
+        return any(p.name == name or p.kind is p.VAR_KEYWORD for p in self._options)
 
     def check_count(self, count: int) -> None:
         if count not in self._counts:
@@ -94,9 +112,22 @@ def function(
     return declare
 
 
-def operator(name: str, read: Callable[..., Any], *, help: str, example: str) -> Function:
-    """Declare a function that takes expressions: `read(call, *arguments)` returns its node."""
-    return Function(name, read, inspect.cleandoc(help), example, "Operators", is_operator=True)
+def operator(
+    name: str,
+    read: Callable[..., Any],
+    *,
+    help: str,
+    example: str,
+    group: str = "Operators",
+    reminder: Callable[[Any], str] | None = None,
+) -> Function:
+    """Declare a function that takes expressions: `read(call, *arguments)` returns its node.
+
+    Its keyword-only arguments are written NAME:EXPRESSION. If it applies the data's instrument,
+    `reminder(curve)` gives the warning for a fit whose formula has no such operator.
+    """
+    text = inspect.cleandoc(help)
+    return Function(name, read, text, example, group, is_operator=True, reminder=reminder)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,9 @@ from refine.fitting.job import (
 )
 from refine.model.data import Measurement
 from refine.model.derived import Quantity, check_relations
+from refine.model.formula.curves import FormulaModel
 from refine.model.groups import NO_COPIES, Copies
+from refine.model.parameters import where_defined
 from refine.model.sums import Sum
 
 ModelMaker = Callable[[Sequence[str], Sequence[Observations]], Model]
@@ -111,4 +113,7 @@ class Fit:
                 "there is no free parameter to refine. Define one: newparam NAME, value:START"
             )
         check_relations(self.relations, self.derived.keys() - self.values.keys())
-        return Job(model, observations, self.parameters, self.all_constraints, self.settings)
+        parameters = [*self.parameters]
+        for i, usual in model.usual.items() if isinstance(model, FormulaModel) else ():
+            parameters[i] = where_defined(parameters[i], usual.low, usual.high)
+        return Job(model, observations, parameters, self.all_constraints, self.settings)

@@ -67,3 +67,11 @@ def within(p: Parameter, low: float, high: float) -> Parameter:
     return replace(
         p, value=min(max(p.value, low), high) if p.status == "free" else p.value, low=low, high=high
     )
+
+
+def where_defined(p: Parameter, low: float, high: float) -> Parameter:
+    """Kept to the values for which the model is defined. It is left to refuse a start beyond."""
+    low, high = max(low, p.low), min(high, p.high)
+    if p.status != "free" or low >= high or not (low <= p.value <= high or lacks_start(p)):
+        return p
+    return replace(p, value=min(max(p.value, low), high), low=low, high=high)

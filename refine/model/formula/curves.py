@@ -16,7 +16,7 @@ from refine.fitting.job import Model, Partials
 from refine.fitting.problem.tracing import traced_curves
 from refine.language.templates import spell
 from refine.language.values import Value, is_array
-from refine.model.formula.tree import Context, Formula
+from refine.model.formula.tree import Context, Formula, Usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class FormulaCurve:
     """By the formula's symbol, the index of its parameter."""
     given: Mapping[str, Value] = field(default_factory=dict)
     """Constants, and look-ups, which may have a value at each point."""
+    warnings: dict[str, str] = field(default_factory=dict, init=False)
+    """Those of its operators, on the last curve."""
 
     @cached_property
     def columns(self) -> dict[str, Array]:
@@ -48,9 +50,12 @@ class FormulaCurve:
 
     def values(self, p: Sequence[Real], causes: list[str] | None = None) -> Real:
         """Operators add to `causes` why they have no value."""
-        context = Context(known := self._known(p), causes=[] if causes is None else causes)
+        known, causes = self._known(p), [] if causes is None else causes
+        context = Context(known, causes=causes, warnings=self.warnings, data=self.data)
+        self.warnings.clear()
 
         def compute(block: slice) -> Real:
+            context.index = block
             known.update({name: column[block] for name, column in self.columns.items()})
             return at_each_point(self._real(self.formula(known, context)), block)
 
@@ -60,7 +65,8 @@ class FormulaCurve:
         """For many values at once, at the points with this index if they lay at these places."""
         columns = {name: column[index] for name, column in self.columns.items()}
         known = self._known(p) | columns | dict(zip("xy", places, strict=False))
-        return self._real(self.formula(known, Context(known, is_rough=True)))
+        context = Context(known, is_rough=True, data=self.data, index=index)
+        return self._real(self.formula(known, context))
 
     def _real(self, result: Real) -> Real:
         if part := getattr(self.data, "part", ""):
@@ -84,6 +90,14 @@ class FormulaModel(Model):
         self.curves, self._labels = curves, labels
         self._last: list[Real] = []
         self.is_approximate = any(o.is_approximate for c in curves for o in c.formula.operations)
+        self.smears = any(each.formula.applies_instrument for each in curves)
+        self.usual: dict[int, Usual] = {
+            each.passed[name]: usual
+            for each in curves
+            for name, usual in each.formula.usual.items()
+            if name in each.passed
+        }
+        """By the index of the parameter."""
 
     def values(self, p: Array) -> Array:
         return np.concatenate(self._computed(list(p)))
@@ -119,7 +133,8 @@ class FormulaModel(Model):
     def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
         given = self.curves[0].given.items()
         constants = [f"{n} = {spell(v)}" for n, v in given if n.isidentifier() and not is_array(v)]
-        return (), [f"Constants in the formula: {', '.join(sorted(constants))}."] * bool(constants)
+        notes = [f"Constants in the formula: {', '.join(sorted(constants))}."] * bool(constants)
+        return [text for each in self.curves for text in each.warnings.values()], notes
 
     def fault(self) -> DomainError | None:
         for each in self.curves:

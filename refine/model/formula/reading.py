@@ -17,13 +17,30 @@ from lark import Token, Tree
 from refine.base.dual import Real, plain
 from refine.base.errors import RefineError, listed, suggestion
 from refine.language.definitions import Definition, Definitions, Rate, reached_from
-from refine.language.parser import Span, children_first, number_in, parse_expressions
+from refine.language.parser import (
+    Span,
+    children_first,
+    misplaced,
+    number_in,
+    parse_expressions,
+    split_arguments,
+)
 from refine.language.values import Chars, Value
 from refine.language.variables import NAME
 from refine.language.vocabulary import Function
 from refine.model.formula.graph import Graph
 from refine.model.formula.ode import solutions
-from refine.model.formula.tree import Formula, Node, Operation, Symbol, Variable, in_order
+from refine.model.formula.tree import (
+    Formula,
+    Node,
+    Operation,
+    Symbol,
+    Term,
+    Usual,
+    Variable,
+    in_order,
+    terms_of,
+)
 
 MOST_EXPANSIONS = 10_000
 """Of definitions within one formula. Each may use the one before twice, which doubles the work."""
@@ -53,6 +70,8 @@ class Words:
     """Whether column(3) is a symbol."""
     value_of: Callable[[Symbol], Value] | None = None
     """It gives that of a constant."""
+    session: Any = None
+    """For a technique's operators, which may share a store with its commands."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +95,8 @@ def read_formulas(spans: Sequence[Span], words: Words) -> list[Formula]:
     reader = _Reader(words, " ".join(span.text for span in spans))
     roots = [reader.read(span, _Names()) for span in spans]
     pairs = zip(roots, spans, strict=True)
-    return [Formula(in_order([root]), span, tuple(reader.remarks)) for root, span in pairs]
+    remarks, usual = tuple(reader.remarks), reader.usual
+    return [Formula(in_order([root]), span, remarks, usual=usual) for root, span in pairs]
 
 
 def read_formula(span: Span, words: Words) -> Formula:
@@ -92,6 +112,8 @@ class Call:
     _reader: "_Reader"
     _span: Span
     _names: _Names
+    _start: int
+    """Where its name is in the text of the span."""
 
     @property
     def graph(self) -> Graph:
@@ -104,6 +126,12 @@ class Call:
     @property
     def x(self) -> Node:
         return self.name_node("x")
+
+    @property
+    def texts(self) -> list[str]:
+        """Its arguments and options as they were typed."""
+        inside = _through_bracket(self._span.text, self._start).partition("(")[2][:-1]
+        return [each.text for each in split_arguments(Span(inside))]
 
     def name_node(self, word: str) -> Node:
         return self._reader.name(word, self.column, self._names)
@@ -123,15 +151,30 @@ class Call:
             raise RefineError(f"the second argument names the variable: {usage}.", self.column)
         return Variable(str(argument.children[0]))
 
-    def operation(self, compute: Callable[..., Value], *operands: Node, **flags: bool) -> Node:
+    def operation(self, compute: Callable[..., Value], *operands: Node, **flags: Any) -> Node:
         node = Operation(self.name, compute, operands, self.column, True, True, **flags)
         return self.graph.add(node, compute)
+
+    def linear(self, apply: Callable[[Node], Node], argument: Node) -> Node:
+        """The operator on its first argument. If that is a sum, the result knows its terms."""
+        whole, terms = apply(argument), terms_of(self.texts[0], argument)
+        assert isinstance(whole, Operation)
+        if len(terms) < 2:
+            return whole
+        parts = tuple(Term(text, sign, apply(node)) for text, sign, node in terms)
+        return self.graph.add(replace(whole, terms=parts), whole)
+
+    def expect(self, argument: Node, usual: Usual) -> None:
+        """If the argument is just a parameter, a search starts from this and a fit keeps to it."""
+        if isinstance(argument, Symbol):
+            self._reader.usual.setdefault(argument.name, usual)
 
 
 class _Reader:
     def __init__(self, words: Words, text: str) -> None:
         self.words, self.graph = words, Graph()
         self.remarks: dict[str, None] = {}
+        self.usual: dict[str, Usual] = {}
         used = [
             words.definitions[n] for n in reached_from({*NAME.findall(text)}, words.definitions)
         ]
@@ -185,13 +228,21 @@ class _Reader:
                 return graph.unary(word.lower(), operands[0], column)
             case "binary":
                 return graph.binary(word.lower(), operands[0], operands[1], column)
+            case "option" | "pair":
+                raise misplaced(branch, span)
         if word in self.words.definitions and word not in self.words.functions:
             return self._defined(self.words.definitions[word], operands, column, names)
-        arguments = branch.children[1:]
+        given = [each for each in branch.children if isinstance(each, Tree)]
+        arguments = [each for each in given if each.data != "option"]
         function = self._function(word, len(arguments), column)
-        if function.is_operator:
-            return function.compute(Call(word, column, self, span, names), *arguments)
-        return self._call(function, operands, column)
+        if not function.is_operator:
+            return self._call(function, operands, column)
+        call = Call(word, column, self, span, names, start)
+        try:
+            return function.compute(call, *arguments, **_options(function, given[len(arguments) :]))
+        except RefineError as error:
+            error.column = column if error.column is None else error.column
+            raise
 
     def name(self, word: str, column: int, names: _Names) -> Node:
         if word not in names.here:
@@ -336,6 +387,20 @@ def check_axes(
             * bool(columns),
             symbols[meant].column if meant else formula.span.column,
         )
+
+
+def _options(function: Function, branches: Sequence[Tree]) -> dict[str, Tree]:
+    """Those of an operator, which follow its arguments."""
+    options: dict[str, Any] = {}
+    for branch in branches:
+        if branch.data != "option":
+            raise RefineError(f"the options come last: {function.usage}.")
+        name, value = branch.children
+        if not function.takes_option(name := str(name)):
+            raise RefineError(f"{function.name} has no option {name}:. Write {function.usage}.")
+        if options.setdefault(name, value) is not value:
+            raise RefineError(f"{name}: is given twice.")
+    return options
 
 
 def _plainly(function: Function, *arguments: Real) -> Value:

@@ -7,8 +7,10 @@ the curve, dual numbers its Jacobian too, and columns of numbers a curve for eac
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from refine.base.arrays import Indices
+from refine.base.datasets import Curve, DataSet
 from refine.base.dual import Real, peek
 from refine.base.errors import Place, RefineError
 from refine.language.parser import Span, split_sum
@@ -53,9 +55,27 @@ class Operation:
     """Whether it may integrate, at a cost that grows with its arguments."""
     is_approximate: bool = False
     """Whether its error is that of a numerical method rather than rounding."""
+    applies_instrument: bool = False
+    """Whether it sees to the data's response or resolution."""
+    terms: tuple["Term", ...] = ()
+    """If it is a linear operator on a sum: the same operator on each term."""
 
 
 Node = Constant | Symbol | Variable | Operation
+
+
+class Term(NamedTuple):
+    text: str
+    sign: float
+    node: Node
+
+
+class Usual(NamedTuple):
+    """What an operator knows of an argument: a typical value, and where it is defined."""
+
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(eq=False)
@@ -69,6 +89,31 @@ class Context:
     """That of a macro's expression, if the formula is one."""
     causes: list[str] = field(default_factory=list)
     """Operators add why they have no value."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """Operators add theirs, each under a key that does not change with the numbers in it."""
+    data: DataSet | None = None
+    index: slice | Indices = field(default_factory=lambda: slice(None))
+    """The data set for which the formula is computed, if any, and which of its points."""
+
+    def curve_for(self, x: Real) -> Curve | None:
+        """The data, unless this x is one that another operator has put in the place of theirs."""
+        return self.data if isinstance(self.data, Curve) and x is self.values.get("x") else None
+
+
+def terms_of(text: str, node: Node) -> list[Term]:
+    """Those outside all brackets, and within a linear operator. What is no sum is one term."""
+    first, *others = split_sum(text) or [text]
+    outer: list[Term] = []
+    for each in reversed(others):
+        assert isinstance(node, Operation)
+        sign, (node, term) = -1.0 if node.name == "-" else 1.0, node.operands
+        outer.insert(0, Term(each, sign, term))
+    found = []
+    for each_text, sign, term in (Term(first, 1.0, node), *outer):
+        inner = term.terms if isinstance(term, Operation) else ()
+        found += [part._replace(sign=sign * part.sign) for part in inner]
+        found += [Term(each_text, sign, term)] * (not inner)
+    return found
 
 
 def operands_of(node: Node) -> tuple[Node, ...]:
@@ -179,6 +224,8 @@ class Formula:
     """How words that could mean something else were read."""
     places: Sequence[Place] = ()
     """The line in which it was typed, and those that called it."""
+    usual: Mapping[str, Usual] = field(default_factory=dict)
+    """For the symbols that are by themselves an argument of which its operator knows that."""
 
     @property
     def text(self) -> str:
@@ -192,6 +239,10 @@ class Formula:
     @cached_property
     def operations(self) -> list[Operation]:
         return [node for node in self.nodes if isinstance(node, Operation)]
+
+    @cached_property
+    def applies_instrument(self) -> bool:
+        return any(each.applies_instrument for each in self.operations)
 
     @cached_property
     def _steps(self) -> _Steps:
@@ -208,14 +259,10 @@ class Formula:
         return found[self.nodes[-1]]
 
     def terms(self) -> list[tuple[str, float, "Formula"]]:
-        """The text, the sign and the formula of each term outside all brackets, if it is a sum."""
-        texts, node, terms = split_sum(self.text), self.nodes[-1], []
-        for text in reversed(texts[1:]):
-            assert isinstance(node, Operation)
-            sign, (node, term) = -1.0 if node.name == "-" else 1.0, node.operands
-            terms.append((text, sign, replace(self, nodes=in_order([term]))))
-        first = [(text, 1.0, replace(self, nodes=in_order([node]))) for text in texts[:1]]
-        return [*first, *reversed(terms)]
+        """The text, the sign and the formula of each term, if it is a sum."""
+        terms = terms_of(self.text, self.nodes[-1])
+        found = [(text, sign, replace(self, nodes=in_order([node]))) for text, sign, node in terms]
+        return found if len(found) > 1 else []
 
     def located(self, error: Error, column: int | None = None) -> Error:
         """The error, pointing into the line in which the formula was typed."""

@@ -187,12 +187,21 @@ class Equations:
                 statement.columns |= meaning.columns
                 statement.warnings += meaning.warnings
                 statement.notes.append(meaning.note)
+        statement.warnings += dict.fromkeys(self._reminders(statement.members))
         if clash := statement.columns.keys() & {n for r in readers.values() for n in r.parameters}:
             raise RefineError(
                 f"{min(clash)} is a column in one place, but not in another. Give each file that "
                 "column, and each equation a left side."
             )
         return statement.checked(measurements)
+
+    def _reminders(self, members: Sequence[Member]) -> Iterator[str]:
+        """Of a response or a resolution that a formula does not apply."""
+        reminders = [each.reminder for each in self.words.functions.values() if each.reminder]
+        for each in members:
+            data = each.measurement.data
+            if isinstance(data, Curve) and each.formula and not each.formula.applies_instrument:
+                yield from filter(None, (remind(data) for remind in reminders))
 
     def _shared_out(
         self, portions: Mapping[Measurement, Portion], wholes: Sequence[Measurement]

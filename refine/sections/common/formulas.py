@@ -30,7 +30,9 @@ def words_of(state: Environment, axes: Collection[str], taken: Collection[str]) 
     definitions = {n: each for n, each in state.definitions.items() if state.is_defined(n)}
     call, read = partial(_call_in_session, state), partial(_file_only, state)
     functions, constant = state.registry.functions, partial(value_of, Scope(state))
-    return Words(functions, call, definitions, axes, taken, read_curve=read, value_of=constant)
+    return Words(
+        functions, call, definitions, axes, taken, read_curve=read, value_of=constant, session=state
+    )
 
 
 def _call_in_session(
@@ -41,7 +43,8 @@ def _call_in_session(
     own = {name: scalars[name] for name in context.values.keys() & scalars.keys()}
     scalars.update({name: context.values[name] for name in own})
     try:
-        return Scope(state, context.scope and context.scope.points).call(function.name, *arguments)
+        scope = Scope(state, context.scope and context.scope.points, is_rough=context.is_rough)
+        return scope.call(function.name, *arguments)
     finally:
         scalars.update(own)
 
@@ -79,9 +82,16 @@ def value_of(scope: Scope, symbol: Symbol) -> Value:
 
 def computed(scope: Scope, formula: Formula) -> Value:
     values = {name: value_of(scope, each) for name, each in formula.symbols.items()}
-    result = formula(values, context := Context(values, scope=scope))
+    context, slave = Context(values, scope=scope), scope.state.slave
+    if scope.points:
+        context.data, context.index = scope.points.data, scope.points.block
+    result = formula(values, context)
+    for key, text in context.warnings.items():
+        scope.state.warn_once(text, key)
+    if slave and formula.applies_instrument:
+        slave.smears = slave.is_approximate = True
     # In a slave macro, a point without a value may be one that is not fitted.
-    is_tolerated = scope.points and scope.state.slave
+    is_tolerated = scope.points and slave
     if context.causes and not is_tolerated and np.isnan(undefined := peek(result)).any():
         where = ""
         if scope.points and np.ndim(undefined):

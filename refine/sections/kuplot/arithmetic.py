@@ -40,6 +40,7 @@ def formula_set(state: State, expression: Formula, *where: float) -> None:
     """
     sets, name = state.store(DataSets), expression.text
     data: DataSet
+    like = None
     if len(where) == 1 and where[0] % 1 == 0:
         like = sets.layout(int(where[0]))
         data = (
@@ -59,7 +60,7 @@ def formula_set(state: State, expression: Formula, *where: float) -> None:
             "after the formula give a data set's number, or XMIN, XMAX, STEP, "
             "or XMIN, XMAX, STEP, YMIN, YMAX, STEP."
         )
-    values = evaluate_at(state, expression, *coordinates(data))
+    values = evaluate_at(state, expression, *coordinates(data), data=like or data)
     if isinstance(data, Grid):
         values = linear_map(lambda flat: flat.reshape(data.values.shape), values)
     if (recorder := state.store(TermRecorder)).is_recording:
