@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from refine.fitting.problem.costs.choice import core_cost
 from refine.model.fit import Fit, Search
+from refine.model.formula.curves import FormulaModel
 from refine.model.parameters import at, lacks_start
 
 
@@ -19,22 +20,26 @@ def with_starts(fit: Fit, progress: Callable[[str], None] = lambda text: None) -
     from refine.model.trials import TrialCurves
 
     cost, is_plain = core_cost(fit.observations, fit.settings), is_left_to_search(fit)
+    is_plain |= bool(fit.sum and fit.sum.heeds_settings)
     points = Points.of(cost, fit.settings.loss, fit.settings.loss_scale)
     suggested = fit.sum.starts(points, fit.parameters) if fit.sum else {}
+    known = model.usual if isinstance(model := fit.job.model, FormulaModel) else {}
+    usual = {i: each.value for i, each in known.items()}
+    starts = {p.name: usual[i] for i in usual if (p := fit.parameters[i]).origin == "none"}
+    starts |= suggested
     parameters = [
-        at(p, suggested.get(p.name, p.value)) if lacks_start(p) else p for p in fit.parameters
+        at(p, starts.get(p.name, p.value)) if lacks_start(p) else p for p in fit.job.parameters
     ]
-    curves = TrialCurves(fit.job.model, parameters, fit.all_constraints)
+    curves = TrialCurves(model, parameters, fit.all_constraints)
     missing = [i for i in curves.order if lacks_start(curves.parameters[i])]
     former = bool(suggested) or all(parameters[i].origin != "none" for i in missing)
     explore = not (fit.sum and is_plain and fit.sum.ranges.keys() >= fit.values.keys())
     watch = Watch(progress)
-    found = guess(
-        curves, cost, curves.parameters, missing, former, explore, curves.is_costly, points, watch
-    )
+    manner = former, explore, curves.is_costly, points, watch, usual
+    found = guess(curves, cost, curves.parameters, missing, *manner)
     values = curves.complete(found.values)
     constrained = set[str]().union(*(each.relation.names for each in fit.all_constraints))
-    for i, p in enumerate(parameters):
+    for i, p in enumerate(fit.parameters):
         is_linear = i in found.linear and p.name not in constrained
         parameters[i] = replace(
             p if p.tie else at(p, values[p.name]),

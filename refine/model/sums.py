@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 MOST_PEAKS, MOST_DECAYS = 20, 8
 
 
+def _no_starts(points: "Points", count: int, degree: int, sign: int) -> Array:
+    return np.empty((count, 0))
+
+
 @dataclass(frozen=True)
 class Term:
     """A kind of term. In its texts, # stands for the term's number."""
@@ -32,7 +36,7 @@ class Term:
     amplitude: str
     shaping: tuple[str, ...]
     """The non-linear parameters. The terms are in order of the first."""
-    find: Callable[["Points", int, int, int], Array]
+    find: Callable[["Points", int, int, int], Array] = _no_starts
     """A row of `shaping` values for each term. It is given their count, the background's degree,
     and the sign of the amplitudes or 0."""
     derived: Mapping[str, str] = field(default_factory=dict)
@@ -141,6 +145,9 @@ class Sum:
     others: Mapping[str, float] = field(default_factory=dict)
     """The starts of the non-linear parameters that belong to no term."""
 
+    heeds_settings = False
+    """Whether its starts allow for the user's values and ranges, so that no search need follow."""
+
     @property
     def formula(self) -> str:
         return " + ".join([*self._numbered(self.term.formula), *self.background])
@@ -205,7 +212,7 @@ def sum_of_peaks(
     sign: int = 0,
     response: Response | None = None,
 ) -> Sum:
-    x, plain = _abscissae(observations, "peaks", count, MOST_PEAKS), SHAPES[shape]
+    x, plain = abscissae(observations, "peaks", count, MOST_PEAKS), SHAPES[shape]
     has_step, delay = degree == "shirley", response.delay if response else 0.0
 
     def find(points: "Points", *others: int) -> Array:
@@ -240,7 +247,7 @@ def sum_of_decays(
     """The amplitudes are those at the `origin`."""
     from refine.fitting.guessing import sums
 
-    x = _abscissae(observations, "decays", count, MOST_DECAYS)
+    x = abscissae(observations, "decays", count, MOST_DECAYS)
     if response:
         if origin is not None:
             raise RefineError("with response:, the decays begin where it says. Leave out origin:.")
@@ -256,7 +263,7 @@ def sum_of_decays(
     return Sum(term, count, _background(x, degree), degree, warnings)
 
 
-def _abscissae(observations: Sequence[Observations], what: str, count: int, most: int) -> Array:
+def abscissae(observations: Sequence[Observations], what: str, count: int, most: int) -> Array:
     """The distinct x of the fitted points."""
     if not 1 <= count <= most:
         raise RefineError(f"the number of {what} must be from 1 to {most}, not {count}.")

@@ -23,6 +23,8 @@ MOST_BINS = 2**17
 """A periodogram of this many bins takes a few hundredths of a second."""
 INLIERS = (0.1, 0.9)
 """Under a robust loss the periodogram sees y clipped to these quantiles, lest spikes drown it."""
+SHARE_USUAL, AROUND_USUAL = 0.7, 1.2
+"""This share of the values is drawn near a usual one, with this σ of their logarithm."""
 
 
 class Scales:
@@ -56,6 +58,14 @@ class Scales:
                 outside
             ]
         return self._random.permutation(values)
+
+    def around(self, usual: float | None, count: int, low: float, high: float) -> Array:
+        """The same, but most of them near a value that is usual for the parameter."""
+        if not usual:
+            return self.draw(count, low, high)
+        near = usual * self._random.lognormal(sigma=AROUND_USUAL, size=count)
+        is_taken = (self._random.random(count) < SHARE_USUAL) & (low <= near) & (near <= high)
+        return np.where(is_taken, near, self.draw(count, low, high))
 
     def _along(self, x: Array, points: Points, deviations: Array) -> list[tuple[float, Draw]]:
         random, distinct = self._random, np.unique(x)

@@ -5,7 +5,7 @@ lets the best few descend. Later rounds also redraw a part of the best values so
 terms of a model can be found one after another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -72,13 +72,14 @@ def guess(
     costly: bool = False,
     points: Points | None = None,
     watch: Watch | None = None,
+    usual: Mapping[int, float] | None = None,
 ) -> Guess:
     """Values for the `missing` parameters and the linear ones. All others keep theirs.
 
     With `former`, the missing ones have values that win unless a lower minimum is found. Without
     `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
     The `points` are the cost's, perhaps with a robust loss. The same input gives the same values,
-    unless the `watch` cuts the search short.
+    unless the `watch` cuts the search short. Most trials of a parameter lie near its `usual` value.
     """
     generator, points = np.random.default_rng(0), points or Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
@@ -88,7 +89,8 @@ def guess(
     start = trials = rough.start[None, rough.nonlinear]
     if explore := explore and bool(rough.nonlinear):
         with watch.stage():
-            trials = _explore(rough, scales, start, COSTLY_TRIALS if costly else TRIALS, generator)
+            count = COSTLY_TRIALS if costly else TRIALS
+            trials = _explore(rough, scales, start, count, generator, usual or {})
         trials = watch.best[None] if trials is start and watch.best is not None else trials
         trials = np.vstack([start, trials]) if former else trials
     misfits = None
@@ -187,7 +189,12 @@ def _margin(problem: Separable, misfits: Array | float) -> Array | float:
 
 
 def _explore(
-    problem: Separable, scales: Scales, kept: Array, count: int, generator: "np.random.Generator"
+    problem: Separable,
+    scales: Scales,
+    kept: Array,
+    count: int,
+    generator: "np.random.Generator",
+    usual: Mapping[int, float],
 ) -> Array:
     """The lowest minima, and then trials as low as the first.
 
@@ -196,7 +203,10 @@ def _explore(
     lowest, in_vain, met = np.inf, 0, list[tuple[Array, float]]()
     for _ in range(MOST_ROUNDS):
         left = problem.watch.seconds_left
-        columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
+        columns = [
+            scales.around(usual.get(i), count, problem.low[i], problem.high[i])
+            for i in problem.nonlinear
+        ]
         trials = np.column_stack(columns)
         if np.isfinite(lowest):
             trials = problem.clipped(_crossed(trials, kept, generator))

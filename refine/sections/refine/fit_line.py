@@ -35,6 +35,9 @@ from refine.sections.refine.sources import Launch, TypedFormula, words_for_table
 OPTIONS = {"guess": bool, "starts": int, "search": bool, "plot": MacroFile}
 """All but the first are fields of `Launch`."""
 
+A_COUNT = r"[\w.\[\]]+\s*(,|$)"
+"""A number or a variable by itself. Before anything else, a keyword of `fit` begins a formula."""
+
 SumMaker = Callable[[Sequence[Observations]], Sum]
 
 

@@ -106,6 +106,11 @@ def fit(state: State, formula: Raw, /, *further: Raw, **words: Raw) -> None:
     Afterwards you can use `plot`, `export`, `derive`, `interval`, `series` and so on, as after
     `run`.
     """
+    if formula.text in state.registry.tree("refine").children["fit"].children:
+        state.warn(
+            f"{formula.text} is read as a formula here. For the model of this name, see: help fit "
+            f"{formula.text}"
+        )
     FitLine(state, [formula, *further], words).run()
 
 

@@ -86,7 +86,7 @@ class Selection:
 
     def _take(self, name: str, new: Parameter | None = None) -> None:
         p, variables = self.known.get(name) or new or self._new(name), self._state.variables
-        if name in self._amplitudes:
+        if name in self._amplitudes or (name in self._ranges and p.is_implicit):
             p = within(p, *self._ranges[name])
         if name in self._starts:
             if p.tie:
