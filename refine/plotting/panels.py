@@ -202,6 +202,7 @@ def _panel(result: FitResult, solution: Solution | None, k: int, line: ModelLine
 
 def _finished(panels: list[Panel], options: PlotOptions, remarks: list[str]) -> Panels:
     panels = [_on_axes(_with_bars(_viewed(panel, remarks)), options) for panel in panels]
+    panels = [*map(_on_baseline, panels)]
     for axis in "xy":
         is_linear = any(getattr(panel, f"{axis}_scale") == "linear" for panel in panels)
         if axis in (options.log or "") and is_linear:
@@ -225,6 +226,18 @@ def _viewed(panel: Panel, remarks: list[str]) -> Panel:
         label = line.band_label if line else ""
         line = ModelLine(data.x, fitted.model, parts.pop(_SIGMA, None), parts, label)
     return replace(panel, data=data, fitted=fitted, line=line)
+
+
+def _on_baseline(panel: Panel) -> Panel:
+    """A constant term that exceeds the curve's own height is added to the others, to show them."""
+    if (line := panel.line) is None or panel.y_scale != "linear":
+        return panel
+    levels = [name for name, part in line.components.items() if np.ptp(part) == 0]
+    if len(levels) != 1 or not abs((level := line.components[levels[0]])[0]) > np.ptp(line.y):
+        return panel
+    others = {name: part for name, part in line.components.items() if name not in levels}
+    raised = {f"{name} + {levels[0]}": part + level for name, part in others.items()}
+    return replace(panel, line=replace(line, components={**raised, levels[0]: level}))
 
 
 def _with_bars(panel: Panel) -> Panel:
