@@ -9,13 +9,18 @@ from refine.language.declarations import Function, Topic, function
 from refine.language.scope import Scope
 from refine.techniques.sans.commands.quadrature import Quadrature
 from refine.techniques.sans.physics import shapes, sizes, structure
-from refine.techniques.sans.physics.quadrature import Rule, Scattering
+from refine.techniques.sans.physics.quadrature import ROUGH, Rule, Scattering
 
 SANS = Topic(
     "sans",
     """Small-angle scattering: form factors, a structure factor and resolution.
 
-`data rkh, FILE` and `data cansas, FILE` read a curve with its dQ. In `func` or `smear`, r[0] is Q.
+`data rkh, FILE` and `data cansas, FILE` read a curve with its dQ, which these fits apply:
+
+  fit smear(a*sphere(x, R)) + b
+  fit sasmodel(cylinder, scale:a, radius:R, length:L, background:b)
+
+In a slave macro's `func` or `smear`, r[0] is Q.
 Lengths are in the inverse of Q's unit, and a negative one is undefined.
 
 The form factors P(Q) are squared amplitudes, 1 at Q = 0: sphere, coreshell, ellipsoid2, rod, coil,
@@ -57,7 +62,7 @@ CLOSED_FORMS = [
 
 
 def chosen_rule(scope: Scope) -> Rule:
-    return scope.state.store(Quadrature).rule
+    return ROUGH if scope.is_rough else scope.state.store(Quadrature).rule
 
 
 def _rod(scope: Scope, q: Real, R: Real, length: Real) -> Scattering:

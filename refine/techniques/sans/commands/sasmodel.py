@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +17,14 @@ from refine.language.pointwise import check_finite
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans.commands.quadrature import scattering_curve
-from refine.techniques.sans.commands.smearing import Resolution, add_smeared
+from refine.techniques.sans.commands.smearing import OPTIONS, Resolution, add_smeared
 from refine.techniques.sans.physics import smearing
-from refine.techniques.sans.physics.resolution import Cut
+from refine.techniques.sans.physics.panels import Model
 
 if TYPE_CHECKING:
     from refine.techniques.sans.physics.sasmodel import SasModel
 
 _LINE_LENGTH = 96
-_SASVIEW_CUT = Cut(2.5, 3.0)
-"""Many of the models diverge at Q = 0, or are rounding noise there, and rely on this short cut."""
 
 
 # The command's own options arrive among the parameters. Declared, they could be shortened, and
@@ -71,7 +70,8 @@ def sasmodel(
         state.console.say("\n".join(lines))
         return
     model, data = find_model(name), scattering_curve(state, set_)
-    _check_units(state, data)
+    for key, text in unit_warnings(data).items():
+        state.warn_once(text, key)
     for word, value in options.items():
         if not value.text:
             raise RefineError(f"a value is missing after {word}:.", value.span.column)
@@ -82,21 +82,39 @@ def sasmodel(
     )
     intensity = partial(_intensity, state, model, _values(state, model, options))
     if resolution and (dq := resolution.dq(data)) is not None:
-        # The only lone peak among the models has no background here, so its tails reveal it.
-        cut = resolution.cut(_SASVIEW_CUT)
-        shape = smearing.smear(intensity, data.x, dq, cut, smearing.LONG_PANELS).values
+        shape = smeared_shape(intensity, data.x, dq, resolution)
         add_smeared(state, data, model.name, _scaled(shape, scale, background))
     else:
         values = _scaled(intensity(abs(data.x)), scale, background)
         state.store(DataSets).add(Curve(data.x, data.y, name=model.name), values)
 
 
-def _check_units(state: State, data: Curve) -> None:
-    """The readers of scattering files have said so already."""
+def smeared_shape(intensity: Model, q: Array, dq: Array, resolution: Resolution) -> Array:
+    """The only lone peak among the models has no background here, so its tails reveal it."""
+    cut = resolution.cut(smearing.SASVIEW_CUT)
+    return smearing.smear(intensity, q, dq, cut, smearing.LONG_PANELS).values
+
+
+def unit_warnings(data: Curve) -> dict[str, str]:
+    """By key. The readers of scattering files have said so already."""
     from refine.techniques.sans.files.curves import label_warnings
 
-    for text in label_warnings(data.axes) if data.technique != "sans" else ():
-        state.warn_once(f"{data.name}: {text}", key=text)
+    texts = label_warnings(data.axes) if data.technique != "sans" else ()
+    return {text: f"{data.name}: {text}" for text in texts}
+
+
+def idle_warnings(model: SasModel, values: Mapping[str, Any]) -> dict[str, str]:
+    """By key, on the parameters that have no effect."""
+    return {
+        f"no effect of {name}": f"{name} has no effect on {model.name}, since {reason}."
+        for name, reason in model.without_effect(values)
+    }
+
+
+def refuse_contradiction(given: Iterable[str]) -> None:
+    """Of `smear:no` by these options of the resolution."""
+    if first := next(iter(given), None):
+        raise RefineError(f"smear:no and {first}: contradict each other. Give one.")
 
 
 def _scaled(shape: Array, scale: Real, background: Real) -> Real:
@@ -106,15 +124,10 @@ def _scaled(shape: Array, scale: Real, background: Real) -> Real:
 
 def _take_resolution(state: State, options: dict[str, Formula]) -> Resolution | None:
     """Remove the options of smearing. None means that there is to be none."""
-    given = {
-        name: float(options.pop(name).real(state))
-        for name in ("relative", "slit", "width")
-        if name in options
-    }
+    given = {name: float(options.pop(name).real(state)) for name in OPTIONS if name in options}
     if "smear" not in options or read_as(bool, options.pop("smear").span, state):
         return Resolution(**given)
-    if given:
-        raise RefineError(f"smear:no and {next(iter(given))}: contradict each other. Give one.")
+    refuse_contradiction(given)
     return None
 
 
@@ -133,9 +146,8 @@ def _values(state: State, model: SasModel, options: dict[str, Formula]) -> dict[
             error.column = value.span.column if error.column is None else error.column
             raise
     completed = dict(model.completed(values))
-    for name, reason in model.without_effect(values):
-        text = f"{name} has no effect on {model.name}, since {reason}."
-        state.warn_once(text, key=f"no effect of {name}")
+    for key, text in idle_warnings(model, values).items():
+        state.warn_once(text, key)
     return completed
 
 

@@ -1,9 +1,11 @@
-"""`smear`: a formula as an instrument with finite Q resolution sees it."""
+"""`smear`, as a command and an operator: a formula as an instrument with a Q resolution sees it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from lark import Tree
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
@@ -13,18 +15,28 @@ from refine.language.declarations import command
 from refine.language.kinds import Formula
 from refine.language.pointwise import evaluate_at
 from refine.language.state import State
+from refine.language.vocabulary import operator
+from refine.model.formula.reading import Call
+from refine.model.formula.tree import Body, Context, Node, Usual, Variable
+from refine.model.operators.instruments import at_own_points, on_axis, one_value
 from refine.sections.kuplot.sets import DataSets
 from refine.techniques.sans import AXES
 from refine.techniques.sans.commands.quadrature import scattering_curve
 from refine.techniques.sans.physics import smearing
+from refine.techniques.sans.physics.panels import Model
 from refine.techniques.sans.physics.resolution import Cut
 
 _SUSPECT_SHARE = 0.01
+OPTIONS = {
+    "relative": Usual(0.05, 0.0, 1.0),
+    "slit": Usual(0.1, 0.0, np.inf),
+    "width": Usual(3.0, 1.0, smearing.MAX_WIDTH),
+}
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """What a command's options say of the resolution."""
+    """What the options say of the resolution."""
 
     relative: float | None = None
     slit: float | None = None
@@ -59,6 +71,25 @@ class Resolution:
 
     def cut(self, usual: Cut) -> Cut:
         return usual if self.width is None else Cut(self.width, self.width)
+
+    def required_dq(self, data: Curve, name: str, unsmeared: str) -> Array:
+        if (dq := self.dq(data)) is None:
+            raise RefineError(
+                f"{name} has no dQ in its dx column. Give σ/Q, as in relative:0.05, or a slit's "
+                f"length, as in slit:0.117, or {unsmeared} for no smearing."
+            )
+        return dq
+
+    def smeared(self, model: Model, q: Array, dq: Array) -> tuple[Real, str]:
+        """With a warning, if the result depends on where the Gaussian is cut."""
+        values, outermost = smearing.smear(model, q, dq, self.cut(smearing.FULL_CUT))
+        if self.width is not None or not (suspect := outermost > _SUSPECT_SHARE).any():
+            return values, ""
+        return values, (
+            f"at Q = {q[suspect][0]:g} the smeared value depends on the far tail of the "
+            "Gaussian, where no real instrument's resolution is Gaussian. Say where to cut it, "
+            "as in width:3."
+        )
 
 
 def add_smeared(state: State, data: Curve, name: str, values: Real) -> None:
@@ -106,21 +137,80 @@ def smear(
             "y[] cannot be smeared, since the formula is computed between the points. "
             "Add a measured curve afterwards: func y[n[1]] + y[SET], SET"
         )
-    if (dq := resolution.dq(data)) is None:
-        raise RefineError(
-            f"data set {set_} has no dQ in its dx column. Give σ/Q, as in relative:0.05, or a "
-            "slit's length, as in slit:0.117, or use 'func' for no smearing."
-        )
-    model = partial(evaluate_at, state, expression)
-    values, outermost = smearing.smear(model, data.x, dq, resolution.cut(smearing.FULL_CUT))
-    if width is None and (suspect := outermost > _SUSPECT_SHARE).any():
-        text = (
-            f"at Q = {data.x[suspect][0]:g} the smeared value depends on the far tail of the "
-            "Gaussian, where no real instrument's resolution is Gaussian. Say where to cut it, "
-            "as in width:3."
-        )
-        if state.slave:
-            state.warn_once(text, key="far tail")
-        else:
-            state.warn(text)
+    dq = resolution.required_dq(data, f"data set {set_}", "use 'func'")
+    values, warning = resolution.smeared(partial(evaluate_at, state, expression), data.x, dq)
+    if warning and state.slave:
+        state.warn_once(warning, key="far tail")
+    elif warning:
+        state.warn(warning)
     add_smeared(state, data, expression.text, values)
+
+
+def read_options(call: Call, options: Mapping[str, Tree | None]) -> dict[str, Node]:
+    """Those of an operator's options that describe the resolution."""
+    nodes = {name: call.read(tree) for name in OPTIONS if (tree := options.get(name))}
+    for name, node in nodes.items():
+        call.expect(node, OPTIONS[name])
+    return nodes
+
+
+def resolution_of(names: Sequence[str], values: Sequence[Real]) -> Resolution:
+    return Resolution(**{name: one_value(each) for name, each in zip(names, values, strict=False)})
+
+
+@dataclass(frozen=True, eq=False)
+class _Smearing:
+    body: Body
+    options: Sequence[str]
+
+    def __call__(self, context: Context, x: Real, *operands: Real) -> Real:
+        data = at_own_points("smear", context, x, operands)
+        resolution = resolution_of(self.options, operands)
+        dq = resolution.required_dq(data, data.name, "leave smear() out")[context.index]
+        model = partial(on_axis, self.body, context, operands[len(self.options) :])
+        if context.is_rough:
+            nodes, weights = smearing.rough_rule(x, dq)
+            return model(nodes) @ weights
+        values, warning = resolution.smeared(model, x, dq)
+        if warning:
+            context.warnings["far tail"] = warning
+        return values
+
+
+def _read(
+    call: Call,
+    expression: Tree,
+    *,
+    relative: Tree | None = None,
+    width: Tree | None = None,
+    slit: Tree | None = None,
+) -> Node:
+    q = Variable("x")
+    curve = call.read(expression, q)
+    options = read_options(call, {"relative": relative, "width": width, "slit": slit})
+
+    def smeared(node: Node) -> Node:
+        body = Body([node], [q])
+        compute, operands = _Smearing(body, [*options]), (call.x, *options.values(), *body.inputs)
+        return call.operation(compute, *operands, applies_instrument=True, is_approximate=True)
+
+    return call.linear(smeared, curve)
+
+
+def _reminder(data: Curve) -> str:
+    return bool(data.axes.resolution and data.dx is not None and data.dx.any()) * (
+        f"the resolution of {data.name} is not applied. To apply it, write: fit smear(FORMULA). "
+        "To do without it and without this warning: fit smear(FORMULA, relative:0)"
+    )
+
+
+SMEAR = operator(
+    "smear",
+    _read,
+    help="""An expression in x, which is Q, averaged over the resolution of each point of the data.
+
+    It does what the command `smear` does, and has the same options.""",
+    example="data rkh, spheres.rkh\nfit smear(a*schulz(x, R, 0.12)) + b, R:60",
+    group="Small-angle scattering",
+    reminder=_reminder,
+)

@@ -55,8 +55,10 @@ Averaged = TypeVar("Averaged", Scattering, Moments)
 class Rule:
     order: int | None = None
     """None lets it follow Q·R."""
-    surplus: int = 1
+    surplus: float = 1
     """How many times the automatic order to use, for checking it."""
+    most: float = math.inf
+    """A limit on the automatic order, at the cost of accuracy."""
 
     def orders(self, phase: Array) -> Array:
         if self.order:
@@ -64,10 +66,12 @@ class Rule:
         needed = self.surplus * (_FEWEST_NODES + _NODES_PER_RADIAN * phase)
         # Rounded up to 2, 3, 4, 6, 8, 12, ..., so that many points share their nodes.
         step = 2 ** (np.floor(np.log2(needed)) - 1)
-        return step * np.ceil(needed / step)
+        return np.minimum(step * np.ceil(needed / step), self.most)
 
 
 AUTOMATIC = Rule()
+ROUGH = Rule(surplus=0.4, most=32)
+"""For a search for starts, which tries thousands of sizes, and absurd ones among them."""
 
 
 @lru_cache(maxsize=_PANEL_ORDER)

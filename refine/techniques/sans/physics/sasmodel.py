@@ -7,6 +7,7 @@ reported here, since a fit would otherwise describe a model that was never compu
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
@@ -25,6 +26,11 @@ _ONLY_IN_2D = "orientation", "magnetic"
 _MOST_PARTS = 10
 _MOST_SIZES = 1_000_000
 """Of all distributions combined. With more, one curve would take minutes."""
+_USUAL_SPREAD, _WIDEST_SPREAD = 0.1, 1.0
+"""A search for starts begins at the first, and tries none above the second."""
+_FEW_SIZES, _FEWEST_SIZES = (7, 2.5), (3, 1.6)
+"""Its distributions have so many sizes, within so many widths. The second serves where a further
+average blurs the fringes too, and multiplies the cost."""
 
 
 def model_names() -> list[str]:
@@ -109,6 +115,30 @@ class SasModel:
                 f"{_MOST_SIZES:,}. Give fewer points with NAME_pd_n:."
             )
         return whole
+
+    def usual(self, name: str) -> tuple[float, float, float] | None:
+        """A typical value and the limits, unless the name is no parameter that a fit could vary."""
+        if name.endswith("_pd"):
+            return _USUAL_SPREAD, 0.0, math.inf
+        if (each := self.parameters.get(name)) is None:
+            return None
+        return float(each.default), float(each.limits[0]), float(each.limits[1])
+
+    def rough_intensity(self, values: Values, q: Array, longest: float) -> Array:
+        """With few sizes, for a search for starts. NaN for values that are undefined or absurd.
+
+        An average over orientations costs in proportion to the sizes, so those end at `longest`.
+        """
+        is_oriented = bool(self.info.parameters.orientation_parameters)
+        lengths = [n for n in self.sizes if n in values and self.parameters[n].units == "Ang"]
+        cut = {name: min(values[name], longest) for name in lengths if is_oriented}
+        spread = [name for name in values if name.endswith("_pd")]
+        count, reach = _FEW_SIZES if len(spread) + is_oriented == 1 else _FEWEST_SIZES
+        few = {f"{name}_n": count for name in spread} | {f"{name}_nsigma": reach for name in spread}
+        with suppress(DomainError):
+            if all(values[name] <= _WIDEST_SPREAD for name in spread):
+                return self.intensity(self.completed({**values, **cut, **few}), q)
+        return np.full(len(q), np.nan)
 
     def without_effect(self, values: Values) -> Iterator[tuple[str, str]]:
         """The given names that sasmodels passes over, each with the reason."""

@@ -13,18 +13,24 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.dual import Real, linear_map, peek
-from refine.techniques.sans.physics.panels import Model, Panels, converged_panels
+from refine.techniques.sans.physics.panels import Model, Panels, converged_panels, gauss_rule
 from refine.techniques.sans.physics.pieces import assemble
 from refine.techniques.sans.physics.resolution import Cut, Pinholes, Slits
 
 FULL_CUT = Cut(6.0, 6.0)
 """Beyond it a Gaussian holds 2e-9 of its area."""
+SASVIEW_CUT = Cut(2.5, 3.0)
+"""Many of its models diverge at Q = 0, or are rounding noise there, and rely on this short cut."""
 MAX_WIDTH = 10.0
 SHORT_PANELS = 8.0
 """In σ. Their nodes find a lone Gaussian peak that is a twentieth as wide as the resolution."""
 LONG_PANELS = 32.0
 """In σ. These need a third of the nodes, and find such a peak down to a fifth of the resolution."""
 
+_ROUGH_PANELS = 48.0
+"""In σ. Their nodes are still near enough for a search for starts."""
+_ROUGHLY_SHARP = 0.01
+"""A search for starts ignores a smaller dQ/Q, which would give each point a panel of its own."""
 _SHARP = 1e-8
 """A dQ/Q below this changes nothing, and its nodes could not be told apart."""
 _SHARP_SLIT = 1e-6
@@ -65,6 +71,25 @@ def smear(
         pieces = [(slice(None), values), (plan.sharp, model(q[plan.sharp]))]
         values = assemble(q.shape, pieces)
     return Smeared(values, outermost)
+
+
+def rough_rule(q: Array, dq: Array) -> tuple[Array, Array]:
+    """Few values of Q, and their weights[node, point]. They miss fringes that are finer than σ."""
+    return _rough_rule(_packed(abs(q)), _packed(np.where(abs(dq) < _ROUGHLY_SHARP * q, 0.0, dq)))
+
+
+@lru_cache(_SETS_REMEMBERED)
+def _rough_rule(packed_q: bytes, packed_dq: bytes) -> tuple[Array, Array]:
+    q, dq = np.frombuffer(packed_q), np.frombuffer(packed_dq)
+    plan = _Plan(q, dq, SASVIEW_CUT, _ROUGH_PANELS)
+    if not plan.windows:
+        return q, np.eye(len(q))
+    nodes = gauss_rule(*plan.first_panels)[0]
+    weights = np.zeros((len(q), *nodes.shape))
+    for block in plan.computed_weights(*plan.first_panels):
+        weights[block.point, block.panel] = block.rows[:, 0]
+    unsmeared = np.arange(len(q)) == plan.sharp[:, None]
+    return np.append(nodes, q[plan.sharp]), np.vstack([weights.reshape(len(q), -1).T, unsmeared])
 
 
 class _Plan:

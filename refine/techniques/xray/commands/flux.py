@@ -21,7 +21,7 @@ from refine.sections.refine.history import History
 from refine.sections.refine.slave.macro import kept_session
 from refine.techniques.xray.commands.fold import Folded, FoldRecord
 
-# A sum of folded sets differs from the slave macro's own only by rounding.
+# A sum of folded sets differs from the model's own only by rounding.
 _SAME_CURVE = 1e-9
 
 
@@ -42,13 +42,13 @@ def flux(
 ) -> None:
     """Derive the energy flux from LOW to HIGH keV, in erg/(cm² s), with its σ.
 
-    It is the integral of the energy times the photon spectrum that the slave macro gives to `fold`,
+    It is the integral of the energy times the photon spectrum that the model gives to `fold`,
     absorption included. As with `derive`, it joins the last fit's results and those of later fits.
 
     name:     the derived quantity's name; give each band its own. The default is `flux`.
     dataset:  whose model it is, if the fit has several spectra. The default is the first.
-    fold:     take only the formula of the slave macro's N-th `fold`. This gives the flux of one
-              component, and is needed if the macro does more to the folded counts than add them.
+    fold:     take only the formula of the model's N-th `fold`. This gives the flux of one
+              component, and is needed if the model does more to the folded counts than add them.
     """
     if not 0 < low < high:
         raise RefineError("the band needs 0 < LOW < HIGH, in keV.")
@@ -60,9 +60,9 @@ def flux(
 
 
 class EnergyFlux(Expression):
-    """Stands where a derived quantity's formula would, and runs the slave macro to get its value.
+    """Stands where a derived quantity's formula would, and computes the model to get its value.
 
-    So the flux follows the parameters through whatever the macro computes before it folds.
+    So the flux follows the parameters through whatever the model computes before it folds.
     """
 
     def __init__(self, band: tuple[float, float], dataset: int, fold: int | None) -> None:
@@ -78,8 +78,11 @@ class EnergyFlux(Expression):
         return f"flux {self.band[0]!r}, {self.band[1]!r}, name:{name}, {part}"
 
     def names(self, state: Environment) -> frozenset[str]:
-        parameters = state.store(FitDefinition).parameters
-        return frozenset(name for name, p in parameters.items() if not p.fixed)
+        """With groups it reads the copies, so that it stays the flux of one data set."""
+        definition = state.store(FitDefinition)
+        parameters = definition.parameters
+        bare = {name for name in definition.copies.own if f"{name}_1" in parameters}
+        return frozenset(name for name, p in parameters.items() if not p.fixed) - bare
 
     def real(self, state: Environment, overrides: Mapping[str, Value] | None = None) -> Value:
         if not (fits := state.store(History).fits):
@@ -88,7 +91,7 @@ class EnergyFlux(Expression):
         assert overrides, "only a finished fit derives quantities"
         job = solution.job
         given: list[Real] = [overrides[p.name] for p in job.parameters]
-        curve, exact, folds = self._run_slave(state, job, given)
+        curve, exact, folds = self._run_model(state, job, given)
         total = sum(each.energy_flux for each in self._chosen(job, curve, folds))
         slopes = total.partials if type(total) is Dual else {}
         for i, value in enumerate(given):
@@ -96,7 +99,7 @@ class EnergyFlux(Expression):
                 plain(value)
         return chain(float(peek(total)), *((given[i], slope) for i, slope in slopes.items()))
 
-    def _run_slave(
+    def _run_model(
         self, state: Environment, job: Job, given: list[Real]
     ) -> tuple[Array, Partials, list[Folded]]:
         """The model curve, its exact derivatives and the folds. The session stays as it was."""
@@ -113,10 +116,10 @@ class EnergyFlux(Expression):
 
     def _chosen(self, job: Job, curve: Array, folds: list[Folded]) -> list[Folded]:
         if not folds:
-            raise RefineError("the slave macro gives no photon spectrum to 'fold'.")
+            raise RefineError("the model gives no photon spectrum to 'fold'.")
         if self.fold:
             if self.fold > len(folds):
-                raise RefineError(f"there is no fold:{self.fold}; the macro makes {len(folds)}.")
+                raise RefineError(f"there is no fold:{self.fold}; the model makes {len(folds)}.")
             return [folds[self.fold - 1]]
         if self.dataset > len(job.observations):
             count = len(job.observations)
@@ -128,7 +131,7 @@ class EnergyFlux(Expression):
         counts = sum(np.interp(data.x, f.channels, f.counts) for f in own)
         if not np.allclose(curve[start : start + len(data.x)], counts, _SAME_CURVE, 0):
             raise RefineError(
-                "the model is not just the sum of what the slave macro folds, so its photon "
+                "the model is not just the sum of what it folds, so its photon "
                 "spectrum is not known. Move any factor into the formula of 'fold', or give "
                 "fold:N for the flux of the N-th formula alone."
             )

@@ -1,9 +1,9 @@
 """Where a formula's peak functions put their lines, which sampling alone could miss."""
 
-import inspect
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial, reduce
 from itertools import accumulate
+from typing import TypeVar
 
 from refine.base.arrays import Array
 from refine.base.dual import peek
@@ -14,6 +14,10 @@ from refine.language.parser import Span, parse_expressions, split_arguments
 from refine.language.scope import Points, Scope
 from refine.language.state import State
 from refine.language.values import is_array
+from refine.model.formula.reading import Call
+from refine.model.formula.tree import Node, Operation, in_order, operands_of
+
+Argument = TypeVar("Argument")
 
 
 def distances_to_lines(state: State, formula: Expression, energies: Array) -> Iterator[Array]:
@@ -46,9 +50,27 @@ def _calls(text: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
 
 @lru_cache(maxsize=256)
 def _distance(function: Function, arguments: tuple[str, ...]) -> Expression | None:
-    """A peak function is known by its arguments: x, position, and one or more fwhm."""
-    given = dict(zip(inspect.signature(function.compute).parameters, arguments, strict=False))
-    widths = [f"abs({text})" for name, text in given.items() if name.startswith("fwhm")]
-    if not widths or not {"x", "position"} <= given.keys():
+    if not (line := _line(function, arguments)):
         return None
-    return Expression(f"(({given['x']}) - ({given['position']}))/({' + '.join(widths)})")
+    x, position, *widths = line
+    return Expression(f"(({x}) - ({position}))/({' + '.join(f'abs({each})' for each in widths)})")
+
+
+def distance_nodes(call: Call, spectrum: Node) -> Iterator[Node]:
+    """The same as `distances_to_lines`, for the tree of a formula."""
+    graph = call.graph
+    for node in in_order([spectrum]):
+        function = isinstance(node, Operation) and call.words.functions.get(node.name)
+        if function and not function.is_operator and (line := _line(function, operands_of(node))):
+            x, position, *widths = line
+            sizes = [graph.add(Operation("abs", abs, (each,))) for each in widths]
+            width = reduce(partial(graph.binary, "+"), sizes)
+            yield graph.binary("/", graph.binary("-", x, position), width)
+
+
+def _line(function: Function, arguments: Sequence[Argument]) -> list[Argument]:
+    """A peak function is known by its arguments: x, position, and one or more fwhm."""
+    given = dict(zip(function.arguments, arguments, strict=False))
+    widths = [each for name, each in given.items() if name.startswith("fwhm")]
+    is_peak = widths and {"x", "position"} <= given.keys()
+    return [given["x"], given["position"], *widths] if is_peak else []

@@ -16,10 +16,12 @@ TOPIC = Topic(
     "xray",
     """X-ray spectra: counts in a detector's channels.
 
-`data ogip, FILE, energies:[A,B]` reads a spectrum with its response and background. The slave macro
-gives the photon spectrum to `fold`, in place of `func`:
+`data ogip, FILE, energies:[A,B]` reads a spectrum with its response and background. Then give the
+photon spectrum to `fold`, within which x is the energy in keV:
 
-  fold wabs(r[0], P_nh)*P_norm*r[0]**(-P_index), F_DATA
+  fit fold(wabs(x, nH)*K*x^(-G))
+
+In a slave macro, the command `fold` takes the place of `func`.
 
 For a fit with χ², add `group:20, subtract:yes`. For few counts, choose `set statistic, wstat` to
 use the background, or `set statistic, cstat` to ignore it. After the fit, `flux 0.5, 7` gives the
