@@ -27,6 +27,7 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "column",
         "corner",
         "pals",
+        "positrons",
         "sans",
         "fish",
         "fcs",

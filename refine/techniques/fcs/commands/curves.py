@@ -12,8 +12,9 @@ TOPIC = Topic(
     "fcs",
     """Fluorescence correlation curves.
 
-Read one with `data fcs, FILE, curve:N`, or the mean of repeats with `mean:[A,B,...]`, and get the
-parameters from `guess fcs`. For two components the slave macro's formula is
+Read one with `data fcs, FILE, curve:N`, or the mean of repeats with `mean:[A,B,...]`, and fit N
+components with `fit fcs, N`. For a model of your own, `guess fcs` defines the parameters. With two
+components the slave macro's formula is
 
   1 + triplet(r[0], P_trip, P_tautrip)/P_n
       * (P_f1*diffusion(r[0], P_tau1, 5) + P_f2*diffusion(r[0], P_tau2, 5))

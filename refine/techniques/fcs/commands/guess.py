@@ -1,6 +1,7 @@
 """`guess fcs`: from the loaded curve to parameters that are ready to be refined."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -9,11 +10,12 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError
-from refine.fitting.job import Constraint, Parameter
+from refine.fitting.job import Constraint, Observations, Parameter
 from refine.fitting.problem.relations import eliminate
 from refine.language.declarations import command
 from refine.language.expressions import Expression
 from refine.language.state import State
+from refine.model.joint_sums import Limits
 from refine.sections.refine.data_copies import gather_observations
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.relations import relation
@@ -22,7 +24,7 @@ from refine.techniques.fcs.physics.correlation import diffusion
 from refine.techniques.fcs.physics.guess import Allowed, Shape, guess
 
 _TIMES = ("P_tau1", "P_tau2", "P_tau3")
-_FRACTIONS = ("P_f1", "P_f2", "P_f3")
+FRACTIONS = ("P_f1", "P_f2", "P_f3")
 _TRIPLET = ("P_trip", "P_tautrip")
 _USUAL_STRUCTURE = 5.0
 _MOST_TRIPLET = 0.99
@@ -40,6 +42,8 @@ class LastGuess:
 
     replaced: dict[str, tuple[Parameter | None, Parameter]] = field(default_factory=dict)
     """The user's definition, if any, and the one that took its place."""
+    settled: dict[str, float] = field(default_factory=dict)
+    """The values that it gave to the terms which its model leaves out."""
 
     def users_own(self, parameters: list[Parameter]) -> dict[str, Parameter]:
         own = {}
@@ -90,15 +94,12 @@ def guess_fcs(
     dimensions:  3 (the default) for `diffusion`, or 2 for `diffusion2d`.
     anomalous:   yes also defines P_alpha, the last argument of these functions.
     """
-    if not 1 <= components <= len(_TIMES):
-        raise RefineError("components: must be 1, 2 or 3.")
-    structure = _structure(state, structure, dimensions)
+    names = names_of(components, triplet, anomalous)
+    structure = structure_of(state, structure, dimensions)
     definition, last = state.store(FitDefinition), state.store(LastGuess)
-    names = ["P_n", *_TIMES[:components], *_FRACTIONS[:components], *_TRIPLET * triplet]
-    names += ["P_alpha"] * anomalous
     t, y, weights = _points(state, dataset, len(names))
     if baseline is None:
-        baseline = float(np.median(y[t >= np.quantile(t, 0.9)]) > 0.5)
+        baseline = baseline_of(t, y)
 
     own = last.users_own(definition.current(state))
     has_alpha = anomalous and "P_alpha" in own and own["P_alpha"].value > 0
@@ -107,8 +108,9 @@ def guess_fcs(
     points = t, y - baseline, weights
     slowest = math.inf
     if limits_triplet := triplet and _is_open_above(own.get("P_tautrip")):
-        slowest = _slowest_triplet(definition.observed[dataset].data, *points, shape)
-    values = _search(*points, shape, names, own, slowest) | {"P_alpha": alpha}
+        slowest = slowest_triplet(definition.observed[dataset].data, *points, shape)
+    given = {name: (p.value, p.value) if p.fixed else (p.low, p.high) for name, p in own.items()}
+    values = search(*points, shape, names, given, slowest) | {"P_alpha": alpha}
     parameters = dict(own)
     for name in names:
         low, high = _default_range(name, values[name], t)
@@ -128,13 +130,14 @@ def guess_fcs(
     for name, value in settled.items():
         if name in parameters and parameters[name].status == "free":
             parameters[name] = Parameter(name, value, fixed=True)
-    constraints = _constraints(state, _FRACTIONS[:components], parameters)
+    constraints = with_sum_of(state, FRACTIONS[:components], parameters)
 
     for name in settled.keys() | names:
         if name in state.variables.tables or state.variables.kinds.get(name, "real") != "real":
             raise RefineError(f"{name} must be a real variable. Type: variable delete, {name}")
     for name, value in settled.items():
         state.variables.define(name, value)
+    last.settled = settled
     last.replaced = {
         name: (own.get(name), p)
         for name, p in parameters.items()
@@ -150,10 +153,23 @@ def guess_fcs(
     state.note(f" Guessed from {len(t)} points, for {focus} and baseline {baseline:g}:")
     _report(state, names, settled, own)
     if limits_triplet:
-        _report_triplet_limit(state, parameters["P_tautrip"].high, t.min())
+        report_triplet_limit(state, limit := parameters["P_tautrip"].high)
+        for warning in late_lags(limit, float(t.min())):
+            state.warn(warning)
 
 
-def _structure(state: State, given: float | None, dimensions: int) -> float:
+def names_of(components: int, triplet: bool, anomalous: bool) -> list[str]:
+    if not 1 <= components <= len(_TIMES):
+        raise RefineError("the number of components must be 1, 2 or 3.")
+    names = ["P_n", *_TIMES[:components], *FRACTIONS[:components], *_TRIPLET * triplet]
+    return names + ["P_alpha"] * anomalous
+
+
+def baseline_of(t: Array, y: Array) -> float:
+    return float(np.median(y[t >= np.quantile(t, 0.9)]) > 0.5)
+
+
+def structure_of(state: State, given: float | None, dimensions: int) -> float:
     if dimensions not in (2, 3):
         raise RefineError("dimensions: must be 2 or 3.")
     if dimensions == 2:
@@ -169,11 +185,14 @@ def _structure(state: State, given: float | None, dimensions: int) -> float:
 
 
 def _points(state: State, dataset: int, least: int) -> tuple[Array, Array, Array]:
-    """Lags, values and weights, as the fit will have them."""
     observations = gather_observations(state)
     if not 1 <= dataset <= len(observations):
         raise RefineError(f"there is no dataset:{dataset}; the fit has {len(observations)}.")
-    each = observations[dataset - 1]
+    return fitted_points(state, observations[dataset - 1], least)
+
+
+def fitted_points(state: State, each: Observations, least: int) -> tuple[Array, Array, Array]:
+    """Lags, values and weights, as the fit will have them."""
     if not isinstance(each.data, Curve):
         raise RefineError("a correlation curve is needed here, but the data are a grid.")
     used = (each.data.x > 0) & (True if each.used is None else each.used)
@@ -187,12 +206,17 @@ def _points(state: State, dataset: int, least: int) -> tuple[Array, Array, Array
     return t, y, 1 / np.where(each.sigma[used] > 0, each.sigma[used], np.inf)
 
 
-def _limits(name: str, own: dict[str, Parameter]) -> tuple[float, float]:
+def possible(name: str) -> tuple[float, float]:
+    """The range that the model allows a parameter, whatever the data are."""
+    if name == "P_alpha":
+        return _ALPHA_RANGE
+    return 0.0, _MOST_TRIPLET if name == "P_trip" else 1.0 if name in FRACTIONS else math.inf
+
+
+def _limits(name: str, given: Limits) -> tuple[float, float]:
     """What both the user's definition and the model allow."""
-    share = name in (*_FRACTIONS, "P_trip")
-    most = math.inf if not share else _MOST_TRIPLET if name == "P_trip" else 1.0
-    p = own.get(name) or Parameter(name, 0.0)
-    low, high = (p.value, p.value) if p.fixed else (p.low, p.high)
+    most = possible(name)[1]
+    share, (low, high) = most < math.inf, given.get(name, (0.0, most))
     low, high = max(low, 0.0), min(high, most)
     if low > high or (high == 0 and not share):
         needed = f"from 0 to {most:g}" if share else "above 0"
@@ -200,22 +224,22 @@ def _limits(name: str, own: dict[str, Parameter]) -> tuple[float, float]:
     return low, high
 
 
-def _search(
+def search(
     t: Array,
     excess: Array,
     weights: Array,
     shape: Shape,
-    names: list[str],
-    own: dict[str, Parameter],
+    names: Sequence[str],
+    given: Limits,
     slowest_triplet: float = math.inf,
 ) -> dict[str, float]:
     times, fractions, triplet = (
-        [_limits(name, own) for name in group if name in names]
-        for group in (_TIMES, _FRACTIONS, _TRIPLET)
+        [_limits(name, given) for name in group if name in names]
+        for group in (_TIMES, FRACTIONS, _TRIPLET)
     )
     if triplet and triplet[1][0] < slowest_triplet < triplet[1][1]:
         triplet[1] = triplet[1][0], slowest_triplet
-    allowed = Allowed(_limits("P_n", own), times, fractions, *triplet)
+    allowed = Allowed(_limits("P_n", given), times, fractions, *triplet)
     found = guess(t, excess, weights, shape, allowed)
     values = found.particles, *found.times, *found.fractions, found.triplet, found.triplet_time
     return dict(zip(names, map(float, values), strict=False))
@@ -225,11 +249,11 @@ def _is_open_above(p: Parameter | None) -> bool:
     return p is None or (p.status == "free" and p.high == math.inf)
 
 
-def _slowest_triplet(data: DataSet, t: Array, excess: Array, weights: Array, shape: Shape) -> float:
+def slowest_triplet(data: DataSet, t: Array, excess: Array, weights: Array, shape: Shape) -> float:
     """Plain columns have no unit. Unless only seconds make sense, their decay time must serve."""
     if isinstance(data, Curve) and data.technique == AXES.technique:
         return _SLOWEST_TRIPLET
-    decay = _search(t, excess, weights, shape, ["P_n", "P_tau1", "P_f1"], {})["P_tau1"]
+    decay = search(t, excess, weights, shape, ["P_n", "P_tau1", "P_f1"], {})["P_tau1"]
     in_seconds = t.min() <= _LEAST_LAG_MS or decay < _LEAST_DECAY_MS
     return _SLOWEST_TRIPLET if in_seconds else decay
 
@@ -242,12 +266,8 @@ def _below(p: Parameter, limit: float) -> Parameter:
 
 
 def _default_range(name: str, value: float, t: Array) -> tuple[float, float]:
-    if name == "P_alpha":
-        return _ALPHA_RANGE
-    if name in _FRACTIONS:
-        return 0.0, 1.0
-    if name == "P_trip":
-        return 0.0, _MOST_TRIPLET
+    if possible(name)[1] < math.inf:
+        return possible(name)
     low, high = (value / 1e3, value * 1e3) if name == "P_n" else (t.min() / 100, t.max() * 100)
     low, high = math.log10(min(low, value)), math.log10(max(high, value))
     return float(f"1e{math.floor(low)}"), float(f"1e{math.ceil(high)}")
@@ -255,17 +275,17 @@ def _default_range(name: str, value: float, t: Array) -> tuple[float, float]:
 
 def _settled_values(names: list[str], any_time: float) -> dict[str, float]:
     """What the choice of model decides: absent terms are 0, and a lone component is all."""
-    values = dict.fromkeys((*_FRACTIONS, "P_trip"), 0.0)
+    values = dict.fromkeys((*FRACTIONS, "P_trip"), 0.0)
     values |= dict.fromkeys((*_TIMES, "P_tautrip"), any_time)
     absent = {name: value for name, value in values.items() if name not in names}
     return absent if "P_f2" in names else absent | {"P_f1": 1.0}
 
 
-def _constraints(
+def with_sum_of(
     state: State, fractions: tuple[str, ...], parameters: dict[str, Parameter]
 ) -> list[Constraint]:
     """The fit's constraints, with this model's sum of fractions in place of any other's."""
-    sums = [list(_FRACTIONS[:2]), list(_FRACTIONS)]
+    sums = [list(FRACTIONS[:2]), list(FRACTIONS)]
     kept = [
         each
         for each in state.store(FitDefinition).constraints
@@ -299,17 +319,22 @@ def _report(
     for name in sorted(settled.keys() & own.keys()):
         if own[name].status == "free":
             state.note(f" {name} has no freedom in this model: it is fixed at {settled[name]:g}.")
-        elif name in (*_FRACTIONS, "P_trip") and own[name].value != settled[name]:
+        elif name in (*FRACTIONS, "P_trip") and own[name].value != settled[name]:
             state.warn(
                 f"{name} is {settled[name]:g} in this model, but it stays {own[name].status} at "
                 f"{own[name].value:g} as you defined it."
             )
 
 
-def _report_triplet_limit(state: State, limit: float, first_lag: float) -> None:
+def report_triplet_limit(state: State, limit: float) -> None:
     state.note(
         f" P_tautrip is kept below {limit:g}, so that the triplet cannot take the place of the "
         "diffusion.\n For a slower dark state, widen its range with newparam."
     )
-    if first_lag >= limit:
-        state.warn(f"the lags begin at {first_lag:g}, too late to show a triplet. Use triplet:no.")
+
+
+def late_lags(limit: float, first: float) -> list[str]:
+    """A warning, if the first lag is beyond the limit of the triplet's time."""
+    return [f"the lags begin at {first:g}, too late to show a triplet. Use triplet:no."] * (
+        first >= limit
+    )

@@ -36,9 +36,9 @@ TOPIC = Topic(
     "pals",
     """Positron lifetime spectra.
 
-`pals FILE` runs a control file of PALSfit as it is, and so does `refine FILE.pfc` in the shell. For
-a model beyond PALSfit's, read the spectrum with `data pals, FILE` and write a slave macro with the
-function `pals`.
+`pals FILE` runs a control file of PALSfit as it is, and so does `refine FILE.pfc` in the shell.
+Without one, read the spectrum with `data pals, FILE` and fit N lifetimes with `fit pals, N`. For
+other models, write a formula or a slave macro with the function `pals`.
 
 `refine --example pals` runs whole fits of both kinds.""",
 )

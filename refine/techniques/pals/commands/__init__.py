@@ -1,0 +1,1 @@
+"""The functions, commands and file formats of positron lifetimes."""
