@@ -9,7 +9,7 @@ import numpy as np
 
 from refine.base.errors import RefineError
 from refine.base.randomness import Randomness
-from refine.fitting.job import Executor, Loss, Settings
+from refine.fitting.job import Executor, Loss, Settings, Weights
 from refine.fitting.levels import check_level
 from refine.fitting.solution import Solution
 from refine.model.array_data import Arrays
@@ -46,7 +46,7 @@ def fit(
     params: Mapping[str, float | Mapping[str, Any]] | None = None,
     *,
     statistic: Literal["chi2", "cstat", "wstat"] = "chi2",
-    weights: Literal["data", "unit", "poisson", "model", "gehrels"] = "data",
+    weights: Weights = "data",
     errors: Literal["auto", "absolute", "scaled"] = "auto",
     cycles: int = Settings.cycles,
     conv: Mapping[str, Any] | None = None,

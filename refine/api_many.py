@@ -11,7 +11,7 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.base.measurements import measured
-from refine.fitting.job import Loss, Settings
+from refine.fitting.job import Loss, Settings, Weights
 from refine.many_result import ManyResult
 from refine.model.array_data import Arrays
 from refine.model.many.collections import Collection, Cube, Fits
@@ -34,7 +34,7 @@ def fit_many(
     by: str | None = None,
     where: str | None = None,
     statistic: Literal["chi2", "cstat"] = "chi2",
-    weights: Literal["data", "unit", "poisson", "model", "relative"] = "data",
+    weights: Weights = "data",
     errors: Literal["auto", "absolute", "scaled"] = "auto",
     cycles: int = Settings.cycles,
     constrain: Mapping[str, float] | None = None,

@@ -1,6 +1,6 @@
 """The result that the Python API hands out: the fit's numbers, and ways to show and use them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +29,9 @@ class FitResult(core.FitResult):
     __slots__ = ("_solution",)
 
     @classmethod
-    def of(cls, result: core.FitResult, solution: Solution | None = None) -> "FitResult":
+    def of(
+        cls, result: core.FitResult, solution: Solution | Callable[[], Solution] | None = None
+    ) -> "FitResult":
         if not isinstance(result, cls):
             result = cls(**{field.name: getattr(result, field.name) for field in fields(result)})
         if solution:
@@ -37,11 +39,12 @@ class FitResult(core.FitResult):
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
+        return vars(self) | {"datasets": tuple(self.datasets)}
 
     @property
     def _fitted(self) -> Solution | None:
-        return getattr(self, "_solution", None)
+        found = getattr(self, "_solution", None)
+        return found() if callable(found) else found
 
     def predict(
         self,

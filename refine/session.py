@@ -25,7 +25,7 @@ from refine.language.values import Chars
 from refine.result import FitResult
 from refine.sections.common.variables import check_name
 from refine.sections.kuplot.sets import DataSets
-from refine.sections.refine.history import History
+from refine.sections.refine.history import FitRecord, History
 from refine.sections.refine.parallel import Workforce
 from refine.sections.refine.reporting import Journal
 from refine.workers.executor import Parallelism
@@ -57,30 +57,27 @@ class Session:
 
     def run(self, commands: str) -> FitResult | None:
         """Run one or more lines. Returns the result of their last fit, if they ran one."""
-        before = len(self.results)
+        before = len(self._state.store(History).fits)
         with suppress(ProgramEnd):
             execute(self._state, commands.replace("\r\n", "\n"))
         return self._newest(before)
 
     def run_macro(self, file: str | os.PathLike[str], *arguments: object) -> FitResult | None:
         """Run a macro file with arguments for $1, $2, ... Returns as `run` does."""
-        before = len(self.results)
+        before = len(self._state.store(History).fits)
         words = [spell(each) if isinstance(each, float) else str(each) for each in arguments]
         with suppress(ProgramEnd):
             execute_file(self._state, os.fspath(file), words)
         return self._newest(before)
 
     def _newest(self, before: int) -> FitResult | None:
-        return self.results[-1] if len(self.results) > before else None
+        fits = self._state.store(History).fits
+        return _result_of(fits[-1]) if len(fits) > before else None
 
     @property
     def results(self) -> list[FitResult]:
         """The results of all fits so far, in order."""
-        results = []
-        for record in self._state.store(History).fits:
-            record.result = result = FitResult.of(record.result, record.solution)
-            results.append(result)
-        return results
+        return [*map(_result_of, self._state.store(History).fits)]
 
     def __getitem__(self, expression: str) -> Any:
         """The value of a variable or of any expression: `session["P_a"]`, `session["2*r[1]"]`."""
@@ -128,3 +125,9 @@ class Session:
         """A copy of a KUPLOT set, by default the last: x, y, dx, dy, or for a grid x, y, z."""
         sets = self._state.store(DataSets)
         return copy.deepcopy(sets.get(number if number >= 0 else len(sets) + 1 + number))
+
+
+def _result_of(record: FitRecord) -> FitResult:
+    late = record.solution if record.has_solution else lambda: record.solution
+    record.result = result = FitResult.of(record.result, late)
+    return result

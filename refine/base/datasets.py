@@ -205,5 +205,8 @@ class Reading:
     """All columns and rows of a text table or a sheet; stacked, if several y were asked for."""
     roles: Roles | None = None
     """Given with the table."""
+    curves: Array | None = None
+    curve_errors: Array | None = None
+    """Of an array of curves, with x along the last axis. `data` is then their mean."""
     kept: Mask | None = None
     """Which rows became the points of `unweighted`, or else of the data, if not all did."""

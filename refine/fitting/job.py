@@ -21,6 +21,8 @@ Partials = Mapping[int, Mapping[int, Array]]
 
 Loss = Literal["linear", "soft_l1", "huber", "cauchy"]
 
+Weights = Literal["data", "unit", "poisson", "model", "gehrels", "relative"]
+
 Origin = Literal["typed", "guessed", "fitted", "none"]
 """Where a value comes from: the user, a search for starts, an earlier fit, or nowhere yet."""
 
@@ -204,7 +206,7 @@ class Settings:
     rules: Rules | None = None
     relaxation: Relaxation | None = None
     statistic: Literal["chi2", "cstat", "wstat"] = "chi2"
-    weights: Literal["data", "unit", "poisson", "model", "gehrels"] = "data"
+    weights: Weights = "data"
     errors: Literal["auto", "absolute", "scaled"] = "auto"
     extra_degrees: int = 0
     """Added to N - P where errors are scaled, as some programs do."""

@@ -31,7 +31,7 @@ def has_counts(solution: Solution) -> bool:
 
 def is_interpolated(solution: Solution, k: int) -> bool:
     """Whether the noise at a new point is taken from that of its neighbours in x."""
-    if has_counts(solution):
+    if has_counts(solution) or solution.weights == "relative":
         return solution.job.settings.statistic == "wstat"
     sigma = solution.result.datasets[k].sigma
     return sigma is not None and bool(np.nanmin(sigma) < np.nanmax(sigma))
@@ -44,6 +44,8 @@ def _shape(solution: Solution, k: int, x: Array | None, curve: Array) -> Array:
         return np.sqrt(np.maximum(curve, 0.0) + _background_variance(fitted.data, x))
     if has_counts(solution):
         return np.sqrt(np.maximum(curve, 0.0))
+    if solution.weights == "relative":
+        return abs(curve)
     if fitted.sigma is None:
         return np.ones(len(curve))
     if not isinstance(fitted.data, Curve):

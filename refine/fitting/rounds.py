@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from refine.base.arrays import dot, end_to_end
+from refine.base.arrays import Array, dot, end_to_end
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.inference.ending import Ending
 from refine.fitting.job import Calibration, Job, Serial
@@ -103,6 +103,8 @@ def _weighing(job: Job) -> Rounds:
     if job.settings.weights == "model" and job.settings.statistic == "chi2":
         ending = yield Round(job)
         job, remarks = _weighted_by_curve(ending), _about_weights(ending)
+    if job.settings.weights == "relative" and job.settings.statistic == "chi2":
+        job, remarks = yield from _weighted_relatively(job.with_settings(errors="scaled"))
     ending = yield Round(job, is_rough=job.settings.loss != "linear")
     if ending.problem.cost.needs_calibration:
         ending = yield from _calibrating(ending)
@@ -160,16 +162,51 @@ def _between(one: Calibration, other: Calibration, share: float) -> Calibration:
 
 
 def _weighted_by_curve(ending: Ending) -> Job:
-    job, curve = ending.problem.job, ending.point.curve
-    sizes = [each.data.values.size for each in job.observations]
-    observations = []
-    for each, part in zip(job.observations, end_to_end(sizes), strict=True):
-        if not (each.pick(curve[part]) > 0).all():
-            raise RefineError(
-                "'set weights, model' needs a positive curve, but the first fit's is not. "
-                "For few counts use: set statistic, cstat"
+    if not (ending.problem.sample.pick(_curve(ending)) > 0).all():
+        raise RefineError(
+            "'set weights, model' needs a positive curve, but the first fit's is not. "
+            "For few counts use: set statistic, cstat"
+        )
+    return _with_sigmas(ending, np.sqrt(_curve(ending)))
+
+
+def _weighted_relatively(job: Job) -> Generator[Round, Ending, tuple[Job, Remarks]]:
+    """Weights that follow the curve, and that are held within each round.
+
+    To minimise with weights that move would favour a curve that is too high.
+    """
+    before, last_change = None, math.inf
+    for _ in range(_MOST_CALIBRATIONS):
+        ending = yield Round(job, is_rough=job.model.elaborate or last_change > NEARLY_STEADY)
+        sample, sizes = ending.problem.sample, abs(_curve(ending))
+        fitted = sample.pick(sizes)
+        what = (
+            "'set weights, relative' needs a curve that is not 0, so exclude the points where it is"
+        )
+        sample.refuse(fitted == 0, what)
+        change = math.inf if before is None else float(abs(fitted / before - 1).max())
+        job, is_futile = (
+            _with_sigmas(ending, sizes),
+            job.model.elaborate or change >= last_change / 2,
+        )
+        if change < STEADY or (change < NEARLY_STEADY and is_futile):
+            return job, Remarks(
+                notes=("Weights are 1/model^2, so Chi^2 sums relative deviations.",)
             )
-        observations.append(replace(each, sigma=np.sqrt(curve[part])))
+        before, last_change = fitted, change
+    warning = "the relative weights did not settle, as happens where the curve comes near 0."
+    return job, Remarks((warning,), is_sound=False)
+
+
+def _curve(ending: Ending) -> Array:
+    return ending.point.curve[: ending.problem.sample.curve_size]
+
+
+def _with_sigmas(ending: Ending, sigmas: Array) -> Job:
+    job = ending.problem.job
+    parts = end_to_end(each.data.values.size for each in job.observations)
+    pairs = zip(job.observations, parts, strict=True)
+    observations = [replace(each, sigma=sigmas[part]) for each, part in pairs]
     job = replace(job.starting_at(ending.point.full), observations=observations)
     return job.with_settings(weights="data")
 

@@ -102,7 +102,22 @@ def solve(
             *_run(rounds(job), executor or Serial(), observe, Progress(progress)), began
         )
     result = solution.result.with_remarks(notes=about_few_degrees(solution.result))
+    if job.settings.weights == "relative" and job.settings.statistic == "chi2":
+        result = _with_scaled_sigmas(result)
     return replace(solution, result=result, weights=job.settings.weights)
+
+
+def _with_scaled_sigmas(result: FitResult) -> FitResult:
+    """Relative weights give the points their σ only up to a factor, which the scatter tells."""
+    if not (share := math.sqrt(result.reduced)) > 0:
+        return result
+    datasets = tuple(
+        replace(each, sigma=share * each.sigma, residuals=each.residuals / share)
+        for each in result.datasets
+        if each.sigma is not None
+    )
+    note = f"The points scatter by {100 * share:.3g} % of the curve."
+    return replace(result, datasets=datasets).with_remarks(notes=[note])
 
 
 @np.errstate(all="ignore")

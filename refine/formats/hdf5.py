@@ -11,6 +11,7 @@ from refine.base.arrays import Array, check_size
 from refine.base.datasets import PlotAxes, Reading
 from refine.base.errors import RefineError, import_extra, suggestion
 from refine.formats import nexus
+from refine.formats.curve_arrays import axis_of, curves_reading
 from refine.formats.hdf5_nodes import Node
 from refine.formats.points import (
     grid_reading,
@@ -38,6 +39,7 @@ def read_hdf5(
     dy: str | None = None,
     unit: str | None = None,
     entry: int | None = None,
+    axis: int | None = None,
 ) -> Reading:
     """A curve `y`, or a grid `z` over `x` and `y`. The signal's path may be that of its group.
 
@@ -49,7 +51,8 @@ def read_hdf5(
     try:
         with h5py.File(path, "r") as file:
             reader = _Reader(path, Node(file), unit, entry)
-            return reader.read({role: name for role, name in wanted.items() if name})
+            given = {role: name for role, name in wanted.items() if name}
+            return reader.read(given) if axis is None else reader.read_curves(given, axis)
     # h5py reports a damaged file through all of these.
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise RefineError(
@@ -76,7 +79,7 @@ class _Reader:
         if not (len(dimensions) == 2 or (len(dimensions) == 1 and not is_grid)):
             raise RefineError(
                 f"{self.path}: {signal.path} has the shape {values.shape}. A curve (y:) needs "
-                "one dimension and a grid (z:) two."
+                "one dimension and a grid (z:) two. For an array of curves, give axis:."
             )
         self._warn_of_links(signal.parent, signal.parent.broken_links())
         axes = [
@@ -90,6 +93,30 @@ class _Reader:
                 raise RefineError(f"{self.path}: {signal.path} is a grid. unit: is for curves.")
             return self._grid(signal, values.squeeze(), axes)
         return self._curve(signal, values.ravel(), axes[0], given)
+
+    def read_curves(self, wanted: dict[str, str], axis: int) -> Reading:
+        if self.unit or wanted.keys() & {"z", "dx"}:
+            raise RefineError("z:, dx: and unit: are unsupported with axis:.")
+        signal = self._signal(self._find(wanted.pop("y", "/")))
+        given = {role: self._dataset(name) for role, name in wanted.items()}
+        index, _ = axis_of(self.path, signal.shape, axis)
+        values, along = (
+            self._values(signal, is_checked=True),
+            given.get("x") or self._axis_of(signal, index, "x"),
+        )
+        x, errors = (
+            self._axis(along, signal.shape[index]),
+            given.get("dy") or self._errors_of(signal, "dy"),
+        )
+        if errors and errors.shape != signal.shape:
+            raise RefineError(f"{self.path}: {errors.path} must have the shape {signal.shape}.")
+        sigmas = self._values(errors, is_checked=True) if errors else None
+        labels = PlotAxes("", _column(along, x).label if along else "x", _column(signal, x).label)
+        source = _describe(along) + (f", dy = {errors.path}" if errors else "")
+        found = curves_reading(self.path, values, axis, x, sigmas, source, labels)
+        return replace(
+            found, notes=(*found.notes, *self.notes), warnings=(*self.warnings, *found.warnings)
+        )
 
     def _curve(self, signal: Node, y: Array, axis: Node | None, given: dict[str, Node]) -> Reading:
         columns = {"y": _column(signal, y)}
@@ -256,11 +283,12 @@ class _Reader:
             )
         return values
 
-    def _values(self, dataset: Node) -> Array:
+    def _values(self, dataset: Node, is_checked: bool = False) -> Array:
         what = f"{dataset.path} in {self.path}"
         if not dataset.size:
             raise RefineError(f"{what} is empty.")
-        check_size(dataset.size, what)
+        if not is_checked:
+            check_size(dataset.size, what)
         if corrections := nexus.corrections_of(dataset):
             self.warnings.append(
                 f"{self.path.name}: {dataset.path} is read as stored, without applying "

@@ -8,9 +8,10 @@ from tokenize import TokenError
 import numpy as np
 
 from refine.base.arrays import Array, check_size
-from refine.base.datasets import Reading
+from refine.base.datasets import PLAIN_AXES, Reading
 from refine.base.errors import RefineError
 from refine.base.table import Table
+from refine.formats.curve_arrays import axis_of, curves_reading
 from refine.formats.points import (
     curve_reading,
     grid_reading,
@@ -57,6 +58,12 @@ def read_npy(path: Path, *, layout: str | None = None) -> Reading:
         )
     sources = {role: f"{layout[:-1]} {number}" for number, role in enumerate(roles, 1)}
     return curve_reading(path, dict(zip(roles, vectors, strict=True)), sources)
+
+
+def read_npy_curves(path: Path, axis: int, x: Array | None, source: str) -> Reading:
+    stored = open_array(path)
+    axis_of(path, stored.shape, axis)
+    return curves_reading(path, real_array(stored, str(path)), axis, x, None, source, PLAIN_AXES)
 
 
 def open_array(path: Path) -> np.ndarray:

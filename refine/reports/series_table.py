@@ -33,6 +33,8 @@ class Row:
     """The error that ended the work on this file."""
     group: Group | None = None
     """If the row is that of a group, which `file` then names."""
+    place: tuple[int, ...] = ()
+    """Of a pixel: its indices from 1."""
 
     @property
     def label(self) -> str:
@@ -138,6 +140,11 @@ def _limit_numbers(row: Row, names: Sequence[str], level: float | None) -> list[
     return [*(end for name in names for end in limits.get(name, (None, None))), level]
 
 
+def _indices(rows: Sequence[Row]) -> Sequence[str]:
+    count = len(rows[0].place) if rows else 0
+    return ("row", "column") if count == 2 else [f"index{k + 1}" for k in range(count)]
+
+
 def series_rows(
     rows: Sequence[Row], level: float | None = None
 ) -> tuple[list[str], list[list[object]]]:
@@ -155,6 +162,7 @@ def series_rows(
         "converged",
         "warnings",
         subject(rows),
+        *_indices(rows),
     ]
     headings = estimate_headings(names) + [f"{n}_{end}" for n in varied for end in ("low", "high")]
     for i, heading in enumerate(headings):
@@ -166,7 +174,9 @@ def series_rows(
         numbers = [*estimate_numbers(result.estimates if result else {}, names)]
         numbers += _limit_numbers(row, varied, level) if level else []
         quality = (result.value, result.reduced) if result else (None, None)
-        lines.append([row.key, *numbers, *quality, row.converged, len(row.warnings), row.label])
+        lines.append(
+            [row.key, *numbers, *quality, row.converged, len(row.warnings), row.label, *row.place]
+        )
     return ["x", *headings, *last], lines
 
 

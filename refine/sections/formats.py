@@ -318,14 +318,36 @@ def _is_npy(head: Head) -> bool:
     return head.raw.startswith(SIGNATURE)
 
 
-@command(FORMATS, "npy", detection=Detection(_is_npy), example="load npy, example.npy")
+@command(
+    FORMATS,
+    "npy",
+    detection=Detection(_is_npy),
+    added={"axis": 4, "x": 4},
+    example="load npy, example.npy",
+)
 def numpy_array(
-    state: State, file: InputFile, *, layout: Literal["columns", "rows", "grid"] | None = None
+    state: State,
+    file: InputFile,
+    *,
+    layout: Literal["columns", "rows", "grid"] | None = None,
+    axis: int | None = None,
+    x: InputFile | None = None,
 ) -> Reading:
-    """A NumPy array: y alone, x, y, ... as its columns or rows, or a grid."""
-    from refine.formats.npy import read_npy
+    """A NumPy array: y alone, x, y, ... as its columns or rows, or a grid.
 
-    return read_npy(file, layout=layout)
+    axis:  read it as an array of curves, for `fit ..., by:pixel`. x runs along this axis. As in
+           NumPy, the axes count from 0, and -1 is the last.
+    x:     with axis:, a file of one column that holds x. Otherwise x is the point number, from 1.
+    """
+    from refine.formats.npy import read_npy, read_npy_curves
+
+    if axis is None and x is None:
+        return read_npy(file, layout=layout)
+    if axis is None or layout:
+        raise RefineError("for an array of curves, give axis: and no layout:.")
+    if x is None:
+        return read_npy_curves(file, axis, None, "point number")
+    return read_npy_curves(file, axis, detected.run(state, x).data.values, x.name)
 
 
 def _is_hdf5(head: Head) -> bool:
@@ -339,7 +361,7 @@ def _is_hdf5(head: Head) -> bool:
     "hdf5",
     aliases=["h5", "nexus"],
     detection=Detection(_is_hdf5, (".h5", ".hdf5", ".nxs")),
-    added={"unit": 2, "entry": 2},
+    added={"unit": 2, "entry": 2, "axis": 4},
     example="load hdf5, example.h5, x:/scan/x, y:/scan/y",
 )
 def hdf5(
@@ -354,6 +376,7 @@ def hdf5(
     dy: str | None = None,
     unit: str | None = None,
     entry: int | None = None,
+    axis: int | None = None,
 ) -> Reading:
     """An HDF5 or NeXus file, by the paths of its data sets; needs the extra `hdf5`.
 
@@ -361,10 +384,12 @@ def hdf5(
 
     unit:   convert x and dx from the unit that the file states to this one, such as 1/A or ms.
     entry:  which signal to read, from 1, if the file holds several.
+    axis:   read the signal as an array of curves, for `fit ..., by:pixel`. x runs along this axis,
+            counted from 0; -1 is the last.
     """
     from refine.formats.hdf5 import read_hdf5
 
-    return read_hdf5(file, x=x, y=y or path, z=z, dx=dx, dy=dy, unit=unit, entry=entry)
+    return read_hdf5(file, x=x, y=y or path, z=z, dx=dx, dy=dy, unit=unit, entry=entry, axis=axis)
 
 
 @command(FORMATS, "kuplot", example="func r[0], 0, 5, 1\nload kuplot, 1")

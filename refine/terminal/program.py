@@ -47,8 +47,8 @@ def run_program(options: Namespace) -> int:
         written = [_status_of(state, write) for write in outputs.writers()]
     if status := status or max(written, default=0):
         return status
-    unconverged = any(not record.result.converged for record in state.store(History).fits)
-    unconverged |= any(row.result is None for row in state.store(LastSeries).rows)
+    unconverged = any(not record.converged for record in state.store(History).fits)
+    unconverged |= state.store(LastSeries).has_failures
     return 1 if state.errors_survived else 3 if options.strict and unconverged else 0
 
 

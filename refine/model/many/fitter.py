@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refine.base.arrays import Array, Mask
+from refine.base.arrays import Array, Indices, Mask
 from refine.base.errors import RefineError
 from refine.fitting.job import Parameter
 from refine.fitting.result import FitResult
@@ -87,6 +87,14 @@ class Fitter:
             self._fit_alone(index)
         return self.outcomes
 
+    @np.errstate(all="ignore")
+    def run_stacks(self) -> Outcomes:
+        """The curves that are in doubt are left undone."""
+        for block in self._curves.blocks() if self._stacker else ():
+            if block.y.shape[1] > len(self._free):
+                self._stacked(block)
+        return self.outcomes
+
     @property
     def _free(self) -> list[int]:
         assert self._stacker
@@ -94,6 +102,16 @@ class Fitter:
 
     def _fit_block(self, block: Block) -> Block:
         """Returns the curves that deserve another try, since a new start has been found."""
+        (values, is_sound, doubted), known = self._stacked(block), self._shared
+        for k, row in enumerate(doubted.tolist(), start=1):
+            is_start_better = self._shared is not None or is_sound[row]
+            self._fit_alone(int(block.indices[row]), values[row] if is_start_better else None)
+            if self._shared is not known:
+                return block.rows(doubted[k:])
+        return block.rows(doubted[:0])
+
+    def _stacked(self, block: Block) -> tuple[Array, Mask, Indices]:
+        """The values of all rows, whether these are a minimum, and the rows that are in doubt."""
         assert self._stacker
         stack = self._stacker.stack(block, self._best_starts(block))
         found = minima_of(stack, start := stack.start[:, self._free])
@@ -105,16 +123,8 @@ class Fitter:
         values = stack.start.copy()
         values[:, self._free] = np.where(found.is_sound[:, None], found.values, start)
         is_plain = are_noise(stack, found) & self._stacker.have_enough_counts(stack)
-        doubted, known = (
-            np.flatnonzero(~self._keep(block, stack, found, values, is_plain)),
-            self._shared,
-        )
-        for k, row in enumerate(doubted.tolist(), start=1):
-            is_start_better = self._shared is not None or found.is_sound[row]
-            self._fit_alone(int(block.indices[row]), values[row] if is_start_better else None)
-            if self._shared is not known:
-                return block.rows(doubted[k:])
-        return block.rows(doubted[:0])
+        is_kept = self._keep(block, stack, found, values, is_plain)
+        return values, found.is_sound, np.flatnonzero(~is_kept)
 
     def _best_starts(self, block: Block) -> Array:
         """With the linear parameters solved for, if they have no start or are declared so."""

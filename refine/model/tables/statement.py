@@ -171,6 +171,8 @@ class Equations:
     chosen: Collection[str] = ()
     """The names that are parameters even if a column has them."""
     places: Sequence[Place] = ()
+    _formulas: dict[object, list[Formula]] = field(default_factory=dict, init=False)
+    """Those that have been read, since a series applies them to many files."""
 
     @property
     def text(self) -> str:
@@ -178,7 +180,7 @@ class Equations:
 
     def stated(self, measurements: Sequence[Measurement], grouping: Grouping) -> Statement:
         portions, warnings = portions_of(measurements, grouping, self.words)
-        statement, formulas = Statement(warnings=warnings), dict[object, list[Formula]]()
+        statement, formulas = Statement(warnings=warnings), self._formulas
         # The group that has most rows shows best which column varies most.
         largest = {
             each.whole: each for each in sorted(portions, key=lambda p: len(p.columns or ()))
@@ -333,7 +335,7 @@ class _Reader:
         equations, columns, words = self._equations, portion.columns, self._equations.words
         counts = columns and any(each.sides(columns, words)[1] for each in typed)
         named = [name for name in ("e", "pi") if columns and counts and columns.has(name)]
-        key = *typed, *aliases, None, *named
+        key = *typed, *aliases, self._axes, *named
         if key in self._formulas:
             return self._formulas[key]
         is_general = True

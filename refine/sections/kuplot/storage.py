@@ -28,7 +28,8 @@ def announce(state: State, loaded: Loaded) -> DataSet:
     """Tell the user how a file was read, and return its data."""
     for note in loaded.reading.notes:
         state.note(f" {note}")
-    for warning in loaded.reading.warnings:
+    # That only the mean of an array is used is news only once it is fitted.
+    for warning in loaded.reading.warnings[: None if loaded.reading.curves is None else -1]:
         state.warn(warning)
     return loaded.reading.data
 

@@ -18,6 +18,7 @@ from refine.sections.plots import screen
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
 from refine.sections.refine.history import History, last_fit, last_fits
 from refine.sections.refine.report_files import ReportFile
+from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.uncertainties import interval, sample
 
 FIT_FILE = "refine_plot.png"
@@ -121,9 +122,21 @@ def plot(
 
 def _last_picture(state: State, options: PlotOptions) -> Picture:
     from refine.plotting.fit_picture import fit_picture, groups_picture
+    from refine.plotting.many_picture import many_picture
+    from refine.plotting.overlays import MOST_OVERLAID
+    from refine.reports.series_table import varied_quantities
 
+    records, series = last_fits(state), state.store(LastSeries)
+    if len(records) > MOST_OVERLAID or (records[1:] and series.shape):
+        if options.dataset is None:
+            groups = None if series.shape else [row.group for row in series.listed if row.group]
+            return many_picture(series.maps(varied_quantities(series.rows)), groups, options, 1)
+        chosen = series.listed[options.dataset - 1 :][: options.dataset > 0]
+        if not (chosen and chosen[0].group in series.fits):
+            raise RefineError(f"curve {options.dataset} of {len(series.listed)} has no fit.")
+        records, options = [series.fits[chosen[0].group]], replace(options, dataset=None)
     # A slave or plot macro that draws must not start the slave macro again.
-    fits = [(each.result, None if state.slave else each.solution) for each in last_fits(state)]
+    fits = [(each.result, None if state.slave else each.solution) for each in records]
     return groups_picture(fits, options) if fits[1:] else fit_picture(*fits[0], options)
 
 

@@ -37,8 +37,9 @@ def plot_series(
 ) -> None:
     """Draw a parameter or a derived quantity of the last series against the key, with error bars.
 
-    Fits with warnings get open symbols. A file that failed, or gave no σ, gets a cross on the
-    axis. Without FILE the picture goes to a window, or with no display to refine_series.png.
+    Pixels are drawn as a map. Otherwise, fits with warnings get open symbols. A file that failed,
+    or gave no σ, gets a cross on the axis. Without FILE the picture goes to a window, or with no
+    display to refine_series.png.
 
     xlabel:, ylabel:, title:  text for the picture. Put it in quotes if it holds a comma.
     log:  the axes that are logarithmic.
@@ -56,6 +57,15 @@ def plot_series(
     trend = trend_of(state, read_as(Name, name, state) if name else None)
     if not (rows := trend.measured or trend.without_sigma):
         raise RefineError(f"no fit of the series gave {trend.name}, so there is nothing to draw.")
+    if len((series := last_series(state)).shape) > 1:
+        from refine.plotting.many_picture import many_picture
+
+        if log:
+            raise RefineError("log: is unsupported for a map. Derive the logarithm, and draw that.")
+        options = PlotOptions(None, xlabel, ylabel, title, size=size)
+        picture = many_picture(series.maps([trend.name]), None, options, first=1)
+        screen.deliver(state, picture, file, "refine_series.png")
+        return
     if not trend.measured:
         state.warn(f"{trend.name} has no sigma in any fit, so it is drawn without error bars.")
     if trend.without_key:

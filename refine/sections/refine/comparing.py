@@ -59,6 +59,8 @@ def compare(state: State) -> None:
         advice = "Fit another model to the same data first."
         if state.store(FitDefinition).settings.weights == "model":
             advice = "'set weights, model' gives each fit its own. Use: set statistic, cstat"
+        elif state.store(FitDefinition).settings.weights == "relative":
+            advice = "'set weights, relative' gives each fit its own. Fit ln(y) = ln(...) instead."
         raise RefineError(
             "no earlier fit has the same points, weights, priors and statistic as the last one, "
             f"so there is nothing to compare. {advice}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from refine.base.errors import DomainError, RefineError, suggestion
 from refine.fitting.job import Observations, Parameter
@@ -15,6 +15,7 @@ from refine.language.templates import spell
 from refine.language.variables import NAME
 from refine.model.fit import Fit
 from refine.model.formula.reading import read_formula
+from refine.model.many.running import FEW
 from refine.model.shared_starts import with_shared_starts
 from refine.model.starts import is_left_to_search, with_starts
 from refine.model.sums import Sum
@@ -24,12 +25,14 @@ from refine.reports.text import MOST_LISTED, MOST_SETS
 from refine.sections.common.formulas import computed, words_of
 from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition
+from refine.sections.refine.deriving import quantities
 from refine.sections.refine.grouping import GROUPING, grouping_of
 from refine.sections.refine.parallel import Progress
 from refine.sections.refine.relations import Derivation
 from refine.sections.refine.running import refuse_within_fit, run_fit
 from refine.sections.refine.selection import Selection
 from refine.sections.refine.series.groups import fit_groups
+from refine.sections.refine.series.many import are_pixels, fit_many_groups, fit_pixels
 from refine.sections.refine.sources import Launch, TypedFormula, words_for_tables
 
 OPTIONS = {"guess": bool, "starts": int, "search": bool, "plot": MacroFile}
@@ -53,14 +56,16 @@ class FitLine:
         options = {word: span for word, span in words.items() if word in GROUPING - named}
         words = {word: span for word, span in words.items() if word not in options}
         grouping, data = grouping_of(**options), data_to_fit(state)
+        self._has_pixels = grouping.is_separate and are_pixels(state, cast(Span, grouping.by).text)
+        of_rows = replace(grouping, by=None) if self._has_pixels else grouping
         self.sum: Sum | None = None
         if callable(model):
-            chosen = as_read(data, grouping, words_for_tables(state)).measurements
+            chosen = as_read(data, of_rows, words_for_tables(state)).measurements
             self.sum = model([each.observations(self.definition.settings)[0] for each in chosen])
             spans = [Span(self.sum.formula)]
         source = TypedFormula(self._equations(spans, words), sum=self.sum)
         try:
-            statement = source.stated(state, data, grouping)
+            statement = source.stated(state, data, of_rows)
         except RefineError as error:
             raise _about_file(state, spans[0]) or error from None
         self.starts, others = self._read(words, statement, grouping.shared is not None)
@@ -80,8 +85,17 @@ class FitLine:
         state, launch = self.state, self.launch
         if launch.grouping.is_separate:
             self._apply([*self.selection.parameters.values()])
-            state.note("\n".join(self._other_names(launch.stated(state))))
-            fit_groups(state, launch, self.starts, self._started)
+            for line in self._other_names(launch.stated(state)):
+                state.note(line)
+            statement = launch.stated(state)
+            if self._has_pixels:
+                fit_pixels(state, launch, self._pattern(statement), self.starts)
+            elif len(statement.groups) > FEW and not (
+                launch.plot or launch.starts or launch.search
+            ):
+                fit_many_groups(state, launch, self._pattern(statement), self.starts)
+            else:
+                fit_groups(state, launch, self.starts, self._started)
             return
         with state.collecting_warnings() as warnings:
             for warning in launch.stated(state).all_warnings:
@@ -180,6 +194,21 @@ class FitLine:
             self.definition.settings,
             sum=self.sum,
             copies=copies,
+        )
+
+    def _pattern(self, statement: Statement) -> Fit:
+        """The fit of which each of many curves gets a copy."""
+        if self.launch.plot or self.launch.starts or self.launch.search:
+            raise RefineError("plot:, starts: and search: are unsupported with by:pixel.")
+        fit = self._fit_to_guess(statement)
+        if not self.source.guesses:
+            fit = replace(fit, parameters=[replace(p, origin="typed") for p in self._as_they_are()])
+        return replace(
+            fit,
+            derived=quantities(self.state, as_formulas=True),
+            sum=self.sum and replace(self.sum, is_ordered=is_left_to_search(fit)),
+            warnings=statement.all_warnings,
+            notes=statement.notes,
         )
 
     def _guessed(self, fit: Fit) -> Fit:

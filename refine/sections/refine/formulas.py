@@ -98,6 +98,7 @@ def fit(state: State, formula: Raw, /, *further: Raw, **words: Raw) -> None:
 
     where:   fit only the rows in which this holds, such as Subject==1 or state=='treated'.
     by:      a column. Each of its groups is fitted by itself, and the results are a series.
+             `by:pixel` fits each of the curves that `data FILE, axis:N` has read.
     shared:  the parameters that the groups have in common, which makes them one fit. The others
              become NAME_1, NAME_2 and so on. Without by:, the groups are the data sets.
     guess:   `no` turns the search off, so that the fit starts from the present values.

@@ -51,11 +51,13 @@ def check_report_name(path: Path) -> None:
 
 
 def write_report(state: State, path: Path) -> None:
-    from refine.reports.html_page import report_html
+    from refine.reports.html_page import MAX_DRAWN_PANELS, report_html
 
     journal = state.store(Journal)
+    records = state.store(History).fits
+    drawn = records[-MAX_DRAWN_PANELS:]
     fits = [
-        (record.result, record.heading, record.solution) for record in state.store(History).fits
+        (each.result, each.heading, each.solution if each in drawn else None) for each in records
     ]
     inputs = journal.inputs.files if journal.inputs else None
     write_text(path, report_html(fits, inputs, list(journal.messages)))

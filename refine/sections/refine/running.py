@@ -66,7 +66,7 @@ class _Run(running.Monitor):
         observed = data_to_fit(state)
         self.fit = self._defined(launch.stated(state), warnings)
         self.model = self.fit.job.model
-        self.heading = (*_data_heading(observed), launch.heading(state))
+        self.heading = (*data_heading(observed), launch.heading(state))
         self.slots = [each.number for each in observed if launch.grouping != Grouping()]
         self.plot: Macro | None = load_macro(state, launch.plot) if launch.plot else None
         self.macros = LeftMacros(state, launch, self.fit)
@@ -154,7 +154,9 @@ class _Run(running.Monitor):
         self._set_values(best.parameters)
         self.macros.write(best, solution.result.datasets)
         self.macros.keep()
-        keep_fit(self.state, FitRecord(solution, self.heading, self.launch, self.fit.copies))
+        keep_fit(
+            self.state, FitRecord(solution, self.heading, self.launch, self.fit.copies, self.fit)
+        )
 
     def _set_values(self, parameters: Sequence[Parameter]) -> None:
         """A bare name gets the first group's value."""
@@ -209,7 +211,7 @@ class _Run(running.Monitor):
             sets.restore(left)
 
 
-def _data_heading(data: Sequence[Observed]) -> list[str]:
+def data_heading(data: Sequence[Observed]) -> list[str]:
     lines = []
     for each in data:
         texts = {verb: loading.text for verb, loading in each.loadings.items()}

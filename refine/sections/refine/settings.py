@@ -8,7 +8,7 @@ from inspect import unwrap
 from typing import Any, Literal
 
 from refine.base.errors import RefineError
-from refine.fitting.job import Loss, Relaxation, Rules, Settings
+from refine.fitting.job import Loss, Relaxation, Rules, Settings, Weights
 from refine.language.declarations import COMMON, Command, command
 from refine.language.kinds import Raw, read_as
 from refine.language.state import State
@@ -117,10 +117,8 @@ def set_errors(
     return replace(settings, errors=mode, extra_degrees=extra)
 
 
-@_setting("set weights", example="set weights, poisson")
-def set_weights(
-    settings: Settings, source: Literal["data", "unit", "poisson", "model", "gehrels"]
-) -> Settings:
+@_setting("set weights", added={"relative": 4, "gehrels": 4}, example="set weights, poisson")
+def set_weights(settings: Settings, source: Weights) -> Settings:
     """Choose how the points are weighted in χ².
 
     `data`, the default, weights each point by 1/σ², or by 1 if the data have no uncertainties.
@@ -128,6 +126,9 @@ def set_weights(
     down. `model` removes most of that bias: it fits with `poisson` first, and then again with
     weights of 1/(that curve). `gehrels` gives n counts the σ 1 + sqrt(n + 0.75). For few counts use
     `set statistic, cstat`.
+
+    `relative` is for errors that are a fixed share of y. σ is proportional to the model, so the fit
+    is repeated until the weights follow its curve. The share comes from the scatter.
     """
     return replace(settings, weights=source)
 

@@ -48,6 +48,9 @@ def core_cost(observations: Sequence[Observations], settings: Settings) -> Cost:
         return Cash(sample) if settings.statistic == "cstat" else CashWithBackground(sample)
     if settings.weights in ("poisson", "model"):
         return ChiSquare(sample, np.sqrt(np.maximum(sample.y, 1.0)), of_counts=True)
+    if settings.weights == "relative":  # until there is a curve
+        sizes = abs(sample.y)
+        return ChiSquare(sample, np.maximum(sizes, sizes[sizes > 0].min(initial=sizes.max() or 1)))
     if settings.weights == "gehrels":
         return ChiSquare(sample, 1 + np.sqrt(np.maximum(sample.y, 0.0) + 0.75), of_counts=True)
     sigmas = [each.sigma for each in observations if each.sigma is not None]

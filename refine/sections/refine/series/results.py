@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from refine.base.arrays import Array
 from refine.base.datasets import Curve, Group, PlotAxes
 from refine.base.errors import RefineError, suggestion
 from refine.language.state import State
@@ -25,6 +26,24 @@ class LastSeries:
     key_label: str = ""
     fits: dict[Group | None, FitRecord] = field(default_factory=dict)
     """Those of groups, which may gain intervals and derived quantities afterwards."""
+    shape: tuple[int, ...] = ()
+    """That of the pixels, if they are such."""
+
+    @property
+    def has_failures(self) -> bool:
+        return any(row.result is None and row.group not in self.fits for row in self.listed)
+
+    def maps(self, names: Sequence[str]) -> dict[str, tuple[Array, Array]]:
+        """The values and the σ, with NaN where a fit has not converged."""
+        rows, found = self.rows, {}
+        for name in names:
+            estimates = (row.estimates.get(name) if row.converged else None for row in rows)
+            numbers = np.array(
+                [(e.value, e.sigma) if e else (None, None) for e in estimates], float
+            )
+            values, sigmas = numbers.T.reshape(2, *(self.shape or [-1]))
+            found[name] = values, sigmas
+        return found
 
     @property
     def rows(self) -> list[Row]:
@@ -74,7 +93,7 @@ class Trend:
 
 
 def last_series(state: State) -> LastSeries:
-    if not (series := state.store(LastSeries)).rows:
+    if not (series := state.store(LastSeries)).listed:
         raise RefineError(
             "no series has been run yet. Fit with by:COLUMN, or fit one file and then type: "
             "series PATTERN"

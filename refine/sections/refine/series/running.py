@@ -2,28 +2,33 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 from refine.base.errors import RefineError
 from refine.base.keys import keys_of
 from refine.language.state import State
-from refine.model.fit import Search
+from refine.model.fit import Fit, Search
 from refine.model.series import is_good_start
 from refine.reports.series_table import (
     Row,
     key_text,
 )
-from refine.sections.refine.definition import FitDefinition
-from refine.sections.refine.history import History, last_fit
+from refine.sections.refine.definition import FitDefinition, Observed
+from refine.sections.refine.history import FitRecord, History, last_fit
 from refine.sections.refine.running import run_fit
 from refine.sections.refine.series.files import files_for
 from refine.sections.refine.series.results import LastSeries, print_rows
+from refine.sections.refine.series.stacked import pattern_for, stacked_records
 from refine.sections.refine.series.template import Template
 from refine.sections.refine.slave.macro import snapshot_of
 from refine.sections.refine.sources import TypedFormula
 
 _PROGRESS_SECONDS = 2.0
+_LEAST_STACK, _MOST_STACK = 16, 256
+"""Of files that are fitted together, all from the last good result."""
 
 
 class SeriesRun:
@@ -46,7 +51,8 @@ class SeriesRun:
             self.launch = replace(self.launch, source=replace(source, searched=searched))
         self.template = Template(state, self.launch.source, dataset)
         self.definition, self.fits = state.store(FitDefinition), state.store(History).fits
-        self.starts, self.last_good = self._present_values(), self.first.solution
+        self.starts, self._last_good = self._present_values(), self.first
+        self._read: dict[Path, Observed] = {}
         self.rows: list[Row] = []
 
     def run(self, pattern: str, key: int | None, minus: bool | None) -> None:
@@ -70,23 +76,53 @@ class SeriesRun:
             raise RefineError("none of the files could be fitted. The warnings say why.")
 
     def _fit_all(self, files: Sequence[tuple[Path, float | None]]) -> None:
+        """The last is fitted by itself, so that the session is left with its data and its curve."""
         shown_at = time.monotonic() - self.first.result.seconds
-        for number, (file, key) in enumerate(files, start=1):
+        pattern, size, alone = pattern_for(self.state, self.first, self.launch), _LEAST_STACK, 0
+        while (done := len(self.rows)) < len(files):
             if time.monotonic() - shown_at > _PROGRESS_SECONDS:
                 shown_at = time.monotonic()
                 self.state.console.detail(
-                    f" Fitting file {number} of {len(files)}: {self.state.shown(file)}"
+                    f" Fitting file {done + 1} of {len(files)}: {self.state.shown(files[done][0])}"
                 )
-            self._fit(file, key)
+            if pattern and alone <= 0 and len(following := files[done:-1][:size]) >= _LEAST_STACK:
+                count = self._fit_stack(pattern, following)
+                size = min(4 * size, _MOST_STACK) if count == len(following) else _LEAST_STACK
+                alone = 0 if count == len(following) else max(_LEAST_STACK - count, 1)
+            else:
+                self._fit(*files[done])
+                alone -= 1
+
+    def _fit_stack(self, pattern: Fit, files: Sequence[tuple[Path, float | None]]) -> int:
+        """Returns how many are done."""
+        with suppress(RefineError):
+            for file, _ in files:
+                self._read[file] = self._read.get(file) or self.template.read(file)
+        data = [
+            self._read[file] for file, _ in takewhile(lambda each: each[0] in self._read, files)
+        ]
+        records = [*stacked_records(self.state, pattern, self.launch, self.starts, data)]
+        for record, (file, key) in zip(records, files, strict=False):
+            del self._read[file]
+            self.fits.append(record)
+            self.rows.append(Row(name := self.state.shown(file), record.result, key))
+            _note_key(record, name, key)
+        if records:
+            estimates = records[-1].result.estimates
+            self.starts = {name: estimates[name].value for name in self.starts if name in estimates}
+            self._last_good = records[-1]
+        return len(records)
 
     def _fit(self, file: Path, key: float | None) -> None:
         state, name, count = self.state, self.state.shown(file), len(self.fits)
         restore, observed = snapshot_of(state), dict(self.definition.observed)
         failure = "it was interrupted."
         try:
-            self.template.put_in_place(self.template.read(file))
+            self.template.put_in_place(
+                self._read.pop(file) if file in self._read else self.template.read(file)
+            )
             self._set_values()
-            run_fit(state, self.launch, previous=self.last_good)
+            run_fit(state, self.launch, previous=self._last_good.solution)
             failure = ""
         except RefineError as error:
             failure = _cause(error, file, name)
@@ -96,11 +132,10 @@ class SeriesRun:
             if record is None:  # `plot` and the like belong to the last file that has a result
                 restore()
                 self.definition.observed = observed
-        if record and key is not None:
-            note = f"In its series, {name} has the key {key_text(key)}."
-            record.result = record.result.with_remarks(notes=[note])
-        if record and not failure and is_good_start(record.solution, self.last_good):
-            self.starts, self.last_good = self._present_values(), record.solution
+        if record:
+            _note_key(record, name, key)
+        if record and not failure and is_good_start(record.solution, self._last_good.solution):
+            self.starts, self._last_good = self._present_values(), record
 
     def _present_values(self) -> dict[str, float]:
         scalars, definition = self.state.variables.scalars, self.definition
@@ -109,6 +144,12 @@ class SeriesRun:
 
     def _set_values(self) -> None:
         self.state.variables.scalars.update(self.starts)
+
+
+def _note_key(record: FitRecord, name: str, key: float | None) -> None:
+    if key is not None:
+        note = f"In its series, {name} has the key {key_text(key)}."
+        record.result = record.result.with_remarks(notes=[note])
 
 
 def _cause(error: RefineError, file: Path, name: str) -> str:
