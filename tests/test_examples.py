@@ -21,6 +21,16 @@ TRUE_VALUES = {
     "temperatures": [8, 0.2 * np.exp(600 / 390), 1],
     "calibration": [0.02, 0.05],
     "comparison": [6, 1.5, 3, 6, 0.5],
+    "plate": [5, 100, 3, 20, 100, 1, 1.5, 0.8],
+    "inhibition": [10, 2, 1.5],
+    "subjects": [],  # each subject has values of its own
+    "ageing": [2.6, 6e-7, -0.04],
+    "kinetics": [0.5, 0.2, 2],
+    "debye": [8.314, 315],
+    "diode": [2e-9, 5, 0.045],
+    "photons": [],  # a sum over channels moves the shift by half of one, and the amplitudes with it
+    "impedance": [20, 250, 4e-6],
+    "doublet": [0.3, 8000, 84, 0.8, 0.3, 6000, 87.67, 0.8, 500, 0.03],
 }
 # The scatter of a sample of particles is no part of σ, so these have their own tolerances.
 WITHIN = {"stacking": {"P_fault": (0.2, 0.03), "P_lata": (2.507, 1e-3)}}
