@@ -18,6 +18,8 @@ _DEFAULT_WAVELENGTH = 0.70926
 _RADIANS = math.pi / 180
 _HC = 12.39841984
 """In keV Å."""
+_CORNER = 0.03
+"""Of 2θ or Q. Over so much, a Lorentzian share changes by more than its usual σ."""
 
 
 @dataclass
@@ -205,10 +207,19 @@ class Experiment:
         return np.sqrt(square)
 
     def lorentzian_share(self, x: Real) -> Real:
-        """At x on `profile_axis`."""
+        """At x on `profile_axis`, within 0 to 1. A slope meets these limits in a rounded corner.
+
+        A sharp one would give χ² a crease for each reflection, and a fit often ends in one.
+        """
         if self.profile != "pseudo":
             return np.zeros(np.shape(peek(x)))
-        return np.minimum(np.maximum(polynomial(self.eta, x), 0.0), 1.0)
+        share = polynomial(self.eta, x)
+        kept = np.minimum(np.maximum(share, 0.0), 1.0)
+        if is_zero(*self.eta[1:]):
+            return kept
+        reach = abs(polynomial(self.eta, x * (1 + _CORNER)) - share)
+        low, high = (np.maximum(reach - abs(share - limit), 0.0) ** 2 for limit in (0, 1))
+        return kept + (low - high) / (4 * reach + 1.0 * (peek(reach) == 0))
 
     def profile_at(self, q: Real) -> tuple[Real, Real] | None:
         """The FWHM in Q and the Lorentzian share; None if there is no broadening."""
