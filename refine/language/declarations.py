@@ -59,6 +59,7 @@ class Command:
     added: Mapping[str, int] = field(default_factory=dict)
     detection: Detection | None = None
     runs: tuple[str, ...] = ()
+    only_before: str = ""
     source: "Command | None" = None
     """The file format, in the forms made from a `reads_data` command."""
 
@@ -112,6 +113,7 @@ def command(
     added: Mapping[str, int] | None = None,
     detection: Detection | None = None,
     runs: Sequence[str] = (),
+    only_before: str = "",
 ) -> Callable[[Callable[..., Any]], Command]:
     """Declare `function(state, arguments..., *, options...)` as a command.
 
@@ -125,7 +127,8 @@ def command(
     `since` is the edition of the language that brought the command, and `added` gives the same for
     its later aliases, options and keywords: a short form means the oldest word that it fits.
     A file format's `detection` lets `data FILE` find it. `runs` lists the endings of the files
-    that `refine FILE` hands to this command.
+    that `refine FILE` hands to this command. `only_before` is a regular expression: the last word
+    of the name is a keyword only if it matches the arguments, and is otherwise one of them.
     """
 
     def declare(run: Callable[..., Any]) -> Command:
@@ -144,6 +147,7 @@ def command(
             added=added or {},
             detection=detection,
             runs=tuple(runs),
+            only_before=only_before,
         )
 
     return declare

@@ -175,9 +175,11 @@ class Registry(Vocabulary):
         if rest.text.startswith(","):
             rest = rest.part(1)
         while branch.children and (match := _KEYWORD.match(rest.text)):
-            if (child := branch.follow(match[1])) is None:
+            child, after = branch.follow(match[1]), rest.part(match.end())
+            condition = child.command.only_before if child and child.command else ""
+            if child is None or (condition and not re.match(condition, after.text)):
                 break
-            branch, rest = child, rest.part(match.end())
+            branch, rest = child, after
         if branch.command is None or _is_stray_keyword(branch, rest):
             word = re.split(r"[\s,]", rest.text)[0]
             raise RefineError(
