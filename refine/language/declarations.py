@@ -174,5 +174,13 @@ class UsualRanges:
     """By the parameter's name, in which * stands for any text."""
 
 
-Convention = Dialect | UsualRanges | FormulaReader
+@dataclass(frozen=True)
+class ModelNames:
+    """Parameters that a command makes, and that `fix` may therefore hold before they exist."""
+
+    pattern: str
+    """A regular expression."""
+
+
+Convention = Dialect | UsualRanges | ModelNames | FormulaReader
 """What is declared besides, with no name of its own."""

@@ -20,6 +20,7 @@ from refine.language.declarations import (
     Declaration,
     Dialect,
     Function,
+    ModelNames,
     Section,
     Topic,
     UsualRanges,
@@ -79,6 +80,7 @@ class Registry(Vocabulary):
         self.topics: dict[str, Topic] = {}
         self.dialects: list[Dialect] = []
         self.usual_ranges: list[UsualRanges] = []
+        self.model_names: list[ModelNames] = []
         self.warnings: list[str] = []
         """About what other packages declared in vain."""
         self._trees: dict[str, Branch] = {}
@@ -106,6 +108,8 @@ class Registry(Vocabulary):
                 self.dialects.append(declared)
             case UsualRanges():
                 self.usual_ranges.append(declared)
+            case ModelNames():
+                self.model_names.append(declared)
             case FormulaReader():
                 self.formulas = declared
 

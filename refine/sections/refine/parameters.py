@@ -1,5 +1,6 @@
 """The commands that define parameters and the relations between them."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -134,16 +135,33 @@ def newparam(
 
 @command("refine", "fix", example="newparam P_width, value:0.5\nfix P_width, value:0.4")
 def fix(state: State, name: Name, *, value: float | None = None) -> None:
-    """Hold a parameter at its present value, or at `value:`. `newparam` frees it again."""
+    """Hold a parameter at its present value, or at `value:`. `newparam` frees it again.
+
+    The names of a technique's own model, such as P_zero, can be held before its first fit.
+    """
     parameters = state.store(FitDefinition).parameters
     if name not in parameters and name not in state.variables.scalars:
-        advice = suggestion(name, parameters) or f" Define it: newparam {name}, status:fixed"
-        raise RefineError(f"there is no parameter '{name}'.{advice}")
+        _fix_in_advance(state, name, value)
+        return
     origin = state.variables.origins.get(name, "typed") if value is None else "typed"
     value = float(as_real(state.variables.get(name))) if value is None else value
     old = parameters.get(name) or Parameter(name, value)
     fixed = replace(old, value=value, fixed=True, tie=None, origin=origin)
     state.store(FitDefinition).define(state, fixed)
+
+
+def _fix_in_advance(state: State, name: str, value: float | None) -> None:
+    definition = state.store(FitDefinition)
+    is_known = any(re.fullmatch(each.pattern, name) for each in state.registry.model_names)
+    free = [each for each, p in definition.parameters.items() if not p.fixed]
+    if not is_known or (value is None and suggestion(name, free)):
+        raise RefineError(
+            f"there is no parameter '{name}'.{suggestion(name, definition.parameters)} "
+            f"To define it, type: newparam {name}, status:fixed"
+        )
+    definition.define(state, parameter_from_options(name, value, "fixed")[0])
+    held = "the start that a technique's model gives it, or else at 0" if value is None else value
+    state.note(f" {name} is a new parameter, held at {held}.")
 
 
 @command(
