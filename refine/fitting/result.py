@@ -88,6 +88,8 @@ class DataSetResult:
     """Parts of the model, by name, for the picture."""
     robust_weights: Array | None = None
     """With a robust loss: how much each point counts, from 0 to 1."""
+    ticks: Mapping[str, Array] = field(default_factory=dict)
+    """Rows of positions in x, by name, for the picture: a phase's reflections, for example."""
 
     @property
     def weighted_down(self) -> Mask:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Final, TypeVar
 
+from refine.base.arrays import Array
 from refine.base.errors import DomainError, Place, RefineError, suggestion
 from refine.base.freshness import OutputWatch
 from refine.base.randomness import Randomness
@@ -44,6 +45,8 @@ class SlaveCall:
     """Set by a command whose curve has too few digits to give the fit its last ones."""
     smears: bool = False
     """Set by a command that takes the data's dx for a resolution."""
+    ticks: list[tuple[Array, Callable[[], Mapping[str, Array]]]] = field(default_factory=list)
+    """The x of a curve that a command made, and what gives the rows of ticks for its picture."""
 
 
 class Environment:

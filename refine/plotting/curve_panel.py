@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 COMPONENTS = ("#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#17becf", "#e377c2", "#7f7f00")
 _SMALLEST_POINTS = 7
 """Journals accept no smaller lettering."""
+_TICKS = ("#222222", *COMPONENTS[2:])
+_TICK_ROW, _ALL_TICK_ROWS = 0.045, 0.4
+"""Shares of the height of the axes."""
 
 Entries = list[tuple[Any, str]]
 
@@ -44,6 +48,7 @@ def draw_curve(part: SubFigure, panel: Panel) -> None:
         entries += _add_model(upper, line, panel.model_name, len(data.x))
     set_limits(upper, *extents(panel))
     if panel.fitted:
+        entries += _add_ticks(upper, panel.fitted.ticks)
         residuals, down = panel.fitted.residuals, panel.weighted_down
         is_near = abs(residuals) <= 2 * marks.reach(residuals[~down])
         add_residual_axis(lower, panel, residuals[is_near])
@@ -180,6 +185,23 @@ def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
     if len(parts) > (most := len(COMPONENTS)):  # the colours repeat, so they name nothing
         parts = [(tuple(mark for mark, _ in parts[:most]), f"{len(parts)} components")]
     return entries + parts
+
+
+def _add_ticks(axes: Axes, rows: Mapping[str, Array]) -> Entries:
+    """In rows at the foot of the axes, which are extended to make room for them."""
+    if not rows:
+        return []
+    scale, row = axes.yaxis.get_transform(), min(_TICK_ROW, _ALL_TICK_ROWS / len(rows))
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    bottom = high - (high - low) / (1 - row * len(rows))
+    axes.set_ylim(bottom=scale.inverted().transform(np.array([bottom]))[0])
+    style = {"marker": "|", "markersize": 7 * marks.weight(), "mew": 0.8 * marks.weight()}
+    style["transform"] = axes.get_xaxis_transform()
+    entries: Entries = []
+    for k, ((name, x), colour) in enumerate(zip(rows.items(), cycle(_TICKS))):
+        height = np.full(len(x), row * (len(rows) - k - 0.3))
+        entries.append((marks.add_points(axes, x, height, color=colour, **style), name))
+    return entries
 
 
 def _add_weighted_down(axes: Axes, x: Array, y: Array) -> Any:

@@ -117,6 +117,7 @@ class _Run(running.Monitor):
                 sets.restore(self.sets)
                 raise solution.failure
             self._show(solution.job.start, again=True)
+            self._add_ticks(self.history.fits[-1])
             made = {data for data, _ in sets.snapshot()} - {data for data, _ in self.sets}
             self.history.made_by.update(dict.fromkeys(made, self.launch.source))
         finally:
@@ -125,6 +126,12 @@ class _Run(running.Monitor):
                 sets.put(number, self.sets[number - 1][0])
             if self.is_printed:
                 self._report(solution)
+
+    def _add_ticks(self, record: FitRecord) -> None:
+        if isinstance(self.model, SlaveMacro) and (ticks := self.model.ticks()):
+            fitted = enumerate(record.result.datasets)
+            datasets = tuple(replace(each, ticks=ticks.get(k, {})) for k, each in fitted)
+            record.result = replace(record.result, datasets=datasets)
 
     def _report(self, solution: Solution) -> None:
         console, shown = self.state.console, {*self.already_shown, *self.shown}

@@ -1,7 +1,7 @@
 """A slave macro as the fit's model."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -65,6 +65,7 @@ class SlaveMacro(Model):
         self._resamplers: dict[tuple[int, str], Resampler] = {}
         self._starts: dict[tuple[str, int], Real] = {}
         self._fault: DomainError | None = None
+        self._ticks: dict[int, Callable[[], Mapping[str, Array]]] = {}
         variables = state.variables
         self._provided = {name: variables.get(name) for name in variables.provided}
         """The variables that describe the data, as they were for this fit."""
@@ -89,6 +90,7 @@ class SlaveMacro(Model):
         try:
             curves = self._call(p, values)
         finally:
+            self._ticks = {}
             self.state.variables.drop_derivatives()
             self.state.store(DataSets).drop_derivatives()
         return traced_curves(curves, wanted, trace)
@@ -122,6 +124,10 @@ class SlaveMacro(Model):
                 if terms and _add_up(list(terms.values()), self._curve(k, model, None)):
                     found[k] = terms
         return found
+
+    def ticks(self) -> dict[int, Mapping[str, Array]]:
+        """By data set: those that the last call of `values` left for its curve."""
+        return {k: rows() for k, rows in self._ticks.items()}
 
     @contextmanager
     def aside(self, best: Array) -> Iterator[None]:
@@ -177,7 +183,14 @@ class SlaveMacro(Model):
                 "Add it as the last line."
             )
         self.last_values = p
-        return [self._curve(k, *entry) for k, entry in enumerate(self._results(sets))]
+        results = self._results(sets)
+        self._ticks = {
+            k: rows
+            for x, rows in call.ticks
+            for k, (model, _) in enumerate(results)
+            if np.array_equal(model.x, x)
+        }
+        return [self._curve(k, *entry) for k, entry in enumerate(results)]
 
     def _results(self, sets: DataSets) -> list[Entry]:
         count = len(self.observations)
