@@ -108,6 +108,11 @@ def is_unedited(path: Path) -> bool:
     return re.findall(r"Checksum (\w+)", heading) == [_checksum(rest)]
 
 
+def signed(heading: str, text: str) -> str:
+    """The text under a first line by which `is_unedited` can judge it."""
+    return f"{heading} Checksum {_checksum(text)}\n{text}"
+
+
 def _checksum(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
@@ -157,8 +162,7 @@ class MainMacro:
         self._write(draft)
         draft.add(*([*variables, *each.lines(draft)] for variables, each in self.afterwards))
         text = as_file(["refine", "reset", *draft.lines, "exit"])
-        heading = " ".join(filter(None, (SIGNATURE, remark, f"Checksum {_checksum(text)}")))
-        write_text(path, f"{heading}\n{text}")
+        write_text(path, signed(f"{SIGNATURE} {remark}".rstrip(), text))
         return draft.cautions
 
 
