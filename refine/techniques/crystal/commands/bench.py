@@ -70,6 +70,15 @@ def traced_structure_of(state: Environment) -> Structure:
     return structure
 
 
+def crystals_of(state: Environment) -> list[tuple[float, Structure]]:
+    """Those of the last pattern: each one's weight fraction and atoms, in plain numbers."""
+    from refine.techniques.crystal.physics.crystal import Crystal
+
+    pattern = bench_of(state).pattern
+    phases = sorted(pattern.phases.items()) if pattern else []
+    return [(plain(share), p.atoms) for _, (share, p) in phases if isinstance(p, Crystal)]
+
+
 def file_name_of(state: State) -> str:
     """The file that the open menu is to write."""
     if name := state.store(Bench).file_names.get(state.section):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -45,21 +46,31 @@ def choose_value(
     state.store(Bench).value = value
 
 
-@command("output", "format powder", aliases=["pdf"], example=_PDF)
+@command("output", "format powder", aliases=["pdf"], added={"at": 4}, example=_PDF)
 def choose_points(
     state: State,
     axis: Annotated[str, modes("q", "tth", "r")],
     first: float | None = None,
     last: float | None = None,
     step: float | None = None,
+    *,
+    at: int | None = None,
 ) -> None:
     """Choose the points to write: in Q, in 2θ or, for the PDF, in r. `form pdf` is the same.
 
     Without a range, Q and 2θ have that of the powder menu, and r is 0.01 to 50 Å in steps of 0.01.
     After `value PDF` the numbers are r whichever axis is named, as in DISCUS.
+
+    at:  take the points from this KUPLOT set, such as F_DATA. For a PDF their steps must be even.
     """
     points = None
-    if first is not None:
+    if at is not None:
+        if first is not None:
+            raise RefineError("give either at: or FIRST, LAST and STEP.")
+        points = state.store(DataSets).curve_layout(at).x
+        if points.min() < 0:
+            raise RefineError(f"{axis} cannot be negative, as it is in set {at}.")
+    elif first is not None:
         if last is None or step is None:
             raise RefineError("give all of FIRST, LAST and STEP, or none of them.")
         if min(first, last) < 0:
@@ -101,7 +112,11 @@ def _curve(state: State, bench: Bench, pattern: Pattern) -> tuple[Array, Real]:
     experiment, x = pattern.experiment, bench.points
     value = bench.value or ("PDF" if bench.axis == "r" else "intensity")
     if value == "PDF":
+        from refine.techniques.crystal.physics.transform import is_even
+
         x = regular_axis(0.01, 50.0, 0.01) if x is None else x
+        if not is_even(x):
+            raise RefineError("a PDF is computed in even steps. Give 'form' FIRST, LAST and STEP.")
         if bench.axis not in ("", "r"):
             state.note(
                 f" 'form' names {bench.axis}, but the PDF is written against r, "
@@ -118,6 +133,8 @@ def _curve(state: State, bench: Bench, pattern: Pattern) -> tuple[Array, Real]:
     x = regular_axis(*experiment.limits(axis), experiment.steps[axis]) if x is None else x
     if axis == "q" and experiment.is_cut and x.min() <= experiment.highest_q:
         x = x[x <= experiment.highest_q]
+    if state.slave:
+        state.slave.ticks.append((x, partial(pattern.reflections, x, axis)))
     compute = {
         "intensity": pattern.intensity,
         "S(Q)": pattern.structure_function,

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 POWDER = Section("powder", "The menu that computes the powder pattern of a structure.", "discus")
 
 POWDER_EXAMPLE = f"{READ_EXAMPLE}powder\n  xray\n  set qmin, 0.5\n  set qmax, 12\n  run\nexit\n"
-_K_ALPHA = {
+K_ALPHA = {
     "CR": (2.28970, 2.29361),
     "FE": (1.93604, 1.93998),
     "CO": (1.78897, 1.79285),
@@ -168,7 +168,7 @@ def set_wavelength(state: State, wavelength: Raw) -> None:
     The anodes are CR, FE, CO, CU, MO and AG. The default is MOA1.
     """
     name, experiment = wavelength.text.upper(), experiment_of(state)
-    lines, line = _K_ALPHA.get(name[:2]), name[2:]
+    lines, line = K_ALPHA.get(name[:2]), name[2:]
     if lines and line in ("A1", "A2", "12"):
         first, second = lines[line == "A2"], lines[1] if line == "12" else None
     elif lines and line in ("", "B", "B1", "NI") and wavelength.text not in state.variables:

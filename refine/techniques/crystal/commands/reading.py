@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from refine.base.errors import RefineError, suggestion
@@ -43,17 +44,21 @@ def _load_traced(state: State, name: str) -> Structure:
             advice = suggestion(name, saved) or " A name that starts with 'internal' is no file."
             raise RefineError(f"no structure has been saved as '{name}'.{advice}")
         return saved[name].copy()
-    path = state.input_path(name)
-    if path.suffix.lower() != ".cif":
-        from refine.techniques.crystal.files.cell_files import read_cell_file
-
-        return read_cell_file(path)
-    from refine.techniques.crystal.files.cif import read_cif
-
-    structure, warnings = read_cif(path)
+    structure, warnings = read_file(state.input_path(name))
     for warning in warnings:
         state.warn(warning)
     return structure
+
+
+def read_file(path: Path) -> tuple[Structure, list[str]]:
+    """A CIF or a cell file, and the warnings on it."""
+    if path.suffix.lower() != ".cif":
+        from refine.techniques.crystal.files.cell_files import read_cell_file
+
+        return read_cell_file(path), []
+    from refine.techniques.crystal.files.cif import read_cif
+
+    return read_cif(path)
 
 
 @command("read", "structure", aliases=["stru"], example="read\n  stru zno.cell")

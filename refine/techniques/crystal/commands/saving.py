@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-
 from refine.base.dual import plain
 from refine.base.errors import RefineError
 from refine.language.declarations import Section, command
@@ -55,7 +53,7 @@ def open_export_menu(
     if bool(format_) != bool(file) or (spcgr and format_ != "cif"):
         raise RefineError("write: export cif, FILE [, spcgr:original] or export xyz, FILE")
     if format_ == "cif":
-        from refine.techniques.crystal.files.cif import write_cif
+        from refine.techniques.crystal.files.cif_writing import write_cif
 
         traced_structure_of(state).check_atoms()
         sites = _asymmetric_unit(state) if spcgr == "original" else _all_atoms(state)
@@ -69,16 +67,11 @@ def open_export_menu(
 
 def _asymmetric_unit(state: State) -> Structure:
     structure = _values(state)
-    if structure.block is None:
-        return structure.with_a_type_per_atom()
-    if not structure.symmetric:
-        raise RefineError(
-            "atoms were changed after 'cell', so the space group may no longer hold. "
-            "Export without spcgr:original, or before 'cell'."
-        )
-    firsts = np.unique(structure.type_numbers, return_index=True)[1]
-    sites = structure.with_atoms(firsts).with_a_type_per_atom()
-    return replace(sites, positions=sites.positions - structure.block[0])
+    try:
+        return structure.asymmetric_unit()
+    except RefineError as error:
+        error.message += " Export without spcgr:original, or before 'cell'."
+        raise
 
 
 def _all_atoms(state: State) -> Structure:

@@ -1,4 +1,4 @@
-"""Crystal structures in CIF files, read and written by gemmi."""
+"""Crystal structures in CIF files, read by gemmi."""
 
 import math
 import re
@@ -10,17 +10,16 @@ import gemmi
 import numpy as np
 
 from refine.base.errors import RefineError
-from refine.base.files import read_text, write_text
+from refine.base.files import read_text
 from refine.techniques.crystal.files.cif_elements import site_names
 from refine.techniques.crystal.files.cif_lengths import neutron_lengths
 from refine.techniques.crystal.files.cif_sites import isotropic_b, merge_split_sites, occupancies
-from refine.techniques.crystal.physics.elements import Species, element_of
 from refine.techniques.crystal.physics.lattice import Metric
 from refine.techniques.crystal.physics.structure import AtomType, Structure
 from refine.techniques.crystal.physics.symmetry import SpaceGroup, short_symbol
 
-_CELL_TAGS = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
-_COMPONENTS = ("11", "22", "33", "23", "13", "12")
+CELL_TAGS = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
+COMPONENTS = ("11", "22", "33", "23", "13", "12")
 _DOTTED_TAG = re.compile(r"(?<!\S)(_[A-Za-z_]+)\.(?=[A-Za-z])")
 _STANDARD_SETTINGS = ("", "abc", "b", "b1", "h", "r")
 
@@ -46,7 +45,7 @@ def _structure(document: gemmi.cif.Document) -> tuple[Structure, list[str]]:
         warnings.append(
             f"the CIF holds {len(blocks)} structures; the first, {block.name}, is used."
         )
-    cell = [_cell_value(block, f"_cell_{tag}") for tag in _CELL_TAGS]
+    cell = [_cell_value(block, f"_cell_{tag}") for tag in CELL_TAGS]
     metric = Metric(cell)
     _remove_dummy_sites(block, warnings)
     _check_numbers(block)
@@ -62,7 +61,7 @@ def _structure(document: gemmi.cif.Document) -> tuple[Structure, list[str]]:
     numbers = zip(names, isotropic_b(block), occupancies(block, warnings), lengths, strict=True)
     plain = [AtomType(name, b, share, neutron_length=fm) for name, b, share, fm in numbers]
     types = [
-        _displaced(atom, tensors.get(site.label), metric)
+        _displaced(replace(atom, site=site.label), tensors.get(site.label), metric)
         for atom, site in zip(plain, small.sites, strict=True)
     ]
     positions = np.array([site.fract.tolist() for site in small.sites])
@@ -132,7 +131,7 @@ def _tensors(block: gemmi.cif.Block, metric: Metric) -> dict[str, tuple[float, .
     per_beta = np.array(metric.u_values(np.full((3, 3), 1 / (2 * np.pi**2))))
     found = {}
     for kind, factor in (("beta", per_beta), ("B", 1 / (8 * np.pi**2)), ("U", 1.0)):
-        tags = [f"_atom_site_aniso_{kind}_{each}" for each in _COMPONENTS]
+        tags = [f"_atom_site_aniso_{kind}_{each}" for each in COMPONENTS]
         if not any(len(block.find_values(tag)) for tag in tags):
             continue
         table = block.find(["_atom_site_aniso_label", *tags]) or block.find(
@@ -187,43 +186,3 @@ def _named_group(
             f"For the other, write '{symbol} :2' in the file."
         )
     return group
-
-
-def write_cif(path: Path, sites: Structure) -> None:
-    """`sites` has a type per atom; the file says that its space group expands them."""
-    document = gemmi.cif.Document()
-    block = document.add_new_block(re.sub(r"[^A-Za-z0-9]+", "_", sites.title)[:60] or "structure")
-    for tag, value in zip(_CELL_TAGS, sites.cell, strict=True):
-        block.set_pair(f"_cell_{tag}", str(value))
-    operations = sites.group.operations()
-    if listed := gemmi.find_spacegroup_by_ops(operations):
-        block.set_pair("_space_group_name_H-M_alt", gemmi.cif.quote(listed.xhm()))
-        block.set_pair("_space_group_IT_number", str(listed.number))
-    loop = block.init_loop("_space_group_symop_", ["operation_xyz"])
-    for operation in operations:
-        loop.add_row([gemmi.cif.quote(operation.triplet())])
-    symbols = _write_types(block, sites.types)
-    labelled = {f"{element_of(each.name)}{k}": each for k, each in enumerate(sites.types, 1)}
-    tags = ["label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy", "U_iso_or_equiv"]
-    loop = block.init_loop("_atom_site_", tags)
-    for (label, each), position in zip(labelled.items(), sites.positions.tolist(), strict=True):
-        numbers = [*position, each.occupancy, each.b / (8 * math.pi**2)]
-        loop.add_row([label, symbols[each.species], *map(str, numbers)])
-    if any(each.u for each in sites.types):
-        loop = block.init_loop("_atom_site_aniso_", ["label", *(f"U_{c}" for c in _COMPONENTS)])
-        for label, each in labelled.items():
-            if each.u:
-                loop.add_row([label, *map(str, each.u)])
-    write_text(path, document.as_string())
-
-
-def _write_types(block: gemmi.cif.Block, types: list[AtomType]) -> dict[Species, str]:
-    """Returns their symbols. An element's further scattering lengths get a star each."""
-    symbols: dict[Species, str] = {}
-    for species in dict.fromkeys(each.species for each in types):
-        symbols[species] = species.name + "*" * sum(each.name == species.name for each in symbols)
-    if any(each.neutron_length is not None for each in symbols):
-        loop = block.init_loop("_atom_type_", ["symbol", "scat_length_neutron"])
-        for each, symbol in symbols.items():
-            loop.add_row([symbol, "?" if each.neutron_length is None else str(each.neutron_length)])
-    return symbols

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from refine.base.arrays import Array
 from refine.base.dual import Real, peek, plain
 from refine.base.errors import RefineError
 from refine.techniques.crystal.physics.correlated_motion import correlation_term
@@ -29,6 +30,7 @@ _R_MARGIN = 100.0  # Å beyond the last r; the cuts at qmin and qmax are sharp t
 
 @dataclass(init=False, eq=False)
 class Crystal(Phase):
+    atoms: Structure
     cell: UnitCell
 
     def __init__(self, structure: Structure, experiment: Experiment) -> None:
@@ -45,7 +47,7 @@ class Crystal(Phase):
         super().__init__(atoms, experiment)
         if not experiment.displacements:
             atoms = replace(atoms, types=[replace(each, b=0.0, u=()) for each in atoms.types])
-        self.cell = UnitCell.of(atoms, self.form_factors)
+        self.atoms, self.cell = atoms, UnitCell.of(atoms, self.form_factors)
 
     def intensity(self, q: Real) -> Real:
         experiment, axis = self.experiment, self.experiment.profile_axis
@@ -86,6 +88,10 @@ class Crystal(Phase):
             return bragg(q) + (correlation(q) - q * self.cell.self_scattering(q)) / square_mean(q)
 
         return reduced, longest
+
+    def positions(self, q_top: float) -> Array:
+        """The Q of each reflection below `q_top` that has any intensity."""
+        return np.unique(peek(self._reflections(q_top)[0]))
 
     def _on_axis(self, q: Real, axis: Axis) -> Real:
         if not self.experiment.has_profile:

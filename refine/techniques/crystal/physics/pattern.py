@@ -98,6 +98,17 @@ class Pattern:
         transform = sine_transform(reduced, longest, q_min, q_max, r)
         return transform * (experiment.scale * np.exp(-0.5 * (experiment.qdamp * r) ** 2))
 
+    def reflections(self, x: Array, axis: Axis) -> dict[str, Array]:
+        """By the name of each crystal: where the first line has its peaks, as far as x goes."""
+        x = np.sort(x)
+        q, rows = peek(self.experiment.true_q(x, axis)), {}
+        for number, (_, phase) in self.phases.items():
+            if isinstance(phase, Crystal):
+                name = f"{number}: {phase.atoms.title}" if len(self.phases) > 1 else "reflections"
+                positions = phase.positions(float(q.max()))
+                rows[name] = np.interp(positions[positions >= q[0]], q, x)
+        return rows
+
     def _shares(self) -> Iterator[tuple[Real, Phase]]:
         """Each phase's share of the sample's atoms."""
         fractions, phases = zip(*self.phases.values(), strict=True)

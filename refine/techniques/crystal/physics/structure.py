@@ -1,7 +1,7 @@
 """A list of atoms in a cell, and the block of unit cells that it generates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from refine.base.arrays import Array
 from refine.base.dual import Real, linear_map, peek, plain
 from refine.base.errors import DomainError, RefineError
 from refine.techniques.crystal.physics.derivatives import chain_arrays, converted, einsum, select
-from refine.techniques.crystal.physics.elements import Species
+from refine.techniques.crystal.physics.elements import Species, element_of
 from refine.techniques.crystal.physics.lattice import Metric, basis_of
 from refine.techniques.crystal.physics.symmetry import SpaceGroup
 
@@ -30,6 +30,8 @@ class AtomType:
     """U11, U22, U33, U23, U13, U12 in Å², if it is anisotropic. `b` is then their equivalent."""
     label: str = ""
     """A cell file's own name for it, such as ZN01."""
+    site: str = field(default="", compare=False)
+    """A CIF's label for it."""
     neutron_length: float | None = None
     """In fm, if it is not that of the natural element."""
 
@@ -63,6 +65,8 @@ class Structure:
     """Of each atom: the operation of the group that made it, and so turned its type's tensor."""
     symmetric: bool = False
     """Whether the atoms of each type are still just the images that the group made of one."""
+    listed: Array | None = None
+    """Of each type: the position of that one, before it was moved into the cell."""
 
     @property
     def basis(self) -> Array:
@@ -99,7 +103,27 @@ class Structure:
         used = np.bincount(self.type_numbers, minlength=len(self.types) + 1)[1:] > 0
         type_numbers = np.array([VOID, *np.cumsum(used)])[self.type_numbers]
         types = [each for each, present in zip(self.types, used, strict=True) if present]
-        return replace(self, types=types, type_numbers=type_numbers)
+        listed = self.listed if used.all() else None
+        return replace(self, types=types, type_numbers=type_numbers, listed=listed)
+
+    def asymmetric_unit(self) -> "Structure":
+        """The sites from which the space group made these atoms, each a type of its own."""
+        if self.block is None:
+            return self.with_a_type_per_atom()
+        if not self.symmetric:
+            raise RefineError(
+                "atoms were changed after 'cell', so the space group may no longer hold."
+            )
+        firsts = np.unique(self.type_numbers, return_index=True)[1]
+        sites = self.with_atoms(firsts).with_a_type_per_atom()
+        return replace(sites, positions=sites.positions - self.block[0])
+
+    def site_labels(self) -> list[str]:
+        """A different one for each type: that of its file if possible, or else it is numbered."""
+        wanted = [
+            each.site or each.label.capitalize() or element_of(each.name) for each in self.types
+        ]
+        return distinct_names(wanted)
 
     def with_distinct_types(self) -> "Structure":
         """Isotropic, with equal types merged into the first, and those without atoms dropped."""
@@ -171,6 +195,17 @@ class Structure:
             )
 
 
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Those that occur several times are numbered, as in O1 and O2."""
+    found: list[str] = []
+    for name in names:
+        stem = name + "_" * name[-1:].isdigit()
+        numbered = (f"{stem}{k}" for k in range(1, len(names) + 1))
+        unused = (each for each in numbered if each not in names and each not in found)
+        found.append(name if names.count(name) == 1 else next(unused))
+    return found
+
+
 def unit_cell(sites: Structure) -> Structure:
     """Every atom with its images under the space group. Each site is a type of its own."""
     sites, group = sites.with_a_type_per_atom(), sites.group
@@ -193,9 +228,8 @@ def unit_cell(sites: Structure) -> Structure:
         return group.rotations[operations] @ (np.array(along) @ changes)[origins]
 
     positions = chain_arrays(np.concatenate(orbits), (sites.positions, by_site))
-    return replace(
-        sites, positions=positions, type_numbers=origins + 1, operations=operations, symmetric=True
-    )
+    images = replace(sites, positions=positions, type_numbers=origins + 1, operations=operations)
+    return replace(images, symmetric=True, listed=listed)
 
 
 def fullest_site(cell: Structure) -> float:

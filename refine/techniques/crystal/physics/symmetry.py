@@ -69,8 +69,7 @@ class SpaceGroup:
 
     def images_of(self, position: Array, basis: Array) -> tuple[Array, np.ndarray]:
         """As `orbit`, with the number of the operation that makes each image."""
-        offsets = self._offsets(position)
-        images = self._images(position + offsets[self.site_symmetry(position, basis)].mean(axis=0))
+        images = self._images(self.centred(position, basis))
         operations, left = [], np.ones(len(images), bool)
         while left.any():
             operations.append(int(left.argmax()))
@@ -78,6 +77,10 @@ class SpaceGroup:
             left &= lengths_of((apart - np.rint(apart)) @ basis) >= SAME_SITE
         images = images[operations]
         return images - np.floor(images + 1e-9), np.array(operations, np.int16)
+
+    def centred(self, position: Array, basis: Array) -> Array:
+        """Exactly on the special position that it is near, if there is one."""
+        return position + self._offsets(position)[self.site_symmetry(position, basis)].mean(axis=0)
 
     def site_symmetry(self, position: Array, basis: Array) -> Mask:
         """Which operations leave a position where it is."""

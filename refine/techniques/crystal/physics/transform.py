@@ -22,6 +22,7 @@ SPLINE_MARGIN = 40
 _FADE_STEEPNESS = 4.0  # erfc(4)/2 = 8e-9 is the step that remains at either end
 _ZERO_SEARCH = 2.0  # 1/Å; F(Q) of any solid changes its sign within so much
 _ZERO_PHASE = 0.5  # radians of the fastest wave between the points of that search
+_SAME_DISTANCE = 1e-6  # Å, far below what a PDF resolves
 _NODES = 16
 _PANEL_PHASE = 20.0  # radians, which so many nodes integrate to 1e-12
 
@@ -46,6 +47,11 @@ def sine_transform(
         return (sums * after).imag.sum(axis=0)
 
     return linear_map(integrate, function((starts + offsets).ravel()))
+
+
+def is_even(r: Array) -> bool:
+    """Whether `sine_transform` can take these points."""
+    return bool(abs(r - np.linspace(r[0], r[-1], len(r))).max() < _SAME_DISTANCE)
 
 
 def last_zero(

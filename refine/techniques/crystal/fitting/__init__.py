@@ -1,0 +1,1 @@
+"""Refining a structure from its file: `fit powder` and `fit pdf`."""
