@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.language.declarations import command
-from refine.language.kinds import InputFile, OutputFile, Reader, kind_of
+from refine.language.kinds import InputFile, Numbers, OutputFile, Reader, kind_of
 from refine.language.parser import Span
 from refine.language.state import State
 from refine.sections.refine.formulas import Degree
@@ -60,8 +60,8 @@ Radiation = Literal["xray", "neutron", "electron"]
     since=4,
     only_before=_FILE_OR_OPTION,
     syntax="fit powder, FILE [, FILE ...], wavelength:Å|LINE [, radiation:xray|neutron|electron] "
-    "[, monochromator:ANGLE] [, polarisation:FRACTION] [, background:DEGREE] [, write:NAME] "
-    "[, NAME:START, ...]",
+    "[, monochromator:ANGLE] [, polarisation:FRACTION] [, background:DEGREE] "
+    "[, preferred:[H,K,L]] [, write:NAME] [, NAME:START, ...]",
     synonyms={"polarization": "polarisation"},
     example=POWDER_FIT,
 )
@@ -75,6 +75,7 @@ def fit_powder(
     monochromator: float | None = None,
     polarisation: float | None = None,
     background: Degree = 5,
+    preferred: Numbers | None = None,
     write: OutputFile | None = None,
     **starts: float,
 ) -> None:
@@ -96,6 +97,7 @@ def fit_powder(
     monochromator:  its 2θ in degrees, such as 26.6 for graphite and copper.
     polarisation:   the polarised fraction of a synchrotron's beam. The default is no polarisation.
     background:     the degree of a Chebyshev series, or `none`. The default is 5.
+    preferred:      the plane by which the first phase is oriented. Its March ratio is P_march.
     write:          keep the macros as NAME.mac and NAME_model.mac, to edit and run. Otherwise the
                     slave macro is left in refine_powder.mac.
     """
@@ -110,8 +112,11 @@ def fit_powder(
         raise RefineError("polarisation: is a fraction, from 0 to 1.")
     if not -1 <= background <= _MOST_TERMS:
         raise RefineError(f"background: is a degree from 0 to {_MOST_TERMS}, or none.")
+    if preferred is not None and (len(preferred) != 3 or not any(preferred)):
+        raise RefineError("preferred: takes the three indices of a plane, such as [0,0,1].")
     beam = radiation, wavelength, monochromator, polarisation
-    _fit(state, partial(PowderPattern, *beam, background), [file, *further], starts, write)
+    pattern = partial(PowderPattern, *beam, background, preferred or ())
+    _fit(state, pattern, [file, *further], starts, write)
 
 
 @command(

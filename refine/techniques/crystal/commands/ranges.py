@@ -13,5 +13,5 @@ RANGES = UsualRanges(
 # Those of `fit powder` and `fit pdf`.
 NAMES = ModelNames(
     r"P\d*_(a|b|c|alpha|beta|gamma|scale|\w+_(x|y|z|B|occ)|zero|height|transparency|wavelength|ka21"
-    r"|u|v|w|eta|eta1|asym[12]|back\d+|qdamp|qbroad|corrlin|corrquad|diameter)"
+    r"|march|u|v|w|eta|eta1|asym[12]|back\d+|qdamp|qbroad|corrlin|corrquad|diameter)"
 )

@@ -1,5 +1,6 @@
 """A powder pattern and a PDF: the lines of the slave macro for each, and their starting values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -24,6 +25,8 @@ _LOW_COUNTS = 0.2
 """The share of a pattern's points that is taken to lie below its background."""
 _ZERO_PER_STRAIN = 20.0
 """In degrees. The zero error is searched for over 0.2° where the cell is over 1 %."""
+_ZERO_RANGE = -2.0, 2.0
+"""In degrees. Further off, it only makes up for a wrong wavelength."""
 _STEEPEST = 2.0
 """tan θ, beyond which peaks also widen as fast as a change of the cell moves them."""
 _NO_BONDS = 0.9
@@ -77,6 +80,8 @@ class PowderPattern:
     polarisation: float | None
     degree: int
     """Of the background; -1 is none."""
+    preferred: Sequence[float]
+    """The indices of a plane by which the first phase is oriented, if it is."""
     x: Array
     y: Array
 
@@ -95,7 +100,7 @@ class PowderPattern:
             lines += setting("set ka21", optional("P_ka21", 0.5, Stage.REST, POSITIVE))
         if self.radiation == "xray":
             lines += ["set disp, anom", self._polarisation(unknowns)]
-        lines.append(f"set tthzero, {add('P_zero', 0, Stage.POSITIONS)}")
+        lines.append(f"set tthzero, {add('P_zero', 0, Stage.POSITIONS, _ZERO_RANGE)}")
         shifts = (optional(name, 0, Stage.SHAPES) for name in ("P_height", "P_transparency"))
         return lines + setting("set displacement", *shifts)
 
@@ -126,6 +131,18 @@ class PowderPattern:
             *setting("set profile, uvw", *widths, w),
             *setting("set profile, eta", *filter(None, eta)),
             *setting("set profile, asym_i1", *asymmetry),
+            *self._orientation(unknowns, prefix),
+        ]
+
+    def _orientation(self, unknowns: Unknowns, prefix: str) -> list[str]:
+        if not self.preferred:
+            return []
+        if prefix not in ("P_", "P1_"):
+            return ["set preferred, off"]
+        return [
+            "set preferred, march",
+            *setting("set preferred, hkl", *map(number, self.preferred)),
+            f"set preferred, damping, {unknowns.add(f'{prefix}march', 1, Stage.SHAPES, POSITIVE)}",
         ]
 
     def output(self, all_x: Array) -> list[str]:
@@ -178,7 +195,8 @@ class PairDistribution:
         add = unknowns.optional if "P_diameter" in unknowns.asked_for else unknowns.add
         if not (damping := add("P_qdamp", 0.03, Stage.WIDTHS, POSITIVE)):
             unknowns.notes.append(
-                "All damping is put down to the diameter. Give the instrument's by: fix P_qdamp, value:Q"
+                "All damping is put down to the diameter, which makes that too small. Give the "
+                "instrument's share with: fix P_qdamp, value:QDAMP"
             )
         limits = [f"set qmin, {self.qmin!r}", f"set qmax, {self.qmax!r}"]
         broadening = unknowns.optional("P_qbroad", 0.001, Stage.REST, POSITIVE)

@@ -18,6 +18,8 @@ from refine.techniques.crystal.physics.structure import Structure, distinct_name
 _CELL = ("a", "b", "c", "alpha", "beta", "gamma")
 _USUAL_B = 0.5
 """In Å², for a site whose file gives none."""
+_CELL_RANGE = 0.1
+"""Relative. A cell that goes further is lost, and a large one has too many reflections."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class PhaseFile:
     """With a type per atom."""
     prefix: str
     """Of its parameters."""
+    is_faint: bool = False
+    """Whether it gives too little of the curve for its atoms to be refined."""
+
+    @property
+    def scale(self) -> str:
+        return f"{self.prefix}scale"
 
 
 class PhaseLines:
@@ -55,20 +63,16 @@ class PhaseLines:
         self._add_notes()
         atoms = (line for k in range(len(self.names)) for line in self._atom(k))
         read = ["read", f"  stru {self.phase.spelt}, unique:site"]
-        return [
-            *read,
-            *self._cell(),
-            *atoms,
-            "save internal.sites",
-            "read",
-            "  cell internal.sites",
-        ]
+        expand = ["save internal.sites", "read", "  cell internal.sites"]
+        return [*read, *self._cell(), *atoms, *expand]
 
     def _cell(self) -> Iterator[str]:
         cell = symmetric_cell(self.sites.group, self.sites.cell)
         for k, leader in enumerate(cell_leaders(self.sites.group)):
             if leader == k:
-                self.unknowns.add(self.phase.prefix + _CELL[k], round(cell[k], 9), Stage.POSITIONS)
+                low, high = (round(cell[k] * (1 + side * _CELL_RANGE), 2) for side in (-1, 1))
+                name, start = self.phase.prefix + _CELL[k], round(cell[k], 9)
+                self.unknowns.add(name, start, Stage.POSITIONS, (float(low), float(high)))
             if leader is not None:
                 yield f"lat[{k + 1}] = {self.phase.prefix}{_CELL[leader]}"
 
@@ -89,10 +93,8 @@ class PhaseLines:
 
         That is the heaviest, unless the user holds another.
         """
-        heaviest = np.argsort(
-            [-z * t.occupancy for z, t in zip(self.electrons, self.sites.types, strict=True)],
-            kind="stable",
-        )
+        occupancies = np.array([each.occupancy for each in self.sites.types])
+        heaviest = np.argsort(-occupancies * self.electrons, kind="stable")
         hosts = [self.names[self.hosts[k][0]] for k in heaviest]
         anchors = []
         for axis in free_directions(self.sites.group.rotations):
@@ -105,19 +107,17 @@ class PhaseLines:
         host, rotation, translation = self.hosts[k]
         unknowns, atom = self.unknowns, self.sites.types[k]
         origin, terms = self.positions[host], {}
+        usual = unknowns.optional if self.is_unseen[host] or self.phase.is_faint else unknowns.add
         for axis, direction in self.directions[host].items():
             name, start = f"{self.names[host]}_{'xyz'[axis]}", self.positions[host][axis]
-            add = (
-                unknowns.optional if self.is_unseen[host] or name in self.anchors else unknowns.add
-            )
+            add = unknowns.optional if name in self.anchors else usual
             if add(name, round(start, 12), Stage.COORDINATES):
                 origin, terms[name] = origin - start * direction, rotation @ direction
         for axis, constant in enumerate(rotation @ origin + translation):
             if own := {name: each[axis] for name, each in terms.items() if each[axis]}:
                 yield f"{'xyz'[axis]}[{k + 1}] = {_linear(own, constant)}"
         b = max(self.sites.types[host].b, 0.0) or _USUAL_B
-        add = unknowns.optional if self.is_unseen[host] else unknowns.add
-        shared = add(f"{self.names[host]}_B", b, Stage.REST, POSITIVE)
+        shared = usual(f"{self.names[host]}_B", b, Stage.REST, POSITIVE)
         own_b = unknowns.optional(f"{self.names[k]}_B", b, Stage.REST, POSITIVE)
         yield f"b[{k + 1}] = {own_b or shared or number(b)}"
         if name := unknowns.optional(f"{self.names[k]}_occ", atom.occupancy, Stage.REST, SHARE):
@@ -129,9 +129,14 @@ class PhaseLines:
             notes.append(
                 f"The anisotropic displacements of {file} are replaced by one B for each site."
             )
+        if self.phase.is_faint:
+            notes.append(
+                f"{file} gives so little of the curve that its atoms are held, but for names you "
+                "define."
+            )
         if any(self.is_unseen):
             notes.append(
-                f"X-rays hardly see hydrogen, so that of {file} is held unless you define its names."
+                f"X-rays hardly see hydrogen, so that of {file} is held, but for names you define."
             )
         if held := [name for name in self.anchors if name not in self.unknowns.asked_for]:
             notes.append(

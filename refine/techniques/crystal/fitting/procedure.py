@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,6 @@ from refine.base.datasets import Curve
 from refine.base.errors import RefineError
 from refine.base.files import write_text
 from refine.fitting.job import Job, Observations, Parameter
-from refine.fitting.problem.space import Space
-from refine.fitting.tolerances import SAME_CURVE
 from refine.language.expressions import Expression
 from refine.language.interpreter import load_macro
 from refine.language.spelling import argument, as_file, comment
@@ -32,9 +31,17 @@ from refine.techniques.crystal.fitting.doubts import about_misfit, about_sites
 from refine.techniques.crystal.fitting.measurements import Measurement
 from refine.techniques.crystal.fitting.parameters import Parameters, new_unknowns
 from refine.techniques.crystal.fitting.phase_lines import PhaseFile
-from refine.techniques.crystal.fitting.slave import scale_names, slave_lines, weight_fractions
+from refine.techniques.crystal.fitting.scales import faint_phases, with_scales
+from refine.techniques.crystal.fitting.slave import slave_lines, weight_fractions
 from refine.techniques.crystal.fitting.stages import Stages
+from refine.techniques.crystal.fitting.unknowns import Unknowns
 from refine.techniques.crystal.physics.structure import Structure, unit_cell
+
+
+class _Model(NamedTuple):
+    unknowns: Unknowns
+    parameters: Parameters
+    notes: list[str]
 
 
 class StructureFit:
@@ -64,34 +71,52 @@ class StructureFit:
     ) -> None:
         """With a name, the macros are kept. `computed` gives the cells of the model's last call."""
         state, phases = self.state, self._phases(structures)
-        unknowns = new_unknowns(state, starts)
-        lines = slave_lines(measurement, phases, self.observed.data.x, unknowns)
-        parameters = Parameters(state, unknowns, starts)
-        self._check_count(parameters.all)
-        notes = [f"{each.prefix}... belong to {each.name}." for each in phases if len(phases) > 1]
-        notes += unknowns.notes
         main, slave = self._paths(name, measurement.kind)
-        text = as_file([*(line for note in notes for line in comment(note)), *lines])
-        write_text(slave, signed(f"# A slave macro that 'fit {measurement.kind}' wrote.", text))
-        parameters.define(parameters.all)
-        for fraction, formula in weight_fractions(phases).items():
-            state.store(FitDefinition).derived[fraction] = Derivation(Expression(formula))
-        job = self._job(slave, parameters)
+        model, scales = self._model(measurement, phases, starts, slave), {p.scale for p in phases}
         with kept_session(state), executor_for(state) as executor, np.errstate(all="ignore"):
-            job = self._scaled(job, {*scale_names(phases)} - parameters.given)
-            stages = Stages(job, unknowns.by_name, executor, Progress(state))
-            values = stages.run(measurement, self.order)
-        parameters.define([*map(at, job.parameters, values.tolist())])
+            job = with_scales(self._job(slave, model.parameters), scales - model.parameters.given)
+            stages = Stages(job, model.unknowns.by_name, scales, executor, Progress(state))
+            job = job.starting_at(stages.run(measurement, self.order))
+            faint = faint_phases(job, scales)
+        if faint == scales:
+            raise RefineError(f"the model's peaks were not found in the data. {measurement.advice}")
+        if faint:
+            phases = [replace(each, is_faint=each.scale in faint) for each in phases]
+            model = self._model(measurement, phases, starts, slave)
+        found = {p.name: p.value for p in job.parameters}
+        model.parameters.define([at(p, found[p.name]) for p in model.parameters.all])
         if main:
             self._write_main(main, slave)
         run_fit(state, Launch(SlaveFile(slave)))
-        notes += (f"{each} is a variable, and so is not refined." for each in parameters.constants)
         record = last_fit(state)
         doubts = [
             *about_misfit(record.result.datasets[0], self.order, measurement.advice),
             *about_sites(phases, computed()),
         ]
-        renew(state, record, record.result.with_remarks(doubts, notes), (f" {n}" for n in notes))
+        result = record.result.with_remarks(doubts, model.notes)
+        renew(state, record, result, (f" {note}" for note in model.notes))
+
+    def _model(
+        self,
+        measurement: Measurement,
+        phases: Sequence[PhaseFile],
+        starts: Mapping[str, float],
+        slave: Path,
+    ) -> _Model:
+        """Write the slave macro, and define its parameters and derived quantities."""
+        state, unknowns = self.state, new_unknowns(self.state, starts)
+        lines = slave_lines(measurement, phases, self.observed.data.x, unknowns)
+        parameters = Parameters(state, unknowns, starts)
+        self._check_count(parameters.all)
+        notes = [f"{each.prefix}... belong to {each.name}." for each in phases if len(phases) > 1]
+        notes += unknowns.notes
+        text = as_file([*(line for note in notes for line in comment(note)), *lines])
+        write_text(slave, signed(f"# A slave macro that 'fit {measurement.kind}' wrote.", text))
+        notes += (f"{each} is a variable, and so is not refined." for each in parameters.constants)
+        parameters.define(parameters.all)
+        for fraction, formula in weight_fractions(phases).items():
+            state.store(FitDefinition).derived[fraction] = Derivation(Expression(formula))
+        return _Model(unknowns, parameters, notes)
 
     def _phases(self, structures: Sequence[tuple[Path, Structure]]) -> list[PhaseFile]:
         phases = []
@@ -129,20 +154,6 @@ class StructureFit:
         model = SlaveMacro(state, load_macro(state, slave), names, [self.observed])
         settings = state.store(FitDefinition).settings
         return Job(model, [self.observed], parameters.all, parameters.constraints, settings)
-
-    def _scaled(self, job: Job, scales: set[str]) -> Job:
-        """With these scales such that the model varies as much as the data."""
-        space = Space(job.parameters, job.constraints)
-        curve = job.model.values(space.expand(space.start))[self.order]
-        if curve.std() <= SAME_CURVE * abs(curve).max():
-            raise RefineError(
-                "the model has no peaks within the data. Check the wavelength and the range."
-            )
-        factor = float(self.y.std() / curve.std())
-        moved = [
-            at(p, factor * p.value) if p.name in scales and not p.tie else p for p in job.parameters
-        ]
-        return replace(job, parameters=moved)
 
     def _write_main(self, main: Path, slave: Path) -> None:
         """It starts where the stages ended."""

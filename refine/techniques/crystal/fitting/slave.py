@@ -8,14 +8,10 @@ from refine.techniques.crystal.fitting.phase_lines import PhaseFile, PhaseLines
 from refine.techniques.crystal.fitting.unknowns import POSITIVE, Stage, Unknowns
 
 
-def scale_names(phases: Sequence[PhaseFile]) -> list[str]:
-    return [f"{phase.prefix}scale" for phase in phases]
-
-
 def weight_fractions(phases: Sequence[PhaseFile]) -> dict[str, str]:
     """Their names and formulas. A phase's scale is in proportion to its weight."""
-    total = " + ".join(scale_names(phases))
-    fractions = {f"{phase.prefix}weight": f"{phase.prefix}scale/({total})" for phase in phases}
+    total = " + ".join(phase.scale for phase in phases)
+    fractions = {f"{phase.prefix}weight": f"{phase.scale}/({total})" for phase in phases}
     return fractions if len(phases) > 1 else {}
 
 
@@ -24,7 +20,7 @@ def slave_lines(
 ) -> list[str]:
     """Its parameters are added to `unknowns`."""
     structures = [PhaseLines(each, unknowns, measurement.radiation).lines() for each in phases]
-    scales = [unknowns.add(name, 1, Stage.SCALE, POSITIVE) for name in scale_names(phases)]
+    scales = [unknowns.add(phase.scale, 1, Stage.SCALE, POSITIVE) for phase in phases]
     common = [measurement.radiation, "set calc, complete", *measurement.settings(unknowns)]
     lines = ["reset", *_within("powder", [*common, f"set scale, {' + '.join(scales)}"])]
     runs = [

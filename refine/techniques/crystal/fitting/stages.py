@@ -1,7 +1,8 @@
 """From the values in a structure's file to near the minimum, by releasing parameters in stages."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _WIDEST_STRAIN, _STRAIN_RATIO = 0.015, 2.5
 """The blurs, as relative changes of the cell. Each finds peaks about twice its width away."""
 _POINTS_PER_PARAMETER = 2
 """A blur that leaves fewer would fit any cell."""
+_LEAST_SCALE = 0.01
+"""Of its start. A phase whose peaks miss would otherwise vanish, and never find them."""
 
 
 class _Found(NamedTuple):
@@ -27,11 +30,15 @@ class _Found(NamedTuple):
     values: Array
 
 
+_STATISTIC = attrgetter("statistic")
+
+
 class Stages:
     def __init__(
         self,
         job: Job,
         unknowns: Mapping[str, Unknown],
+        scales: Container[str],
         executor: Executor,
         progress: Callable[[str], None],
     ) -> None:
@@ -41,35 +48,48 @@ class Stages:
         settings = Settings(
             cycles=_CYCLES, errors="scaled", exact_derivatives=exact, x_errors=False
         )
-        self.job = replace(job, observations=observations, settings=settings)
+        self.scales = {p.name: i for i, p in enumerate(job.parameters) if p.name in scales}
+        parameters = list(job.parameters)
+        for i in self.scales.values():
+            if (p := parameters[i]).status == "free":
+                parameters[i] = replace(p, low=max(p.low, _LEAST_SCALE * p.value))
+        self.job = replace(job, observations=observations, parameters=parameters, settings=settings)
         self.executor, self.progress = executor, progress
         self.stages = _stages(job.parameters, unknowns)
 
     def run(self, measurement: Measurement, order: np.ndarray) -> Array:
         """All values before the last stage. `order` picks the fitted points in rising order."""
-        values = start = self.job.start
+        first = self._from(self.job.start, measurement, order)
+        if len(self.scales) < 2:
+            return first.values
+        # While the main phase fitted badly, the others may have moved to make up for that.
+        main = max(self.scales, key=lambda name: first.values[self.scales[name]])
+        others = tuple(name.removesuffix("scale") for name in self.scales if name != main)
+        is_other = [p.name.startswith(others) for p in self.job.parameters]
+        second = self._from(np.where(is_other, self.job.start, first.values), measurement, order)
+        return min(first, second, key=_STATISTIC).values
+
+    def _from(self, start: Array, measurement: Measurement, order: np.ndarray) -> _Found:
+        values = start
         self.progress("Finding starting values: the cell.")
         for job in self._blurred_jobs(measurement, order):
             # A wide blur can mislead a cell that was right, so each one also tries that.
             starts = [start] if values is start else [start, values]
             tried = (self._fitted(job, each, Stage.SCALE, Stage.POSITIONS) for each in starts)
-            values = min(tried, key=lambda each: each.statistic).values
-        for stage in sorted(
-            {Stage.WIDTHS, Stage.SHAPES, Stage.COORDINATES} & {*self.stages.values()}
-        ):
+            values = min(tried, key=_STATISTIC).values
+        for stage in (Stage.WIDTHS, Stage.SHAPES, Stage.COORDINATES):
             self.progress(f"Finding starting values: the {stage.name.lower()}.")
-            values = self._fitted(self.job, values, stage).values
-        return values
+            found = self._fitted(self.job, values, stage)
+            values = found.values
+        return found
 
     def _blurred_jobs(self, measurement: Measurement, order: np.ndarray) -> Iterator[Job]:
         """From the widest, down to one that is as narrow as the peaks."""
         shifts, width, strain = measurement.shifts(), measurement.peak_width(), _WIDEST_STRAIN
-        least = _POINTS_PER_PARAMETER * sum(
-            each <= Stage.POSITIONS for each in self.stages.values()
-        )
+        free = sum(each <= Stage.POSITIONS for each in self.stages.values())
         while True:
             job = blurred(self.job, order, strain * shifts)
-            if job.observations[0].data.x.size > least:
+            if job.observations[0].data.x.size > _POINTS_PER_PARAMETER * free:
                 yield job
             if strain * np.median(shifts) < width:
                 return

@@ -9,7 +9,7 @@ ANY, POSITIVE, SHARE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 
 
 class Stage(IntEnum):
-    """When a parameter is released. The order is that of McCusker et al., J. Appl. Cryst. 32 (1999)."""
+    """When a parameter is released. Each has a meaning only once the earlier ones are near."""
 
     SCALE = 1
     POSITIONS = 2

@@ -15,7 +15,7 @@ _UNRELATED = ([3.1, 4.7, 6.9, 71.0, 83.0, 101.0], [5.3, 3.7, 4.3, 97.0, 77.0, 67
 
 
 def cell_leaders(group: SpaceGroup) -> list[int | None]:
-    """For each of a, b, c, α, β, γ: the first constant that it must equal, or None if it is fixed."""
+    """For each of a, b, c, α, β, γ: the first constant that it equals, or None if it is fixed."""
     cells = np.array([symmetric_cell(group, each) for each in _UNRELATED]).T
     leaders = [
         None if np.ptp(own) < _ROUNDING else int((abs(cells - own).max(1) < _ROUNDING).argmax())
