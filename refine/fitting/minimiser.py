@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from refine.base.errors import RefineError
+from refine.base.errors import DomainError, RefineError
 from refine.fitting.inference import breaks
 from refine.fitting.inference.check import Hold, Move, Verdict, check, is_near_minimum
+from refine.fitting.inference.diagnostics import has_run_away
 from refine.fitting.inference.ending import Ending
 from refine.fitting.linalg.jacobian import on_support
 from refine.fitting.linalg.products import row_norms
@@ -16,7 +17,7 @@ from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Descent, Observer, Stop
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.polish import polish
-from refine.fitting.tolerances import NEGLIGIBLE, TYPED_SIGMA
+from refine.fitting.tolerances import NEGLIGIBLE, STANDSTILL, TYPED_SIGMA
 
 
 def minimise(
@@ -26,18 +27,56 @@ def minimise(
 
     `for_value_only` spares the calls that serve only the last digits and the uncertainties.
     """
-    minimiser = _Minimiser(problem, observe, for_value_only)
+    ending = _attempt(_Minimiser(problem, observe, for_value_only))
+    settings = problem.job.settings
+    may_go_on = ending.cycles < settings.cycles and not (for_value_only or settings.relaxation)
+    if not (may_go_on and has_run_away(ending)):
+        return ending
+    # A weak parameter with a start far too small is held back, while the others go astray for it.
     try:
-        return minimiser.run()
+        minimiser = _Minimiser(problem, observe, for_value_only, may_leap=True)
+    except (RefineError, KeyboardInterrupt) as failure:
+        return ending.cut_short(failure)
+    minimiser.descent.cycles = ending.cycles
+    second = _attempt(minimiser)
+    if second.claims_minimum and second.point.value < (1 - STANDSTILL) * ending.point.value:
+        return replace(second, is_second_descent=True)
+    ending = replace(ending, cycles=second.cycles)
+    return (
+        ending.cut_short(second.failure)
+        if isinstance(second.failure, KeyboardInterrupt)
+        else ending
+    )
+
+
+def _attempt(minimiser: "_Minimiser") -> Ending:
+    problem = minimiser.problem
+    try:
+        ending = minimiser.run()
+    except DomainError as error:
+        return minimiser.ending(Stop.ERROR).cut_short(problem.failure or error)
     except (RefineError, KeyboardInterrupt) as failure:
         return minimiser.ending(Stop.ERROR).cut_short(failure)
+    if ending.stop is Stop.STALLED and problem.failure:
+        problem.failure.message += (
+            " The fit could not get past it. Mend the model, or keep the fit away from such "
+            "values with a range."
+        )
+        return ending.cut_short(problem.failure)
+    return ending
 
 
 class _Minimiser:
-    def __init__(self, problem: Problem, observe: Observer | None, for_value_only: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        observe: Observer | None,
+        for_value_only: bool,
+        may_leap: bool = False,
+    ) -> None:
         self.for_value_only = for_value_only
         self.problem = problem
-        self.descent = Descent(problem, observe)
+        self.descent = Descent(problem, observe, may_leap)
         self.objective = self.descent.objective
         self._widened: tuple[int, ...] = ()
         self._unsuitable: tuple[int, ...] = ()
@@ -111,7 +150,8 @@ class _Minimiser:
         is_unchecked = any(c.step for c in local.columns) and not objective.differentiator.accurate
         if is_unchecked or not len(local.columns):
             return Verdict(is_near_minimum(objective, local))
-        return check(objective, local, self.for_value_only)
+        with self.problem.progress.checking():
+            return check(objective, local, self.for_value_only)
 
     def _hold(self, coordinates: list[int]) -> None:
         self.objective.hold(coordinates)
@@ -152,7 +192,7 @@ class _Minimiser:
             verdict=verdict,
             widened=self._widened,
             unsuitable=self._unsuitable,
-            runaways=descent.runaways(),
+            runaways=descent.runaways(verdict.breaks.idle),
         )
 
     def _centred(self, point: Point, verdict: Verdict) -> Point:

@@ -22,6 +22,7 @@ from refine.fitting.linalg.products import product, row_norms
 from refine.fitting.minimiser import minimise
 from refine.fitting.problem.confidence import confidence
 from refine.fitting.problem.evaluation import Problem
+from refine.fitting.problem.progress import Progress, Reporter
 from refine.fitting.problem.relations import compute, gradient
 from refine.fitting.problem.replica import Replica
 from refine.fitting.result import Estimate, FitResult, ParameterResult
@@ -84,11 +85,21 @@ class Solution:
             return Estimate(float(compute(relation, values)), _finite(sigma))
 
 
-def solve(job: Job, executor: Executor | None = None, observe: Observer | None = None) -> Solution:
-    """Fit. An error at the starting values is raised; a later one is in `Solution.failure`."""
+def solve(
+    job: Job,
+    executor: Executor | None = None,
+    observe: Observer | None = None,
+    progress: Reporter | None = None,
+) -> Solution:
+    """Fit. An error at the starting values is raised; a later one is in `Solution.failure`.
+
+    `progress` is given a line of text now and then, while the final check takes long.
+    """
     began = time.perf_counter()
     with np.errstate(all="ignore"):
-        solution = _solution(*_run(rounds(job), executor or Serial(), observe), began)
+        solution = _solution(
+            *_run(rounds(job), executor or Serial(), observe, Progress(progress)), began
+        )
     result = solution.result.with_remarks(notes=about_few_degrees(solution.result))
     return replace(solution, result=result, weights=job.settings.weights)
 
@@ -111,22 +122,26 @@ def _solution(ending: Ending, remarks: Remarks, began: float) -> Solution:
     return Solution(result, job, tangent, covariance, ending.failure, problem.seconds_each, replica)
 
 
-def _run(plan: Rounds, executor: Executor, observe: Observer | None) -> tuple[Ending, Remarks]:
-    """The last round's ending, with the cycles and calls of all."""
+def _run(
+    plan: Rounds, executor: Executor, observe: Observer | None, progress: Progress
+) -> tuple[Ending, Remarks]:
+    """The ending that counts, with the cycles and calls of all."""
     first = next(plan)
-    ending = minimise(Problem(first.job, executor), observe, first.is_rough)
+    ending = minimise(Problem(first.job, executor, progress), observe, first.is_rough)
+    problems, remarks = [ending.problem], Remarks()
     try:
         while not ending.failure:
             following = plan.send(ending)
-            problem = Problem(following.job, executor)
-            problem.calls = ending.problem.calls
-            later = minimise(problem, observe, following.is_rough)
+            problems.append(Problem(following.job, executor, progress))
+            later = minimise(problems[-1], observe, following.is_rough)
             ending = replace(later, cycles=ending.cycles + later.cycles)
     except StopIteration as finished:
-        return ending, finished.value
+        chosen, remarks = finished.value
+        ending = replace(chosen, cycles=ending.cycles)
     except (RefineError, KeyboardInterrupt) as failure:
-        return ending.cut_short(failure), Remarks()
-    return ending, Remarks()
+        ending = ending.cut_short(failure)
+    ending.problem.calls = sum(problem.calls for problem in problems)
+    return ending, remarks
 
 
 def _result(
@@ -224,14 +239,15 @@ def _judgement(
         stop, converged, warnings = Stop.STALLED, False, [obstacle]
     noise_warnings, notes = diagnostics.about_noise(ending, local)
     zero_columns = np.flatnonzero(covariance.zero_columns).tolist()
+    has_noise = converged and not ending.is_perfect
     warnings += [
         *diagnostics.about_stencils(ending),
         *diagnostics.about_shape(ending),
         *noise_warnings,
         *ending.problem.cost.warnings(ending.point.model),
         *diagnostics.about_parameters(ending, zero_columns, parameters),
-        *(diagnostics.about_residuals(ending) if converged else ()),
-        *(about_outliers(ending) if converged else ()),
+        *(diagnostics.about_residuals(ending) if has_noise else ()),
+        *(about_outliers(ending) if has_noise else ()),
         *about_x_errors(ending, local),
         *about_curvature(ending, local),
     ]

@@ -20,6 +20,8 @@ CREEPING = 1e-3
 """A cycle that achieves less of what the Gauss-Newton step predicts is held back by curvature."""
 PATIENCE = 4
 """So many creeping cycles in a row call for the check. The number doubles if that was in vain."""
+STANDSTILL = 0.01
+"""A parameter that leaps while the statistic falls by less than this share has no optimum."""
 DIGITS_EXACT, DIGITS_NUMERIC = 1e-11, 3e-7
 """How closely a minimum is found, as a share of each value or of its σ. The second gives six
 digits; each further one would cost about half a Jacobian."""
@@ -138,6 +140,9 @@ AXIS_ROUNDS = 4
 
 JOINT_MOVE = 2.0
 """The first test moves every parameter by so many σ, to see what lies just beyond its error bar."""
+TOWARDS_ZERO, SHORT_OF_ZERO = 0.7, 0.9
+"""The share of the way to 0 that a parameter goes if the model may have no value beyond: in the
+first test, to which a pole at 0 would look like a cusp, and at most."""
 LINEAR = 0.15
 """A curve that departs from its tangent by less than this over one σ leaves σ meaningful."""
 CUBIC = 0.4
@@ -204,8 +209,9 @@ not."""
 WEIGHTED_DOWN = 0.2
 """A point whose robust weight is less than this is reported. With the usual scale that is beyond
 2 σ for Cauchy's loss and beyond 5 σ for the others."""
-STEADY = 5e-3
-"""The rounds of a fit end when its calibration changes by less than this share, and σ with it."""
+STEADY, NEARLY_STEADY = 5e-7, 5e-3
+"""The rounds of a fit end when its calibration changes by less than the first share, so that a fit
+from its own result repeats six digits. The second will do if the model has no such digits."""
 SIGMAS_WORTH = 10
 """In degrees of freedom, against residuals that scatter less. A variance from fewer than ten is
 too small by half in more than one fit of ten."""

@@ -7,7 +7,7 @@ from functools import partial
 from refine.base.errors import RefineError
 from refine.fitting.job import Executor, Serial
 from refine.fitting.search import search
-from refine.fitting.solution import Solution, solve
+from refine.fitting.solution import Solution, solve, unfinished
 from refine.fitting.solvers.descent import Cycle
 from refine.fitting.starts import solve_from_starts
 from refine.model.equal_minima import among_equal_minima
@@ -15,6 +15,11 @@ from refine.model.fit import Fit
 from refine.model.series import is_clearly_better, is_suspect
 from refine.model.starts import is_left_to_search, with_starts
 from refine.model.verifying import about_start
+
+_CUT_SHORT = (
+    "This model is slow, so the search for starts was cut short and may have missed a lower "
+    "minimum. To be sure, try starts of your own."
+)
 
 
 class Monitor:
@@ -60,7 +65,7 @@ def run(
     may_order = fit.sum and is_left_to_search(fit) and not solution.failure
     if fit.sum and may_order and (ordered := fit.sum.in_order(solution.result.values)):
         monitor.progress("The terms have changed places, so they are numbered anew.", always=True)
-        solution = _minimised(fit.with_values(ordered), executor, monitor)
+        solution = _minimised(fit.with_values(solution.result.values | ordered), executor, monitor)
     refit = partial(_minimised, executor=executor, monitor=monitor)
     solution = among_equal_minima(fit, solution, previous, refit)
     solution = _with_remarks(fit, solution, doubts)
@@ -70,6 +75,8 @@ def run(
 
 
 def _minimised(fit: Fit, executor: Executor, monitor: Monitor) -> Solution:
+    if fit.searched.interruption:
+        return unfinished(fit.job, fit.searched.interruption)
     if fit.search and fit.starts is not None:
         raise RefineError("give search: or starts:, not both; a search has starts of its own.")
     if fit.search:
@@ -78,7 +85,7 @@ def _minimised(fit: Fit, executor: Executor, monitor: Monitor) -> Solution:
     if fit.starts is not None:
         generator = fit.random.copy().generator
         return solve_from_starts(fit.job, fit.starts, generator, executor, monitor.cycle)
-    return solve(fit.job, executor, monitor.cycle)
+    return solve(fit.job, executor, monitor.cycle, monitor.progress)
 
 
 def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
@@ -94,6 +101,7 @@ def _with_remarks(fit: Fit, solution: Solution, doubts: list[str]) -> Solution:
         *result.warnings,
     ]
     notes = [*fit.notes, *(text for _, _, texts in fit.observed for text in texts), *model_notes]
+    notes += [_CUT_SHORT] * fit.searched.was_cut_short
     result = fit.copies.labelled(replace(result, warnings=(), group=fit.group))
     return replace(solution, result=result.with_remarks(warnings, notes))
 

@@ -21,21 +21,18 @@ _CURVED = 0.5, 25.0
 away, and so many times one point's."""
 
 
-def about_peaks(result: FitResult, count: int, degree: int) -> Iterator[str]:
+def about_peaks(result: FitResult, count: int, degree: int, delay: float = 0.0) -> Iterator[str]:
     from refine.fitting.guessing.sums import serve_as_background
 
     (x, residuals, sigma), values = _fitted(result), result.values
     advice = "Try a narrower range of data"
     if degree < HIGHEST_DEGREE:
         advice += f", or a higher degree: background:{min(degree + _MORE_DEGREES, HIGHEST_DEGREE)}"
-    positions, widths = (
-        np.array([values[f"P_{name}{k + 1}"] for k in range(count)])
-        for name in ("position", "fwhm")
-    )
-    widths = abs(widths)
+    positions = np.array([values[f"P_position{k + 1}"] for k in range(count)])
+    widths = np.array([abs(values[f"P_fwhm{k + 1}"]) for k in range(count)])
     usual = np.sort(widths)[(count - 1) // 2] if count > 2 else math.inf
     is_odd = widths > _FAR_BROADER * usual
-    serving = np.flatnonzero(is_odd | serve_as_background(positions, widths, x[0], x[-1]))
+    serving = np.flatnonzero(is_odd | serve_as_background(positions + delay, widths, x[0], x[-1]))
     for k in serving:
         yield (
             f"peak {k + 1} seems to serve as background: it is {widths[k]:.3g} wide and lies "

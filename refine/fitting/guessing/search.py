@@ -22,6 +22,7 @@ from refine.fitting.guessing.linearity import linear_at_modest_values, linear_pa
 from refine.fitting.guessing.points import Points
 from refine.fitting.guessing.scales import Scales
 from refine.fitting.guessing.separable import Curves, Separable
+from refine.fitting.guessing.watch import Watch
 from refine.fitting.job import Parameter
 from refine.fitting.problem.costs.base import Cost
 
@@ -37,6 +38,9 @@ PROBES = 80
 """The sets of values at which linearity is tested. At many of them the model is undefined."""
 COSTLY_TRIALS, COSTLY_PROBES = 300, 16
 """For a model that may take milliseconds for each curve."""
+AGREEING, CHANCE = 3, 2.0
+"""Its search ends once so many descents agree, if the residuals' serial correlation is within so
+many σ of none."""
 ALIASED = 2.0
 """A curve whose `oscillation` is greater swings to and fro between the points."""
 COARSE = 1e-5
@@ -67,30 +71,41 @@ def guess(
     explore: bool = True,
     costly: bool = False,
     points: Points | None = None,
+    watch: Watch | None = None,
 ) -> Guess:
     """Values for the `missing` parameters and the linear ones. All others keep theirs.
 
     With `former`, the missing ones have values that win unless a lower minimum is found. Without
     `explore`, none is looked for. A `costly` model gets fewer trials, and no extreme ones.
-    The `points` are the cost's, perhaps with a robust loss. The same input gives the same values.
+    The `points` are the cost's, perhaps with a robust loss. The same input gives the same values,
+    unless the `watch` cuts the search short.
     """
     generator, points = np.random.default_rng(0), points or Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
     rough, probes = _separated(curves, points, parameters, missing, costly, scales, generator)
+    rough = replace(rough, watch=(watch := watch or Watch()))
     fine = rough.on(points.thinned(MANY_POINTS, generator))
-    trials = rough.start[None, rough.nonlinear]
+    start = trials = rough.start[None, rough.nonlinear]
     if explore := explore and bool(rough.nonlinear):
-        found = _explore(rough, scales, trials, COSTLY_TRIALS if costly else TRIALS, generator)
-        trials = np.vstack([trials, found]) if former else found
-    trials, misfits = descend(fine, trials, LAST_CYCLES)
+        with watch.stage():
+            trials = _explore(rough, scales, start, COSTLY_TRIALS if costly else TRIALS, generator)
+        trials = watch.best[None] if trials is start and watch.best is not None else trials
+        trials = np.vstack([start, trials]) if former else trials
+    misfits = None
+    with watch.stage(share=0.5):
+        trials, misfits = descend(fine, trials, LAST_CYCLES)
+    if misfits is None:
+        trials = trials if watch.best is None else watch.best[None]
+        misfits = fine.misfits(trials)
     if not np.isfinite(misfits).any():
-        raise _undefined(fine, cost, probes)
+        raise watch.interruption or _undefined(fine, cost, probes)
     lowest = _lowest(fine, trials, misfits)
     trial, others = trials[lowest[0]], list[Array]()
-    if explore:
+    if explore and not watch.was_cut_short:
         # A user's function cannot be looked at between the points, so its aliases would count.
         met = trials[[] if costly else lowest[1:]]
-        trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0, costly)
+        with watch.stage(share=0.3):
+            trial, others = _conventional(rough, fine, trial, met, not former or lowest[0] > 0)
     return Guess(_admissible(fine, trial, cost, points), rough.linear, others)
 
 
@@ -102,15 +117,15 @@ def equivalents_of(
     generator, points = np.random.default_rng(0), Points.of(cost)
     scales = Scales(points, generator, extremes=not costly)
     problem, _ = _separated(curves, points, parameters, moved, costly, scales, generator)
-    return Equivalents(problem, problem.start, costly)
+    return Equivalents(problem, problem.start)
 
 
 def _conventional(
-    rough: Separable, fine: Separable, trial: Array, met: Array, reorder: bool, costly: bool
+    rough: Separable, fine: Separable, trial: Array, met: Array, reorder: bool
 ) -> tuple[Array, list[Array]]:
     """The trial in its conventional form, and the values of the other minima with its curve."""
     for _ in range(2):
-        equivalents = Equivalents(rough, fine.project(trial[None]).values[0], costly)
+        equivalents = Equivalents(rough, fine.project(trial[None]).values[0])
         best, *others = Choice(equivalents, met, reorder).ranked()
         before, trial = trial, best[rough.nonlinear]
         # A phase of millions of turns hides the other forms, until it has been reduced.
@@ -158,7 +173,7 @@ def _separated(
     probes = _probes(parameters, scales, varied if costly else range(len(parameters)))
     probes = probes[: COSTLY_PROBES if costly else PROBES]
     start, low, high = np.array([(p.value, p.low, p.high) for p in parameters]).T
-    problem = Separable(curves, few, start, low, high, [], [])
+    problem = Separable(curves, few, start, low, high, [], [], costly)
     free = [i for i, p in enumerate(parameters) if p.status == "free"]
     if costly:
         free = linear_at_modest_values(problem, free, probes)
@@ -178,8 +193,9 @@ def _explore(
 
     It ends after as many rounds in vain as there are parameters to find.
     """
-    lowest, in_vain, met = np.inf, 0, []
+    lowest, in_vain, met = np.inf, 0, list[tuple[Array, float]]()
     for _ in range(MOST_ROUNDS):
+        left = problem.watch.seconds_left
         columns = [scales.draw(count, problem.low[i], problem.high[i]) for i in problem.nonlinear]
         trials = np.column_stack(columns)
         if np.isfinite(lowest):
@@ -195,9 +211,24 @@ def _explore(
         lowest = min(lowest, misfit)
         if np.isfinite(lowest) and in_vain >= len(problem.nonlinear):
             break
+        if problem.is_costly and _is_settled(problem, kept[0], lowest, [m for _, m in met]):
+            break
+        if problem.watch.seconds_left < left / 2:  # too little for another round
+            problem.watch.was_cut_short |= not in_vain
+            break
     equal = np.array([kept[0], *(t for t, m in met if m <= lowest + _margin(problem, lowest))])
     _, unlike = np.unique(np.rint(np.log(abs(equal)) / ALIKE), axis=0, return_index=True)
     return np.vstack([kept, equal[np.sort(unlike)[1 : KEPT + 1]]])
+
+
+def _is_settled(problem: Separable, trial: Array, lowest: float, misfits: Sequence[float]) -> bool:
+    """Whether several descents have ended at the lowest minimum, and it leaves only noise."""
+    if np.count_nonzero(np.array(misfits) <= lowest + _margin(problem, lowest)) < AGREEING:
+        return False
+    by_x = problem.project(trial[None]).residuals[0]
+    orders = by_x, by_x[np.argsort(problem.points.index)]  # the second keeps data sets apart
+    serial = max(each[1:] @ each[:-1] for each in orders)
+    return bool(serial * np.sqrt(len(by_x)) < CHANCE * (by_x @ by_x))
 
 
 def _exchanged(problem: Separable, trial: Array) -> Array:

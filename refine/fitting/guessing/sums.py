@@ -4,13 +4,13 @@ Terms are added one at a time, each where it lowers χ² most or by splitting a 
 how a shoulder is found. After each addition all terms are refitted. At the end each term in turn is
 taken out and put back at the best place.
 
-The lowest χ² is not always the sum that a spectroscopist means. So a sum pays for each *flaw*: terms
-of both signs, a peak that lies outside the data or serves as background, and a clear maximum that
-has no peak.
+The lowest χ² is not always the sum that a spectroscopist means. So χ² is raised for each *flaw*:
+terms of both signs, a peak that lies outside the data or serves as background, and a clear maximum
+that has no peak.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,13 +30,14 @@ GLANCE, FIRST_CYCLES, CYCLES, CONTINUED = 1, 5, 25, 6
 PLACES, WIDTHS, LIFETIMES = 120, 10, 40
 """The grids on which a new term is tried."""
 FLAW, MOST_FLAW = 16.0, 1.0
-"""The χ² that a flaw must gain, in units of one independent point's: 4 σ. A broad peak less a narrow
-one can imitate two peaks. However poor the model, it need not gain more than the χ² that is left."""
+"""The χ² that a flaw must gain, in units of one independent point's: 4 σ. A broad peak less a
+narrow one can imitate two peaks. However poor the model, it need not gain more than is left."""
 BEYOND = 0.25
 """The share of the data's length by which a peak may lie outside them."""
 BROAD, BROADER = 1 / 3, 5.0
 """A peak serves as background if it is wider than this share of the data, and so many times as wide
 as another."""
+SHIRLEY_ROUNDS = 5
 IMPROVED = 0.1
 """The least fall of χ², in the same units, for which the terms are put back once more."""
 
@@ -58,7 +59,7 @@ class Term:
 
 
 def serve_as_background(positions: Array, widths: Array, first: float, last: float) -> Mask:
-    """The peaks that are very broad, or of which the data from `first` to `last` see only a tail."""
+    """The very broad peaks, and those of which the data see only a tail."""
     span = last - first
     is_broad = (widths > span) | (widths > BROAD * span) & (widths > BROADER * widths.min())
     return is_broad | (positions + widths / 2 < first) | (positions - widths / 2 > last)
@@ -121,6 +122,23 @@ def decays(everywhere: Points, count: int, degree: int, sign: int) -> Array:
         lambda row: [np.array([row / 1.5, row * 1.5])],
     )
     return np.sort(_Sum(term, points, degree, sign).best(count)[0], axis=0)
+
+
+def decays_after_maximum(points: Points, count: int, degree: int, sign: int) -> Array:
+    """For a curve that first rises, as under an instrument's response."""
+    top = min(int(points.y.argmax()), max(len(points) - 4 * count, 0))
+    return decays(points.select(np.arange(top, len(points))), count, degree, sign)
+
+
+def without_step(points: Points) -> Points:
+    """Less Shirley's (1972) background, which rises as the area of the peaks so far."""
+    ends = max(len(points) // 20, 1)
+    first, last = np.median(points.y[:ends]), np.median(points.y[-ends:])
+    rise = np.zeros(len(points))
+    for _ in range(SHIRLEY_ROUNDS):
+        area = np.cumsum(abs(points.y - first - rise) * abs(points.gaps[0]))
+        rise = (last - first) * area / (area[-1] or 1.0)
+    return replace(points, y=points.y - rise)
 
 
 def _thinned(points: Points, count: int) -> tuple[Points, "np.random.Generator"]:
@@ -268,4 +286,4 @@ class _Sum:
 def _independent(residuals: Array) -> float:
     """How many independent points they are worth, by the correlation between neighbours."""
     correlation = np.nan_to_num(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
-    return len(residuals) * float(min((1 - correlation) / (1 + correlation), 1.0))
+    return len(residuals) * min(float((1 - correlation) / (1 + correlation)), 1.0)
