@@ -31,6 +31,8 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "fish",
         "fcs",
         "xray",
+        "pattern",
+        "pdf",
     )
 }
 

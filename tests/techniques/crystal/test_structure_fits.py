@@ -97,6 +97,9 @@ CRYSTALS = {
     ),
 }
 CORUNDUM, SPINEL = CRYSTALS["hexagonal axes"], CRYSTALS["cubic, with a shared site"]
+ANISOTROPIC = "\nloop_ _atom_site_aniso_label {}\nTi .01 .01 .012 0 0 0\n".format(
+    " ".join(f"_atom_site_aniso_U_{each}" for each in (11, 22, 33, 12, 13, 23))
+)
 NEUTRONS = "wavelength:1.6, radiation:neutron, background:1"
 PROFILE = {"P_zero": 0.06, "P_u": 0.03, "P_v": -0.02, "P_w": 0.025, "P_eta": 0.3}
 
@@ -203,6 +206,51 @@ def test_pdf_of_spheres(lab):
     simulate_pdf(lab, SPINEL, diameter=14)
     line = "fit pdf, start1.cif, qmax:22, radiation:neutron, diameter:30"
     check(lab.run(f"fix P_qdamp, value:0.04\n{line}"), named(SPINEL) | {"P_diameter": 14})
+
+
+@pytest.mark.slow
+def test_uneven_points_in_a_folder_and_a_series(lab):
+    simulate_pdf(lab, SPINEL)
+    rows = np.loadtxt(lab.folder / "pdf.xy")
+    for k in (1, 2):
+        lab.table(f"run_{k}.xy", *np.delete(rows, np.s_[k::7], axis=0)[::-1].T)
+    (lab.folder / "my files").mkdir()
+    (lab.folder / "start1.cif").rename(lab.folder / "my files" / "a, b.cif")
+    line = "fit pdf, 'my files/a, b.cif', qmax:22, radiation:neutron, write:'my files/fit'"
+    check(lab.run(f"data run_1.xy\n{line}"), named(SPINEL))
+    check(lab.run("series run_*.xy"), named(SPINEL))
+    check(lab.run("@'my files/fit.mac'"), named(SPINEL))
+
+
+@pytest.mark.slow
+def test_hydrogen_tensors_and_equal_labels(lab):
+    sites = ["Ti 0 0 0", "O O1_x O1_x 0", "O 0.5 0 O2_z", "H 0.5 0.1 0.4"]
+    write_cif(
+        lab, "a", ("P 4/m m m", "a a c 90 90 90", sites, {"a": 5, "c": 4, "O1_x": 0.3, "O2_z": 0.2})
+    )
+    lab.write("a.cif", (lab.folder / "a.cif").read_text() + ANISOTROPIC)
+    lab.run("""
+        discus
+        read
+        cell a.cif
+        powder
+        set calc, complete
+        set qmin, 0
+        set qmax, 20
+        set qdamp, 0.05
+        run
+        exit
+        output
+        form pdf, r, 1, 8, 0.05
+        outfile a.gr
+        run
+        exit
+        exit
+    """)
+    result = lab.run("data a.gr\nfit pdf, a.cif, qmax:20, P_H_B:1")
+    assert structural(result) == {"P_a", "P_c", "P_O1_x", "P_O2_z"}
+    assert "P_H_B" in result.parameters
+    assert all(any(word in note for note in result.notes) for word in ("hydrogen", "anisotropic"))
 
 
 @pytest.mark.slow

@@ -42,6 +42,14 @@ class Bench:
     """The call of a slave macro to which the derivatives in all this belong."""
 
 
+@dataclass
+class LastOutput:
+    """The pattern that `output` last wrote. It outlasts `reset`, for `export structure`."""
+
+    stays_home = True
+    pattern: Pattern | None = None
+
+
 def bench_of(state: Environment) -> Bench:
     """The bench, without derivatives that an earlier call of a slave macro left on it."""
     bench = state.store(Bench)
@@ -71,10 +79,10 @@ def traced_structure_of(state: Environment) -> Structure:
 
 
 def crystals_of(state: Environment) -> list[tuple[float, Structure]]:
-    """Those of the last pattern: each one's weight fraction and atoms, in plain numbers."""
+    """Those of the last output: each one's weight fraction and atoms."""
     from refine.techniques.crystal.physics.crystal import Crystal
 
-    pattern = bench_of(state).pattern
+    pattern = state.store(LastOutput).pattern
     phases = sorted(pattern.phases.items()) if pattern else []
     return [(plain(share), p.atoms) for _, (share, p) in phases if isinstance(p, Crystal)]
 

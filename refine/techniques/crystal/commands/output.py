@@ -14,7 +14,13 @@ from refine.base.errors import DomainError, RefineError
 from refine.language.declarations import Section, command
 from refine.language.state import State
 from refine.sections.kuplot.sets import DataSets
-from refine.techniques.crystal.commands.bench import Bench, bench_of, file_name_of, modes
+from refine.techniques.crystal.commands.bench import (
+    Bench,
+    LastOutput,
+    bench_of,
+    file_name_of,
+    modes,
+)
 from refine.techniques.crystal.commands.powder import POWDER_EXAMPLE
 
 if TYPE_CHECKING:
@@ -100,6 +106,7 @@ def run(state: State) -> None:
     if bench.pattern is None:
         raise RefineError("there is no powder pattern yet. Type 'run' in the 'powder' menu first.")
     x, y = _curve(state, bench, bench.pattern)
+    state.store(LastOutput).pattern = bench.pattern
     if not np.isfinite(peek(y)).all():
         raise DomainError("the pattern overflows. Check B, the scale and the background.")
     if name.startswith("kuplot"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,7 @@ from refine.language.declarations import command
 from refine.language.kinds import OutputFile
 from refine.language.state import State
 from refine.sections.refine.history import check_data, last_fit
-from refine.techniques.crystal.commands.bench import Bench, crystals_of
+from refine.techniques.crystal.commands.bench import LastOutput, crystals_of
 from refine.techniques.crystal.commands.fitting import POWDER_FIT
 
 if TYPE_CHECKING:
@@ -55,15 +54,14 @@ def export_structure(state: State, file: OutputFile, *, phase: int | None = None
     if record.siblings or record.copies.own:
         raise RefineError("the last fit has groups, and so no single structure.")
     check_data(state)
-    solution, bench = record.solution, state.store(Bench)
+    solution = record.solution
     read, state.files_read = state.files_read, set()
-    state.exchange(replace(bench, pattern=None))
+    state.exchange(LastOutput())
     try:
         with unheard(), solution.resumed():
             blocks = _blocks(state, solution, solution.job.start)
             sigmas = _sigmas(state, solution, blocks)
     finally:
-        state.exchange(bench)
         inputs, state.files_read = state.files_read, read | state.files_read
     if file.resolve() in map(Path.resolve, inputs):
         raise RefineError(f"the fit's model reads {state.shown(file)}. Choose another name.")

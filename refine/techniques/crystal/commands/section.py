@@ -9,6 +9,9 @@ TOPIC = Topic(
     "crystal",
     """Crystal structures, nanoparticles and their scattering.
 
+`fit powder` and `fit pdf` refine a structure from its CIF in one line, and `export structure`
+writes the result. They work by a slave macro, which you can also write yourself.
+
 The section `discus` holds one structure. Its menu `read` builds a block of unit cells, `boundary`
 cuts that to a shape, `powder` computes the powder pattern, and `output` writes the pattern or its
 pair distribution function. A slave macro does these steps and leaves the result as a KUPLOT set.

@@ -55,7 +55,7 @@ class StructureFit:
             )
         self.observed: Observations = observations[0]
         data = self.observed.data
-        used = self.observed.pick(np.arange(data.x.size)).astype(int)
+        used = self.observed.pick(np.arange(float(data.x.size))).astype(int)
         self.order = used[np.argsort(data.x[used], kind="stable")]
         self.x, self.y = data.x[self.order], data.values[self.order]
         if not (self.x.size and np.ptp(self.x) and np.ptp(self.y)):

@@ -31,7 +31,8 @@ def slave_lines(
         own = measurement.phase_settings(unknowns, phase.prefix)
         lines += ["", *structure, *_within("powder", [*own, run])]
     output = [*measurement.output(all_x), f"outfile kuplot.{measurement.kind}", "run"]
-    lines = _within("branch discus", [*lines, "", *_within("output", output)])
+    # The last line keeps these settings from whatever the user computes next.
+    lines = _within("branch discus", [*lines, "", *_within("output", output), "reset"])
     if formula := measurement.formula(unknowns):
         lines += _within("branch kuplot", [f"func {formula}, n[1]"])
     return [*lines, "finished"]
