@@ -30,7 +30,7 @@ from refine.sections.refine.resume.main_macro import ESTIMATES, Derived, Draft
 from refine.sections.refine.resume.parameter_lines import parameter_lines, users_variable_lines
 from refine.sections.refine.resume.settings_lines import settings_lines
 from refine.sections.refine.slave.macro import SlaveMacro
-from refine.sections.refine.slave.usual_ranges import enters
+from refine.sections.refine.slave.usual_ranges import builds_on
 from refine.sections.refine.sources import Launch, SlaveFile, TypedFormula
 
 
@@ -114,7 +114,7 @@ class FitRecipe(Recipe):
             section.name.upper()
             for section in state.registry.sections.values()
             if not section.parent and section.name not in ("refine", "kuplot")
-            if self._slave and enters(state, self._slave.macro, section.name)
+            if self._slave and builds_on(state, self._slave.macro, section.name)
         ]
 
     @np.errstate(all="ignore")

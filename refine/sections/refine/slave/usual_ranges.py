@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import zip_longest
 from pathlib import Path
 
 from refine.base.errors import RefineError
@@ -47,13 +48,23 @@ def with_usual_ranges(state: State, fit: Fit, slave: Macro) -> Fit:
 
 def enters(state: State, slave: Macro, section: str) -> bool:
     """Judged from the macro's text, since a call may take minutes."""
-    for line in _command_lines(state, slave, set()):
+    return next(_first_verbs(state, slave, section), None) is not None
+
+
+def builds_on(state: State, slave: Macro, section: str) -> bool:
+    """Whether it enters the section, and does not begin there with `reset`."""
+    return next(_first_verbs(state, slave, section), "reset") != "reset"
+
+
+def _first_verbs(state: State, slave: Macro, section: str) -> Iterator[str]:
+    """The verb that follows each line which enters the section."""
+    lines = [*_command_lines(state, slave, set())]
+    for line, following in zip_longest(lines, lines[1:]):
         with suppress(RefineError):  # a verb of some other section
             command, rest = state.registry.resolve("refine", line.verb, line.rest)
             name = rest.text.strip("'\"")
             if command.name == section or (command.name == "branch" and section.startswith(name)):
-                return True
-    return False
+                yield following.verb.text if following else ""
 
 
 def _command_lines(state: State, macro: Macro, seen: set[Path]) -> Iterator[CommandLine]:
