@@ -1,6 +1,7 @@
 """`fit powder`, `fit pdf` and `export structure`, on simulated and on measured data."""
 
 import shutil
+from pathlib import Path
 
 import gemmi
 import numpy as np
@@ -319,6 +320,7 @@ def test_macros_repeat_the_fit(lab):
     simulate_pattern(lab, CORUNDUM)
     line = f"fit powder, start1.cif, {NEUTRONS}, write:kept"
     first = lab.run(f"exclude 40, 42\n{line}\nsave saved.mac\nexport structure, first.cif")
+    assert "does not hold" not in (lab.folder / "saved.mac").read_text()
     shutil.copy(lab.folder / "refine_new.mac", lab.folder / "left.mac")
     for macro in ("kept", "saved", "left"):
         session = Session(lab.folder, silent=True, jobs=1)
@@ -419,6 +421,15 @@ def test_simulated_titania_of_the_manual(lab):
     line = "fit powder, rutile.cif, anatase.cell, wavelength:CU12, preferred:[1,1,0]"
     true = {"P1_a": 4.5937, "P1_O_x": 0.3048, "P1_march": 0.9, "P2_weight": 0.2, "P_zero": 0.03}
     check(lab.run(f"data titania_simulated.gsa\n{line}"), true)
+
+
+@pytest.mark.slow
+def test_sloping_eta_that_reaches_1_costs_no_more_calls(lab):
+    shutil.copytree(Path(__file__).parent / "sloping_eta", lab.folder, dirs_exist_ok=True)
+    result = lab.session.run("@main.mac")
+    assert result.converged
+    assert result.evaluations < 80
+    assert not any("parabola" in each for each in result.warnings)
 
 
 def test_sloping_eta_meets_its_limits_without_a_corner():
