@@ -23,6 +23,8 @@ MOST_BINS = 2**17
 """A periodogram of this many bins takes a few hundredths of a second."""
 INLIERS = (0.1, 0.9)
 """Under a robust loss the periodogram sees y clipped to these quantiles, lest spikes drown it."""
+SHARE_USUAL, AROUND_USUAL = 0.7, 1.2
+"""This share of the values is drawn near a usual one, with this σ of their logarithm."""
 
 
 class Scales:
@@ -56,6 +58,14 @@ class Scales:
                 outside
             ]
         return self._random.permutation(values)
+
+    def around(self, usual: float | None, count: int, low: float, high: float) -> Array:
+        """The same, but most of them near a value that is usual for the parameter."""
+        if not usual:
+            return self.draw(count, low, high)
+        near = usual * self._random.lognormal(sigma=AROUND_USUAL, size=count)
+        is_taken = (self._random.random(count) < SHARE_USUAL) & (low <= near) & (near <= high)
+        return np.where(is_taken, near, self.draw(count, low, high))
 
     def _along(self, x: Array, points: Points, deviations: Array) -> list[tuple[float, Draw]]:
         random, distinct = self._random, np.unique(x)
@@ -92,11 +102,13 @@ class Scales:
             return self._with_y(abs(length(powers, count)), count)
 
         # Over many decades, what matters is where one power of x takes over from another.
-        decades = [
+        decades: list[tuple[float, Draw]] = [
             (8, lambda count: abs(with_y((1, 1, 0.75, 0.5, -1), count))),
             (3, lambda count: random.uniform(0.3, 1.0, count)),
         ]
-        return decades * bool(span > MANY_DECADES * spacing and distinct[0] >= 0) + [
+        has_decades = span > MANY_DECADES * spacing and distinct[0] >= 0
+        return [
+            *(decades if has_decades else ()),
             (4, position),
             (1, beyond),
             (4, partial(length, (1,))),
