@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
 
-from refine import installed
+from refine import installed, techniques
 from refine.base.files import write_text
 from refine.language.declarations import COMMON, Command, Declaration, Section
 from refine.language.registry import Registry
@@ -89,8 +89,16 @@ def _chapters_of(section: Section, commands: list[Command]) -> Iterator[_Chapter
         yield _Chapter(f"{section.parent}-{name}", title, section.help, commands)
         return
     drawing = [each for each in commands if each.run.__module__.startswith(plots.__name__)]
-    others = [each for each in commands if each not in drawing]
+    added = [
+        each
+        for each in commands
+        if name == "refine" and each.run.__module__.startswith(techniques.__name__)
+    ]
+    others = [each for each in commands if each not in (*drawing, *added)]
     yield _Chapter(name, f"{name.upper()} commands", section.help, others)
+    if added:
+        about = f"The commands that the experimental techniques add to the section `{name}`."
+        yield _Chapter(f"{name}-techniques", f"{name.upper()} commands of techniques", about, added)
     if drawing:
         about = f"The commands of the section `{name}` that draw."
         yield _Chapter(f"{name}-drawing", f"{name.upper()} drawing commands", about, drawing)
