@@ -32,6 +32,8 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "fish",
         "fcs",
         "xray",
+        "pattern",
+        "pdf",
     )
 }
 

@@ -42,6 +42,14 @@ class Bench:
     """The call of a slave macro to which the derivatives in all this belong."""
 
 
+@dataclass
+class LastOutput:
+    """The pattern that `output` last wrote. It outlasts `reset`, for `export structure`."""
+
+    stays_home = True
+    pattern: Pattern | None = None
+
+
 def bench_of(state: Environment) -> Bench:
     """The bench, without derivatives that an earlier call of a slave macro left on it."""
     bench = state.store(Bench)
@@ -68,6 +76,15 @@ def traced_structure_of(state: Environment) -> Structure:
             "there is no structure yet. Type 'read', then 'cell FILE' or 'stru FILE'."
         )
     return structure
+
+
+def crystals_of(state: Environment) -> list[tuple[float, Structure]]:
+    """Those of the last output: each one's weight fraction and atoms."""
+    from refine.techniques.crystal.physics.crystal import Crystal
+
+    pattern = state.store(LastOutput).pattern
+    phases = sorted(pattern.phases.items()) if pattern else []
+    return [(plain(share), p.atoms) for _, (share, p) in phases if isinstance(p, Crystal)]
 
 
 def file_name_of(state: State) -> str:
