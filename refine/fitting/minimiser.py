@@ -17,7 +17,7 @@ from refine.fitting.problem.evaluation import Point, Problem
 from refine.fitting.solvers.descent import Descent, Observer, Stop
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.polish import polish
-from refine.fitting.tolerances import NEGLIGIBLE, STANDSTILL, TYPED_SIGMA
+from refine.fitting.tolerances import LEAP, NEGLIGIBLE, STANDSTILL, TYPED_SIGMA
 
 
 def minimise(
@@ -27,10 +27,11 @@ def minimise(
 
     `for_value_only` spares the calls that serve only the last digits and the uncertainties.
     """
-    ending = _attempt(_Minimiser(problem, observe, for_value_only))
+    minimiser = _Minimiser(problem, observe, for_value_only)
+    ending = _attempt(minimiser)
     settings = problem.job.settings
     may_go_on = ending.cycles < settings.cycles and not (for_value_only or settings.relaxation)
-    if not (may_go_on and has_run_away(ending)):
+    if not (may_go_on and has_run_away(ending) and minimiser.was_held_back):
         return ending
     # A weak parameter with a start far too small is held back, while the others go astray for it.
     try:
@@ -81,10 +82,18 @@ class _Minimiser:
         self._widened: tuple[int, ...] = ()
         self._unsuitable: tuple[int, ...] = ()
         self._released_at = math.inf
+        self._first_step = np.zeros(len(problem.space.free))
+
+    @property
+    def was_held_back(self) -> bool:
+        """Whether the first Gauss-Newton step would have changed a start by many times its size."""
+        sizes = abs(self.problem.space.start)
+        return bool(((sizes > 0) & (abs(self._first_step) > LEAP * sizes)).any())
 
     def run(self) -> Ending:
         descent = self.descent
         descent.move_to(descent.best)
+        self._first_step = descent.local.gauss_newton.delta
         while True:
             stop = descent.run()
             if self._make_jacobian_accurate(may_step=stop is None) and stop is None:
