@@ -127,26 +127,24 @@ def _for_arrays(
     if len(models) != count:
         raise RefineError(f"there are {len(models)} models for {count} data set(s).")
     needed: dict[str, float | None] = {}
-    parts: dict[Any, Any] = {}
+    read: dict[int, Any] = {}
     for each in sets:
         own, axes = models[each.number - 1], each.measurement.data.values.ndim
-        if id(own) in parts:
+        if id(own) in read:
             continue
+        read[id(own)] = made = _formula(options, own, each, params) if are_formulas else own
         if are_formulas:
-            parts[id(own)] = formula = _formula(options, own, each, params)
-            needed |= dict.fromkeys(
-                name for name in formula.symbols if name not in ("x", "y")[:axes]
-            )
+            needed |= dict.fromkeys(name for name in made.symbols if name not in ("x", "y")[:axes])
         else:
-            parts[id(own)] = own
             needed |= options.arguments_of(own, axes, params)
+    parts = [read[id(each)] for each in models]
     stand_for = options.define(params, needed, count)
 
     def make_model(names: Sequence[str], observations: Sequence[Observations]) -> Model:
         index = {name: i for i, name in enumerate(names)}
         made = [
             (_curve if are_formulas else _call)(
-                parts[id(models[each.number - 1])],
+                parts[each.number - 1],
                 observed.data,
                 {word: index[name] for word, name in stand_for[each.number - 1].items()},
                 each,

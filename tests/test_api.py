@@ -18,7 +18,8 @@ def decay(x, a, k):
 
 
 def test_public_names_are_few_and_documented():
-    assert dir(refine) == ["FitResult", "RefineError", "Session", "__version__", "fit", "load"]
+    classes = ["FitResult", "ManyResult", "RefineError", "Session"]
+    assert dir(refine) == [*classes, "__version__", "fit", "fit_many", "load"]
     assert all(getattr(refine, name).__doc__ for name in dir(refine))
 
 

@@ -60,6 +60,8 @@ def predict_by_name(
     if "x" in held:
         if len(x):
             raise RefineError(f"{data.x_name or 'x'} is given twice.")
+        if np.asarray(held["x"]).dtype.kind == "U":
+            raise RefineError(f"{data.x_name or 'x'} takes numbers. Dates count in seconds.")
         x = np.ravel(measured(held.pop("x"), "x").filled)
     for name, column in data.columns.items():
         if name not in held and not column.is_steady:

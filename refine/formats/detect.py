@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from refine.base.files import decode
@@ -52,11 +53,22 @@ def detect_format(path: Path, detections: Mapping[str, Detection]) -> str:
     for name, detection in detections.items():
         if detection.matches(head):
             return name
-    content = [line for line in head.lines if is_content(line)]
-    if is_ni(content):
+    if is_ni([*islice(filter(is_content, head.lines), 2)]):
         return "ni"
+    if _is_plain_table(head.lines):
+        return "xy"
+    content = [line for line in head.lines if is_content(line)]
     layout = None if "\0" in head.text else find_layout(content, None, None)
     if layout is None:
         suffix = path.suffix.lower()
         return next((name for name, each in detections.items() if suffix in each.suffixes), "xy")
     return "xx" if layout.width == 1 else "xy"
+
+
+def _is_plain_table(lines: list[str]) -> bool:
+    """Judged from a few lines, since to find the layout takes longer than to read such a table."""
+    from refine.formats.text.layout import holds_only_numbers
+
+    sample = lines[len(lines) // 4 : -1 : 1 + len(lines) // 12]
+    has_columns = all(len(line.split()) > 1 or line.count(",") > 1 for line in sample)
+    return len(sample) > 5 and has_columns and all(map(holds_only_numbers, sample))

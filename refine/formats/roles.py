@@ -61,6 +61,8 @@ def table_reading(
     if chosen.get("y") == []:
         raise RefineError("coly cannot be 0: give the column that holds y.")
     typed = frozenset(chosen)
+    if "y" in chosen:
+        chosen["y"] = [_with_errors_checked(table, y, chosen.get("dy")) for y in chosen["y"]]
     if len(chosen.get("y", ())) > 1 and "dy" not in chosen:
         chosen |= _own_errors(table, chosen["y"])
     sources = {role: _source(each) for role, each in chosen.items() if len(each) > 1}
@@ -90,7 +92,7 @@ def error_column_of(table: Table, column: Column) -> Column | None:
     """The column that is named as this one's standard deviation, if there is one."""
     if column not in table.columns:
         return None
-    errors = _errors_of(table, column)
+    errors = error_columns_of(table, column)
     if len(errors) > 1:
         raise RefineError(f"{table.source}: dy may be {listed(errors)}. Choose with coldy:.")
     return errors[0] if errors else None
@@ -151,16 +153,29 @@ def _without_errors(table: Table, columns: list[Column]) -> list[Column]:
     return [indexed[c] for c in _indices(table, columns) if not is_error(indexed, c)] or columns
 
 
-def _errors_of(table: Table, column: Column) -> list[Column]:
+def error_columns_of(table: Table, column: Column) -> list[Column]:
     indexed = IndexedTable(table)
     errors = [indexed[c] for c in errors_of(indexed, table.columns.index(column))]
     in_percent = "%" in column.caption
     return [each for each in errors if in_percent or not names.is_relative_or_squared(each.caption)]
 
 
+def _with_errors_checked(table: Table, y: Column, dy: Sequence[Column] | None) -> Column:
+    """A computed y gets a warning if the error of a column in it is taken as it is, or is lost."""
+    words = re.findall(r"\w+", y.heading) if y not in table.columns else ()
+    for source in (each for each in table.columns if each.name in words):
+        for error in (e for e in error_columns_of(table, source) if dy is None or e in dy):
+            doubt = (
+                f"{error} is the error of {source.name}, and is not carried through coly:. To "
+                f"carry it, write a left side instead: fit {y.heading} = ..."
+            )
+            return replace(y, warnings=(*y.warnings, doubt))
+    return y
+
+
 def _own_errors(table: Table, ys: Sequence[Column]) -> dict[str, list[Column]]:
     """The columns for dy, if each y has one that is named as its error."""
-    errors = (_errors_of(table, y) if y in table.columns else [] for y in ys)
+    errors = (error_columns_of(table, y) if y in table.columns else [] for y in ys)
     found = list(dict.fromkeys(each[0] for each in takewhile(lambda e: len(e) == 1, errors)))
     return {"dy": found} if len(found) == len(ys) and set(found).isdisjoint(ys) else {}
 

@@ -18,7 +18,14 @@ from lark import Token, Tree
 from refine.base.errors import DomainError, RefineError
 from refine.language import closures
 from refine.language.closures import Compute, Rule, Shortcut
-from refine.language.parser import Span, children_first, misplaced, number_in, parse_expressions
+from refine.language.parser import (
+    Span,
+    children_first,
+    misplaced,
+    number_in,
+    parse_expressions,
+    split_arguments,
+)
 from refine.language.scope import Scope
 from refine.language.templates import fill_templates
 from refine.language.values import (
@@ -61,7 +68,9 @@ def compile_expression(span: Span, registry: Vocabulary) -> Code:
     unknown = frozenset(called - registry.functions.keys())
 
     def as_formula(scope: Scope) -> Value:
-        return scope.state.registry.formulas.value(scope, span)
+        if len(tree.children) == 1:
+            return scope.state.registry.formulas.value(scope, span)
+        return _joined(scope, *(_listed(scope, each) for each in split_arguments(span)))
 
     has_operator = any(registry.functions[name].is_operator for name in called - unknown)
     if has_operator or any(each.data == "imaginary" for each in branches):
@@ -320,6 +329,13 @@ def _power_with_warning(scope: Scope, base: Value, exponent: Value) -> Value:
 
 
 _WITH_WARNING: dict[str, Rule] = {"/": _divide_with_warning, "**": _power_with_warning}
+
+
+def _listed(scope: Scope, span: Span) -> Value:
+    """A format, or a value for one."""
+    if span.text[0] == span.text[-1] == '"':
+        return Template(span.text[1:-1])
+    return compile_expression(span, scope.state.registry).compute(scope)
 
 
 def _joined(scope: Scope, *values: Value) -> Value:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from refine.base.errors import DomainError
 from refine.fitting.problem.costs.choice import core_cost
 from refine.model.fit import Fit, Search
 from refine.model.formula.curves import FormulaModel
@@ -37,7 +40,13 @@ def with_starts(fit: Fit, progress: Callable[[str], None] = lambda text: None) -
     explore = not (fit.sum and is_plain and fit.sum.ranges.keys() >= fit.values.keys())
     watch = Watch(progress)
     manner = former, explore, curves.is_costly, points, watch, usual
-    found = guess(curves, cost, curves.parameters, missing, *manner)
+    try:
+        found = guess(curves, cost, curves.parameters, missing, *manner)
+    except DomainError as error:
+        first = np.array([p.value for p in parameters])
+        if isinstance(model, FormulaModel) and (causes := model.causes(first)):
+            error.message += f" At the first trial, {causes[0]}."
+        raise
     values = curves.complete(found.values)
     constrained = set[str]().union(*(each.relation.names for each in fit.all_constraints))
     for i, p in enumerate(fit.parameters):

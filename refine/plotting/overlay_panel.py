@@ -120,6 +120,8 @@ def _draw_plane(
     if not first.fitted:
         return _labelled(drawn, overlay)
     lower.set_xscale(first.x_scale)
+    x = np.concatenate([each.data.x for each in overlay.members])
+    curve_panel.set_limits(lower, x, x[:0], x[:0])
     lower.xaxis.label.update(plain(first.x_label))
     return [
         *_labelled(drawn, overlay),

@@ -16,6 +16,8 @@ _TABLE = r"(?im)^[ \t]*##[ \t]*(XY ?DATA|XY ?POINTS|PEAK ?\w+|DATA ?TABLE)[ \t]*
 
 def _is_jcamp(head: Head) -> bool:
     """A plain table may keep such a header as its comments, so a table must be announced too."""
+    if "##" not in head.text:
+        return False
     is_labelled = re.search(r"(?im)^[ \t]*##[ \t]*JCAMP.?DX[ \t]*=", head.text)
     header_goes_on = head.is_cut and "##" in head.text[len(head.text) // 2 :]
     return bool(re.search(_TABLE, head.text) or (is_labelled and header_goes_on))

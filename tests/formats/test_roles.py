@@ -47,10 +47,7 @@ def test_typed_columns(lab, plate):
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
-        ("B/A1", "no column named 'B/A1'"),
-        ("-B", "no column named '-B'"),
-        ("A*1", "no column named 'A*1'"),
-        ("B, coldy:0.05*B", "no column named '0.05*B'"),
+        ("B/A3", "no column named 'A3'"),
         ("Z*", "no column named 'Z*'"),
         ("[2,9]", "no column 9"),
         ("[2,state]", "'on' in column 7 (state) is not a number"),
@@ -116,8 +113,8 @@ def test_guesses_are_kept_apart_from_what_holds_for_the_file(lab):
     reading = table_reading(table, {"dx": 0})
     (of_file,) = reading.table.warnings
     assert "comment line" in of_file and reading.roles.typed == {"dx"}
-    assert reading.warnings == (of_file, *reading.roles.warnings)
-    assert "position alone" in reading.roles.warnings[0] and "dy <= 0" in reading.roles.warnings[1]
+    assert reading.warnings[:2] == (of_file, *reading.roles.warnings)
+    assert "position alone" in reading.roles.warnings[0] and "dy <= 0" in reading.warnings[2]
     assert len(reading.table) == 3 and len(reading.data.x) == 2
 
 

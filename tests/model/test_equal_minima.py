@@ -9,6 +9,7 @@ import refine
 from refine.base.datasets import Curve
 from refine.base.peaks import gauss
 from refine.fitting.exchanges import exchanges
+from refine.language.parser import Span
 from refine.model import equal_minima
 from refine.model.data import Measurement
 from refine.model.fit import Fit
@@ -16,7 +17,7 @@ from refine.model.formula.curves import FormulaCurve, FormulaModel
 from refine.model.parameters import implicit
 from refine.model.running import run
 from refine.model.starts import with_starts
-from refine.options import python_formula
+from refine.python_models import _plain_formula
 
 X, DOSES = np.linspace(0, 10, 150), np.geomspace(1e-3, 1e3, 24)
 HOURS = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24])
@@ -193,7 +194,8 @@ def test_a_series_that_drifts_slowly_looks_for_nothing(lab, monkeypatch):
 def test_theophylline_is_absorbed_faster_than_eliminated_in_all_subjects(reference_data, afresh):
     table = np.genfromtxt(reference_data / "everyday/theoph.csv", delimiter=",", names=True)
     text = "Dose*ka/(V*(ka-ke))*(exp(-ke*x) - exp(-ka*x))"
-    formula, names, solutions = python_formula(text, ("x",), frozenset()), ["ka", "V", "ke"], []
+    formula, names = _plain_formula(Span(text), ("x",), frozenset()), ["ka", "V", "ke"]
+    solutions = []
     for rows in (table[table["Subject"] == k] for k in range(1, 13)):
 
         def model(names, observations, dose=rows["Dose"]):

@@ -140,13 +140,14 @@ def test_errors_in_x_have_their_own_bars_and_leave_those_in_y_alone():
     np.testing.assert_allclose(level.get_xdata()[::3], X - 0.5)
 
 
-def test_an_impedance_has_two_parts_against_a_logarithmic_frequency():
+def test_an_impedance_is_a_half_circle_above_its_residuals():
     x = np.geomspace(0.01, 100, 12)
     figure = fit(lambda x, a, b: a / (1 + 1j * b * x), x, 2 / (1 + 3j * x)).figure()
-    assert [axes.get_ylabel() for axes in figure.axes[::2]] == ["Re y", "Im y"]
-    assert figure.axes[2].get_xscale() == "log"
-    x, y = model_line(figure.axes[2])
-    np.testing.assert_allclose(y, -6 * x / (1 + 9 * x**2), atol=1e-7)
+    plane, residuals = figure.axes
+    assert (plane.get_xlabel(), plane.get_ylabel()) == ("Re y", "−Im y")
+    assert residuals.get_xscale() == "log" and residuals.get_xlim()[1] > 100
+    x, y = model_line(plane)
+    np.testing.assert_allclose(np.hypot(x - 1, y), 1, atol=1e-7)
 
 
 def test_several_predictors_give_the_data_against_the_model():

@@ -15,6 +15,9 @@ SETTLED = 1e-3
 """A trial stops when a cycle lowers χ² by less than this share of one point's χ²."""
 COSTLY_MOVE = 10.0
 """A costly model's values move by at most so many times their size in a cycle."""
+COSTLY_DAMPINGS, BY_FACTORS = np.array([0.001, 0.01, 0.1, 1.0, 100.0]), [0, 2]
+"""With two of its dampings they move by factors. Its prefactors are seldom linear parameters, and
+must follow their exponents over decades."""
 
 
 def descend(
@@ -31,6 +34,8 @@ class _Trials(levenberg.Rows):
     def __init__(self, problem: Separable, trials: Array, enough: float) -> None:
         self._problem, self._steps, self._enough = problem, first_steps(trials), enough
         self.low, self.high = problem.low[problem.nonlinear], problem.high[problem.nonlinear]
+        if problem.is_costly:
+            self.dampings = COSTLY_DAMPINGS
 
     def misfits(self, values: Array, rows: Indices) -> Array:
         return self._problem.misfits(values)
@@ -45,8 +50,11 @@ class _Trials(levenberg.Rows):
     def limited(self, moves: Array, values: Array) -> Array:
         if not self._problem.is_costly:
             return moves
-        longest = abs(moves / _sizes(values)[:, None]).max(axis=2, keepdims=True)
-        return moves / np.maximum(longest / COSTLY_MOVE, 1)
+        sizes = np.copysign(_sizes(values), values)[:, None]
+        shares = moves / sizes
+        shares /= np.maximum(abs(shares).max(axis=2, keepdims=True) / COSTLY_MOVE, 1)
+        shares[:, BY_FACTORS] = np.expm1(np.minimum(shares[:, BY_FACTORS], np.log1p(COSTLY_MOVE)))
+        return shares * sizes
 
     def are_done(self, misfits: Array, reductions: Array, dampings: Array) -> Mask:
         is_small = reductions < SETTLED * misfits / len(self._problem.points)

@@ -136,6 +136,13 @@ class FormulaModel(Model):
         notes = [f"Constants in the formula: {', '.join(sorted(constants))}."] * bool(constants)
         return [text for each in self.curves for text in each.warnings.values()], notes
 
+    def causes(self, p: Array) -> list[str]:
+        """Why its operators have no value there."""
+        found: list[str] = []
+        for each in self.curves:
+            each.values(list(p), found)
+        return found
+
     def fault(self) -> DomainError | None:
         for each in self.curves:
             formula, values = each.formula, each.values(self._last, causes := list[str]())

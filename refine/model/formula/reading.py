@@ -92,11 +92,24 @@ class _Names:
 
 def read_formulas(spans: Sequence[Span], words: Words) -> list[Formula]:
     """Those of one fit, which share the solution of their differential equations."""
+    spans = [_with_round_brackets(each, words) for each in spans]
     reader = _Reader(words, " ".join(span.text for span in spans))
     roots = [reader.read(span, _Names()) for span in spans]
     pairs = zip(roots, spans, strict=True)
     remarks, usual = tuple(reader.remarks), reader.usual
     return [Formula(in_order([root]), span, remarks, usual=usual) for root, span in pairs]
+
+
+def _with_round_brackets(span: Span, words: Words) -> Span:
+    """Books write exp[-x]. An array of that name comes first."""
+    text = span.text
+    for found in re.finditer(rf"({NAME.pattern})\s*\[", text) if "[" in text else ():
+        function = words.functions.get(found[1])
+        if function and function.group == "Mathematics" and found[1] not in words.taken:
+            start, end = found.end() - 1, found.start() + len(_through_bracket(text, found.start()))
+            if text[end - 1] == "]":
+                text = f"{text[:start]}({text[start + 1 : end - 1]}){text[end:]}"
+    return replace(span, text=text)
 
 
 def read_formula(span: Span, words: Words) -> Formula:
@@ -380,6 +393,10 @@ def check_axes(
         )
     if len(free) > 1 and not any(each.is_lookup or name in axes for name, each in symbols.items()):
         meant = next((n for n in symbols if n in free and re.fullmatch(r"[XtTqQ]|time", n)), None)
+        if meant and meant.swapcase() in columns:
+            raise RefineError(
+                f"{meant} is no column. Did you mean {meant.swapcase()}?", symbols[meant].column
+            )
         raise RefineError(
             "this formula does not contain x. The data's first column is called x here, "
             f"whatever it measures.{f' Write x for {meant}.' if meant else ''}"

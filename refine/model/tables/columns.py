@@ -19,6 +19,7 @@ from refine.model.formula.reading import Words, read_formula
 from refine.model.formula.tree import Formula, Operation, Symbol
 
 _COLUMN = re.compile(r"column\((?:(\d+)|.(.*).)\)", re.DOTALL)
+_DOTTED = re.compile(r"""'[^']*'|"[^"]*"|([^\W\d]\w*(?:\.\w+)+)""")
 _LOGIC = re.compile(
     r"""('[^']*'|"[^"]*"|\.\w+\.)|(&&?|\band\b)|(\|\|?|\bor\b)|(!=)|(?<![<>=/])=(?!=)"""
 )
@@ -119,7 +120,15 @@ class Columns:
         """In an expression of columns, a column comes before a definition."""
         definitions = {n: each for n, each in words.definitions.items() if not self.has(n)}
         own = replace(words, definitions=definitions, taken={*words.taken, *self.table.names})
-        return read_formula(span, replace(own, has_columns=True))
+        return read_formula(self.spelled(span), replace(own, has_columns=True))
+
+    def spelled(self, span: Span) -> Span:
+        """With column('log.dose') for log.dose, which is how R names columns."""
+
+        def named(found: re.Match[str]) -> str:
+            return f"column('{found[1]}')" if found[1] and self.has(found[1]) else found[0]
+
+        return replace(span, text=_DOTTED.sub(named, span.text))
 
     def named_in(self, formula: Formula) -> dict[str, Column]:
         found = {}
@@ -144,6 +153,7 @@ class Columns:
         error = self.table.no_column(name)
         if any(each.is_text and name in each.values for each in self.table.columns):
             error.message = f"{name} is no column of {self.name}. For the text, write '{name}'."
+        error.message += " The imaginary unit is written 1j." * (name in ("i", "j"))
         error.column = symbol.column
         raise error
 

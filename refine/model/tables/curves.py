@@ -1,6 +1,7 @@
 """From columns to the curve that is fitted."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,9 +12,12 @@ from refine.base.errors import RefineError
 from refine.base.table import Column
 from refine.formats.points import curve_reading
 from refine.formats.roles import place_of
+from refine.model.data import Limits
 from refine.model.tables.columns import Columns
 
 MOST_BINS = 1_000_000
+_WIDE = 100
+"""In a wider bin, one whole number more or less changes the count by under 1 %."""
 _NO_PREDICTORS: Mapping[str, Column] = {}
 
 
@@ -58,28 +62,47 @@ def reading_of(
     )
 
 
-def histogram_of(
-    like: Curve, events: Column, bins: int | None, limits: tuple[float, float] | None
-) -> Reading:
-    """A bin holds its lower edge, and the last one both. Without `bins`, Rice's rule gives them."""
-    name, values = like.name, events.numbers()[np.isfinite(events.values)]
-    low, high = limits or (-np.inf, np.inf)
-    inside = values[(low <= values) & (values <= high)]
+def bins_for(
+    name: str, groups: Sequence[Column], bins: int | None, limits: Limits | None
+) -> tuple[int, Limits]:
+    """Their number, by default Rice's, and their outer edges. Whole numbers get whole widths."""
     if bins is not None and not 1 <= bins <= MOST_BINS:
         raise RefineError(f"bins: takes a number from 1 to {MOST_BINS:,}.")
+    values = np.concatenate([each.numbers() for each in groups])
+    low, high = limits or (-np.inf, np.inf)
+    inside = values[np.isfinite(values) & (low <= values) & (values <= high)]
     if not (len(inside) and np.ptp(inside) > 0):
-        raise RefineError(f"{name}: {events} has no two different values to make a histogram of.")
-    span = low if np.isfinite(low) else inside.min(), high if np.isfinite(high) else inside.max()
-    counts, edges = np.histogram(inside, bins or "rice", span)
+        raise RefineError(
+            f"{name}: {groups[0]} has no two different values to make a histogram of."
+        )
+    low, high = low if low > -np.inf else inside.min(), high if high < np.inf else inside.max()
+    count = bins or math.ceil(2 * np.cbrt(len(inside) / len(groups)))
+    if bins or (inside % 1).any():
+        return count, (float(low), float(high))
+    first, numbers = math.ceil(low), math.floor(high) - math.ceil(low) + 1
+    width = math.ceil(numbers / count)
+    # A last bin that reached beyond a given limit would count what was to be left out.
+    count = numbers // width if limits and limits[1] < np.inf else math.ceil(numbers / width)
+    return count, (first - 0.5, first - 0.5 + count * width)
+
+
+def histogram_of(like: Curve, events: Column, bins: int, limits: Limits) -> Reading:
+    """A bin holds its lower edge, and the last one both."""
+    name, values = like.name, events.numbers()[np.isfinite(events.values)]
+    counts, edges = np.histogram(values, bins, limits)
     axes = PlotAxes(x_label=events.label or "x", y_label="counts", counts=True, binned=True)
     half = np.diff(edges) / 2
     curve = Curve(edges[:-1] + half, counts.astype(float), half, None, name, axes, group=like.group)
     note = (
-        f"{name}: {len(inside)} events of {events} in {len(counts)} bins of width "
+        f"{name}: {counts.sum()} events of {events} in {len(counts)} bins of width "
         f"{2 * half[0]:.6g}; x = the bin's middle, y = its count."
     )
-    missing = len(events.values) - len(values)
-    warnings = [f"{name}: left out {missing} row(s) that have no value in {events}."] * (
-        missing > 0
-    )
-    return Reading(curve, (note,), (*events.warnings, *warnings))
+    warnings = [*events.warnings]
+    if missing := len(events.values) - len(values):
+        warnings.append(f"{name}: left out {missing} row(s) that have no value in {events}.")
+    if not (values % 1).any() and np.ptp(np.diff(np.ceil(edges))) and 2 * half[0] < _WIDE:
+        warnings.append(
+            f"{name}: {events} holds whole numbers, of which some bins span more than others. "
+            "Leave out bins:, or choose a range: that gives them a whole width."
+        )
+    return Reading(curve, (note,), tuple(warnings))

@@ -9,7 +9,13 @@ from refine.base.datasets import Part
 from refine.base.dual import Dual, Trace, chain, peek
 from refine.base.errors import RefineError
 from refine.base.table import Column
-from refine.formats.roles import error_column_of, with_unit_checked
+from refine.formats.roles import (
+    error_column_of,
+    error_columns_of,
+    measured_columns,
+    with_unit_checked,
+)
+from refine.language.variables import NAME
 from refine.model.formula.reading import Words
 from refine.model.formula.tree import Formula, Symbol
 from refine.model.tables.columns import Columns
@@ -42,9 +48,9 @@ def fitted_in(
         yield Fitted(own, _errors(columns, {"y": own}, ()).get("y"))
         return
     named = columns.named_in(left)
+    values = columns.values_for(left, words)
     if not named:
         raise left.located(RefineError("the left side must name a column of the data."))
-    values = columns.values_for(left, words)
     if isinstance(root := left.nodes[-1], Symbol):
         yield Fitted(named[root.name], _errors(columns, named, ()).get(root.name))
         return
@@ -91,7 +97,20 @@ def _errors(
     owners = [n for n, c in named.items() if c is roles.columns.get("y")]
     if "y" not in roles.typed:
         owners = [*measured]
-    return {} if given is None else found | dict.fromkeys(owners, given)
+    if given is None:
+        return {}
+    sources = {*NAME.findall(given.heading)} & {*columns.table.names} - {given.name}
+    sources |= {
+        c.name
+        for c in measured_columns(columns.table)
+        if given in error_columns_of(columns.table, c)
+    }
+    if "y" not in roles.typed and sources and sources.isdisjoint(c.name for c in named.values()):
+        doubt = (
+            f"dy is {given}, which seems to belong to {min(sources)}, and not to what is fitted."
+        )
+        given = replace(given, warnings=(*given.warnings, doubt))
+    return found | dict.fromkeys(owners, given)
 
 
 def _check_one_quantity(

@@ -18,6 +18,7 @@ from refine.model.tables.portions import Portion
 _PARTS = {"": "", "real": "real part", "imag": "imaginary part"}
 _AS_READ = ""
 """In the place of a column's name: the one that has this role in the data."""
+_TIMES = "t", "time"
 
 
 class Meaning:
@@ -30,16 +31,17 @@ class Meaning:
         right: Formula,
         words: Words,
         names: Collection[str],
-        responses: Collection[str],
+        others: Collection[str],
     ) -> None:
-        """`names` are those of the right side that are columns, besides the `responses`."""
+        """`names` are those of the right side that are columns. The `others` serve as a response,
+        or are fitted by another equation."""
         columns, self._words = portion.table, words
         self.warnings: list[str] = []
         self._left = columns.read(left, words) if left else None
         on_left = columns.named_in(self._left) if self._left else {}
         named = {name: columns.found(name) for name in names}
-        self._names_columns = bool(names or responses or any(map(columns.has, on_left)))
-        taken = [*on_left.values(), *map(columns.found, responses)]
+        self._names_columns = bool(names or others or any(map(columns.has, on_left)))
+        taken = [*on_left.values(), *map(columns.found, others)]
         taken += columns.table.matching(portion.group.number) if portion.group else []
         self._x = self._chosen_x(columns, named, taken, "x" in right.symbols)
         x = self.x(columns)
@@ -75,9 +77,11 @@ class Meaning:
         guess = None if columns.roles.refusal else columns.roles.columns.get("x")
         if not (guess in free or free):
             return None
+        free = [each for each in free if each not in named.values()] or free
+        if len(times := [each for each in free if each.name.lower() in _TIMES]) == 1:
+            return _key(times[0])
         x = guess if guess and guess in free else max(free, key=distinct)
-        others = [each for each in free if each is not x and each not in named.values()]
-        if is_used and others and (x is not guess or (columns.roles.warnings and x is not free[0])):
+        if is_used and len(free) > 1:
             self.warnings.append(f"x is taken to be {x}. If it is another, give 'data' a colx:.")
         return _key(x)
 
@@ -111,6 +115,11 @@ class Meaning:
         is_own_x = x is roles.columns.get("x")
         has_dx = "dx" in roles.typed and (is_own_x or "x" not in roles.typed)
         dx = roles.columns.get("dx") if has_dx else error_of(columns, x, "dx")
+        if dx in (
+            *predictors.values(),
+            *(columns.named_in(self._left) if self._left else {}).values(),
+        ):
+            dx = None
         for each in fitted_in(self._left, columns, self._words, (x, *predictors.values())):
             like, what = portion.like, self._left.text if self._left and is_named else ""
             axes = PlotAxes(x_label=x.label or "x", y_label=each.y.label or "y")

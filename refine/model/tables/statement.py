@@ -6,10 +6,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from refine.base.datasets import Curve, DataSet, Grid, Group
 from refine.base.errors import NoPoints, Place, RefineError
 from refine.fitting.job import Model, Observations
 from refine.language.values import Value
+from refine.language.variables import NAME
 from refine.model.data import Measurement
 from refine.model.fit import ModelMaker
 from refine.model.formula.curves import FormulaCurve, FormulaModel
@@ -23,6 +26,9 @@ from refine.model.tables.portions import Grouping, Portion, portions_of
 
 Given = Callable[[Formula, Sequence[Symbol], DataSet], Mapping[str, Value]]
 """It gives the values of those symbols that are neither parameters nor columns, for these data."""
+
+_FADED = 0.02
+"""A Gaussian that is cut at this share of its height loses a quarter of a percent of its area."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +254,15 @@ def _axes(measurements: Sequence[Measurement]) -> tuple[str, ...]:
     return ("x", "y") if all(isinstance(each.data, Grid) for each in measurements) else ("x",)
 
 
+def _cut_off(response: Curve) -> Iterator[str]:
+    for end in {np.nanargmin(response.x), np.nanargmax(response.x)}:
+        if response.y[end] > _FADED * np.nanmax(response.y):
+            yield (
+                f"the response {response.name} has not faded at its end, {response.x[end]:g}. If "
+                "where: has cut it, choose the points with range: or 'exclude' instead."
+            )
+
+
 class _Reader:
     """Of the equations for one data set."""
 
@@ -286,6 +301,8 @@ class _Reader:
         left, counts = equation.sides(columns, words)
         self._responses = []
         formula = self._read([equation], portion)[0]
+        if left is None and getattr(formula.nodes[-1], "name", "") == "==":
+            self.warnings.append("== compares its two sides. For an equation, write one =.")
         symbols = [n for n, s in formula.symbols.items() if not (s.is_lookup or n in self._axes)]
         if columns is None and left is None:
             return None
@@ -299,7 +316,9 @@ class _Reader:
         self._warn(columns, [n for n in symbols if n not in names], names, counts)
         if not (left or names or self._responses):
             return None
-        return Meaning(portion, left, formula, words, names, self._responses)
+        lefts = (each.left.text for each in self._typed if each.left and each is not equation)
+        fitted = [name for text in lefts for name in NAME.findall(text) if columns.has(name)]
+        return Meaning(portion, left, formula, words, names, [*self._responses, *fitted])
 
     def _warn(self, columns: Columns, others: list[str], names: list[str], counts: bool) -> None:
         constants, chosen = self._equations.words.taken, self._equations.chosen
@@ -347,7 +366,9 @@ class _Reader:
                 return words.read_curve(name, is_file) if words.read_curve else None
             self._responses.append(name)
             x = meaning.x(columns) if meaning else columns.point_numbers()
-            return Curve(x.numbers(), columns.found(name).numbers(), name=name)
+            response = Curve(x.numbers(), columns.found(name).numbers(), name=name)
+            self.warnings += _cut_off(response) if meaning else ()
+            return response
 
         own = replace(
             words,
@@ -357,7 +378,9 @@ class _Reader:
             read_curve=read_curve,
             has_columns=columns is not None,
         )
-        found = read_formulas([each.right for each in typed], own)
+        found = read_formulas(
+            [columns.spelled(e.right) if columns else e.right for e in typed], own
+        )
         found = [replace(each, places=equations.places) for each in found]
         if is_general:
             self._formulas[key] = found

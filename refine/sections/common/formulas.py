@@ -17,7 +17,7 @@ from refine.language.environment import Environment
 from refine.language.expressions import Expression
 from refine.language.interpreter import read_with
 from refine.language.kinds import Name, Raw
-from refine.language.parser import Span
+from refine.language.parser import Span, split_arguments
 from refine.language.scope import Scope
 from refine.language.state import State
 from refine.language.values import Value
@@ -112,7 +112,7 @@ class _Read:
 
 def expression_as_formula(state: Environment, span: Span, axes: tuple[str, ...] = ()) -> Formula:
     scalars, known = state.variables.scalars, state.store(_Read).formulas
-    words = replace(words_of(state, axes, scalars), allows_random=True)
+    words = replace(words_of(state, axes, {*scalars, *state.variables.tables}), allows_random=True)
     key = span, axes, tuple(words.definitions.values()), "e" in scalars, "pi" in scalars
     if key not in known or (state.slave is None and re.search("['\"]", span.text)):
         known[key] = read_formula(span, words)
@@ -130,9 +130,12 @@ def names_in(state: Environment, formula: Formula) -> frozenset[str]:
     return frozenset().union(*(Expression(name).names(state) for name in names))
 
 
-READER = FormulaReader(
-    _value, lambda state, span: names_in(state, expression_as_formula(state, span))
-)
+def _names(state: Environment, span: Span) -> frozenset[str]:
+    formulas = (expression_as_formula(state, each) for each in split_arguments(span))
+    return frozenset().union(*(names_in(state, each) for each in formulas))
+
+
+READER = FormulaReader(_value, _names)
 
 
 def definition_lines(state: Environment) -> list[str]:

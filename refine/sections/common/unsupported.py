@@ -46,8 +46,8 @@ COMMANDS = [
         "For a global search, use 'run' with search:yes.",
         since=4,
     ),
-    unsupported("refine", "data hklf4", "reads a single crystal's reflections", since=4),
-    unsupported("kuplot", "load hklf4", "reads a single crystal's reflections", since=4),
+    unsupported("refine", "data hklf4", "reads a list of Bragg reflections", since=4),
+    unsupported("kuplot", "load hklf4", "reads a list of Bragg reflections", since=4),
     unsupported(
         "refine",
         "toglobal",

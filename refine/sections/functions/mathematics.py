@@ -87,6 +87,15 @@ def _special(name: str, meaning: str) -> Function:
     return declare(compute)
 
 
+def _spelled_out(name: str) -> Function:
+    """As books and NumPy name it."""
+    example, meaning = f"evaluate arc{name}(0.5)", f"The same as a{name}."
+    declare = function(
+        f"arc{name}", help=meaning, example=example, group="Mathematics", differentiable=True
+    )
+    return declare(lambda x: getattr(np, f"arc{name}")(x))
+
+
 def _atan(y: Real, x: Real = None) -> Real:
     return np.arctan(y) if x is None else np.arctan2(y, x)
 
@@ -100,6 +109,7 @@ ELEMENTARY = [
     _smooth(
         "atan", _atan, "Arc tangent of y, or the angle of the point (x, y), in radians.", "1, 2"
     ),
+    *map(_spelled_out, ("sin", "cos", "tan")),
     _smooth("sind", lambda x: np.sin(x * _DEGREE), "Sine of an angle in degrees.", "30"),
     _smooth("cosd", lambda x: np.cos(x * _DEGREE), "Cosine of an angle in degrees.", "60"),
     _smooth("tand", lambda x: np.tan(x * _DEGREE), "Tangent of an angle in degrees.", "45"),

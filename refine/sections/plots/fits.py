@@ -16,7 +16,7 @@ from refine.plotting.options import WIDTHS, Log, PlotOptions
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
-from refine.sections.refine.history import History, last_fit, last_fits
+from refine.sections.refine.history import FitRecord, History, last_fit, last_fits
 from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.uncertainties import interval, sample
@@ -194,7 +194,7 @@ def plot_correlation(
     """
     from refine.plotting.uncertainty_pictures import correlation_picture
 
-    picture = correlation_picture(last_fit(state).result, PlotOptions(title=title, size=size))
+    picture = correlation_picture(_one_fit(state).result, PlotOptions(title=title, size=size))
     screen.deliver(state, picture, file, "refine_correlation.png")
 
 
@@ -218,7 +218,7 @@ def plot_interval(
     """
     from refine.plotting import uncertainty_pictures as pictures
 
-    record, options = last_fit(state), PlotOptions(title=title, size=size)
+    record, options = _one_fit(state), PlotOptions(title=title, size=size)
     names, file = _names_and_file(state, words)
     names = names or pictures.usual_profiles(record.result)
     if lacking := pictures.lacking_profiles(record.result, names):
@@ -246,12 +246,18 @@ def plot_sample(
     """
     from refine.plotting.corner_picture import check_names, corner_picture
 
-    record, options = last_fit(state), PlotOptions(title=title, size=size)
+    record, options = _one_fit(state), PlotOptions(title=title, size=size)
     names, file = _names_and_file(state, words)
     check_names(record.result, names)
     if not record.result.samples or set(names) - record.result.samples.keys():
         sample.run(state)
     screen.deliver(state, corner_picture(record.result, names, options), file, "refine_sample.png")
+
+
+def _one_fit(state: State) -> FitRecord:
+    if (record := last_fit(state)).siblings[1:]:
+        state.warn(f"this is the last group only, {record.result.group}. Fit another with where:.")
+    return record
 
 
 def _names_and_file(state: State, words: Sequence[Span]) -> tuple[list[str], Path | None]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from refine.base.error_matrix import ErrorMatrix
-from refine.base.errors import RefineError
+from refine.base.errors import NoPoints, RefineError
 from refine.language.declarations import command
 from refine.language.interpreter import Loaded
 from refine.language.kinds import InputFile, Range, Raw
@@ -55,7 +55,8 @@ def data(
     where:      keep only the rows in which this holds, such as Subject==1.
     by:         a column. Each of its groups becomes a data set.
     histogram:  a column of events, which are counted in `bins:` equal bins. These span the events,
-                or the `range:`. The counts are fitted by the C statistic.
+                or the `range:`, and are the same for all groups. The counts are fitted by the C
+                statistic.
     maxdata:    has no effect, since data may have any size.
 
     For a slave macro, a copy of the data becomes a numbered set in the section KUPLOT. F_DATA is
@@ -66,7 +67,7 @@ def data(
     macro then leaves one curve for each, in order. `weight:` multiplies that set's χ². New data
     clear the `sigma`, `covariance`, `background` and `exclude` of the data that they replace.
     """
-    _definition_for(state, dataset)
+    definition = _definition_for(state, dataset)
     if not 0 < weight < np.inf:
         raise RefineError("weight: must be positive.")
     rows = Rows(where, histogram, bins, range_ if histogram else None)
@@ -75,7 +76,11 @@ def data(
         parts = [*rows.by_group(state, loaded.reading, by)]
     _note_size(state, maxdata)
     for number, (own, reading) in enumerate(parts, start=dataset):
-        _load(state, replace(loaded, reading=reading), own, range_, number, weight)
+        _load(state, replace(loaded, reading=reading), own, own.limits or range_, number, weight)
+        definition.observed[number] = replace(definition.observed[number], first=dataset)
+    for number, each in [*definition.observed.items()]:
+        if each.first == dataset and number >= dataset + len(parts):
+            del definition.observed[number]
     _choose_statistic(state)
 
 
@@ -86,23 +91,17 @@ def _note_size(state: State, maxdata: int | None) -> None:
 
 def _choose_statistic(state: State) -> None:
     definition = state.store(FitDefinition)
-    settings, are_counts = (
-        definition.settings,
-        any(d.is_histogram for d in definition.observed.values()),
-    )
+    settings = definition.settings
+    are_counts = any(each.is_histogram for each in definition.observed.values())
     if are_counts and settings.statistic == "chi2":
-        definition.settings, definition.counts_by_itself = (
-            replace(settings, statistic="cstat"),
-            True,
-        )
+        definition.settings = replace(settings, statistic="cstat")
+        definition.counts_by_itself = True
         state.note(
             " These counts are fitted by the C statistic. For Chi^2, type: set statistic, chi2"
         )
     elif definition.counts_by_itself and not are_counts:
-        definition.settings, definition.counts_by_itself = (
-            replace(settings, statistic="chi2"),
-            False,
-        )
+        definition.settings = replace(settings, statistic="chi2")
+        definition.counts_by_itself = False
         state.note(" These data are no histogram, so the statistic is Chi^2 again.")
 
 
@@ -112,16 +111,20 @@ def _load(
     definition, sets = state.store(FitDefinition), state.store(DataSets)
     announce(state, loaded)
     observed = replace(definition.early.get(dataset, NO_DATA), limits=range_, weight=weight)
-    observed = observed.of_reading(loaded.reading).loaded_by(data=Loading.of(state, loaded, rows))
-    if (
-        (roles := loaded.reading.roles)
-        and roles.warnings
-        and (table := loaded.reading.table)
-        and table.names
-    ):
-        state.note(" This guess does not matter to a formula that names its columns (help fit).")
+    roles, table = loaded.reading.roles, loaded.reading.table
+    is_guess = bool(roles and roles.warnings and table and table.names)
+    if is_guess:
+        state.note(" A formula that names its columns does not use this guess (help fit).")
+    try:
+        observed = observed.of_reading(loaded.reading)
+    except NoPoints as error:
+        error.message += " If x is another column, name it with colx:." * is_guess
+        raise
+    observed = observed.loaded_by(data=Loading.of(state, loaded, rows))
     if range_:
-        state.note(f" {observed.data.values.size} points are in the range.")
+        state.note(
+            f" {observed.data.values.size} points are in the range{' of this x' * is_guess}."
+        )
     if loaded.format == "kuplot" and not rows.options:
         sets.put(number := loaded.arguments[0], observed.data)
     else:

@@ -30,6 +30,8 @@ class Observed(Measurement):
 
     number: int = 0
     """That of its copy in KUPLOT."""
+    first: int = 0
+    """The first data set that its `data` command made. With `by:`, that makes several."""
     loadings: Mapping[str, Loading] = field(default_factory=dict)
     """By the commands data, sigma, covariance and background: how each read a file, if it did."""
 
@@ -109,6 +111,11 @@ class FitDefinition:
         for p in parameters:
             if p.name not in self.parameters:
                 self.define(state, p)
+            old, new = self.copies.origin(p.name), copies.origin(p.name)
+            if old and new and old != new and (p.fixed or p.prior):
+                state.warn(
+                    f"{p.name} keeps its settings, but belongs to {new[1]} now, not {old[1]}."
+                )
         self.copies = copies if copies.own else self.copies
         return parameters
 
@@ -131,6 +138,7 @@ def with_present_value(state: State, p: Parameter) -> Parameter:
     """The value that `newparam` gives by default is no start, whoever typed it."""
     value = float(state.variables.get(p.name))
     is_default = value == default_start(0.0, p.low, p.high)
+    is_default |= p.is_implicit and p.origin == "none" and value == p.value
     origin = state.variables.origins.get(p.name, "none" if is_default else "typed")
     return replace(p, value=value, origin=origin)
 

@@ -98,9 +98,10 @@ class FitLine:
                 fit_groups(state, launch, self.starts, self._started)
             return
         with state.collecting_warnings() as warnings:
-            for warning in launch.stated(state).all_warnings:
+            for warning in (statement := launch.stated(state)).all_warnings:
                 state.warn(warning)
-            launch = self._started(launch)
+            told = replace(statement, warnings=[], empty={})
+            launch = self._started(replace(launch, statement=told))
         run_fit(state, launch, [*warnings])
 
     def _equations(self, spans: Sequence[Span], words: Mapping[str, Span]) -> Equations:

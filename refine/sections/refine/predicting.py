@@ -33,6 +33,7 @@ from refine.sections.refine.parallel import executor_for
 )
 def predict(
     state: State,
+    /,
     *x: float,
     y: float | None = None,
     sigma: float | None = None,
@@ -102,6 +103,8 @@ def _chosen_sets(record: FitRecord, dataset: int | None, given: Mapping[str, Any
         if not (is_predictor(record.solution, word) or (groups[0] and groups[0].column == word)):
             advice = suggestion(word, predict.signature.options)
             raise RefineError(f"'{word}' is neither a column in the formula nor an option.{advice}")
+    if dataset is not None and record.siblings:
+        return [*range(len(data))] * (record.siblings.index(record) + 1 == dataset)
     if dataset is not None:
         return [dataset - 1]
     if not (groups[0] or getattr(data[0], "x_name", "")):

@@ -8,7 +8,7 @@ from refine.base.errors import RefineError
 from refine.language.parser import Span
 from refine.language.state import State
 from refine.model.data import Limits, Measurement
-from refine.model.tables.curves import histogram_of, reading_of
+from refine.model.tables.curves import bins_for, histogram_of, reading_of
 from refine.model.tables.portions import Grouping, Portion, portions_of
 from refine.sections.common.formulas import words_of
 
@@ -38,14 +38,15 @@ class Rows:
         grouping, words = Grouping(self.where, by), words_of(state, (), state.variables.scalars)
         whole = Measurement(reading.data).of_reading(reading)
         portions, warnings = portions_of([whole], grouping, words)
-        for each in portions:
-            if self.histogram:
-                events = each.table.computed(self.histogram, words)
-                found = histogram_of(each.like, events, self.bins, self.limits)
-            else:
-                found = _chosen(reading, each)
+        rows, readings = self, (_chosen(reading, each) for each in portions)
+        if self.histogram:
+            events = {each: each.table.computed(self.histogram, words) for each in portions}
+            bins = bins_for(reading.data.name, [*events.values()], self.bins, self.limits)
+            readings = (histogram_of(each.like, events[each], *bins) for each in portions)
+            rows = replace(self, bins=bins[0], limits=bins[1]) if by else self
+        for each, found in zip(portions, readings, strict=True):
             where = grouping.only(each.group).where if each.group else self.where
-            yield replace(self, where=where), replace(found, warnings=(*warnings, *found.warnings))
+            yield replace(rows, where=where), replace(found, warnings=(*warnings, *found.warnings))
 
 
 ALL_ROWS = Rows()

@@ -28,6 +28,7 @@ from refine.sections.refine.deriving import quantities
 from refine.sections.refine.history import FitRecord, History, keep_derived, keep_fit
 from refine.sections.refine.parallel import Progress, executor_for
 from refine.sections.refine.resume.left_macros import LeftMacros
+from refine.sections.refine.series.results import LastSeries
 from refine.sections.refine.slave.macro import SlaveMacro, run_for_fit
 from refine.sections.refine.sources import Launch, TypedFormula
 
@@ -74,7 +75,6 @@ class _Run(running.Monitor):
         self.agreement: Agreement | None = None
         self.shown: Iterable[str] = ()
         self.lines = Progress(state)
-        self.already_shown = {*warnings}
 
     def _defined(self, statement: Statement, warnings: Sequence[str]) -> Fit:
         state, definition, source = self.state, self.definition, self.launch.source
@@ -82,10 +82,14 @@ class _Run(running.Monitor):
         expected, definition.expected = definition.expected, None
         shared = self.launch.grouping.shared
         copies = Copies.of(statement.groups, definition.parameters.values(), shared)
+        make_model = source.model_maker(state, statement, copies, leftovers)
+        with state.collecting_warnings() as of_copies:
+            parameters = definition.take_copies(state, copies)
+        self.already_shown = {*warnings, *of_copies}
         fit = Fit(
             statement.measurements,
-            source.model_maker(state, statement, copies, leftovers),
-            definition.take_copies(state, copies),
+            make_model,
+            parameters,
             tuple(definition.constraints),
             definition.settings,
             quantities(state, as_formulas=isinstance(source, TypedFormula)),
@@ -95,7 +99,7 @@ class _Run(running.Monitor):
             copies=copies,
             group=self.launch.group,
             expected=expected,
-            warnings=[*warnings, *statement.all_warnings],
+            warnings=[*warnings, *of_copies, *statement.all_warnings],
             notes=statement.notes,
         )
         return source.adapted(state, fit)
@@ -112,6 +116,8 @@ class _Run(running.Monitor):
             sets.restore(self.sets)
             raise
         keep_derived(state, solution)
+        if self.fit.copies.own and state.store(LastSeries).fits:
+            state.exchange(LastSeries())  # or the groups' separate fits would pass for this one
         try:
             if solution.failure:
                 sets.restore(self.sets)

@@ -190,3 +190,26 @@ class TestPictures:
         assert (plane.get_aspect(), residuals.get_xscale()) == (1, "log")
         assert plane.lines[0].get_xydata() == pytest.approx(np.c_[z.real, -z.imag])
         assert plane.get_xlim()[0] < 1 < 6 < plane.get_xlim()[1]
+
+
+class TestLaterFits:
+    def test_separate_fits_do_not_pass_for_a_shared_one(self, lab):
+        lab.run(f"{DECAY}, by:strain\n{DECAY}, by:strain, shared:tau")
+        assert "without shared:" in lab.fails("export series, s.csv")
+
+    def test_a_fixed_copy_that_changes_its_group(self, lab):
+        shared = f"{DECAY}, by:strain, shared:tau"
+        result = lab.run(f"{shared}\nfix a_1, value:5\n{shared}, where:run>10")
+        assert any("a_1 keeps its settings" in each for each in result.warnings)
+
+    def test_saved_groups_are_searched_anew_and_bring_no_curves(self, lab):
+        lab.run(f"{DECAY}, by:strain\nsave s.mac")
+        text = (lab.folder / "s.mac").read_text()
+        assert "newpara" not in text and len(text.splitlines()) < 20
+
+    def test_predict_for_one_group(self, lab):
+        write(lab, "s.csv", {"state": TABLE["run"], "t": T, "signal": SIGNAL})
+        lab.run(f"data s.csv\n{DECAY}, by:state")
+        for choice in "state:20", "dataset:2":
+            lab.run(f"predict t:0, {choice}")
+            assert lab["res[1]"] == pytest.approx(lab.session.results[1].values["a"])

@@ -222,9 +222,9 @@ def test_a_field_that_is_added_to_the_definition_must_be_saved_too():
         Parameter: "name value low high fixed shift points linear damp tie prior origin "
         "is_implicit",
         Observed: "data weight sigma covariance background excluded chosen unweighted limits "
-        "in_range warnings number loadings",
+        "in_range warnings reading number first loadings",
         FitDefinition: "observed unfitted early parameters aside ranged constraints derived "
-        "settings formula as_last_fitted expected",
+        "settings formula copies counts_by_itself as_last_fitted expected",
     }
     for kind, names in known.items():
         assert {field.name for field in fields(kind)} == set(names.split())

@@ -321,3 +321,99 @@ def test_no_line_gives_a_traceback(tmp_path_factory, pieces):
             session.run(line)
         except RefineError as error:
             assert error.message
+
+
+class TestWhatIsOnlyGuessed:
+    T = np.tile(np.linspace(0, 8, 9), 2)
+    CONC = 10 * np.exp(-0.3 * T) * (1 + 0.02 * np.random.default_rng(1).normal(size=18))
+
+    def table(self, lab, time="t"):
+        columns = {"well": np.arange(18) % 7, time: self.T, "conc": self.CONC}
+        write(lab, "w.csv", columns | {"dconc": 0.02 * self.CONC, "grp": np.repeat([*"ab"], 9)})
+
+    def test_an_ode_runs_along_the_time_or_says_what_x_is(self, lab):
+        macro = "data w.csv\node A, -k*A, start:A0\nfit conc = A"
+        self.table(lab)
+        result = lab.run(macro)
+        assert result.values["k"] == pytest.approx(0.3, abs=0.01) and not result.warnings
+        self.table(lab, time="depth")
+        assert any("x is taken to be" in each for each in lab.run(macro).warnings)
+
+    @pytest.mark.parametrize(
+        ("lines", "warning"),
+        [
+            ("coly:ln(conc), coldy:dconc\nfit a + b*x", "not carried through coly:"),
+            ("coly:ln(conc)\nfit a + b*x", "not carried through coly:"),
+            ("coldy:0.05*conc\nfit t = a + b*ln(conc)", "seems to belong to conc"),
+            ("coldy:dconc\nfit t = a + b*ln(conc)", "seems to belong to conc"),
+        ],
+    )
+    def test_an_error_column_that_belongs_to_something_else(self, lab, lines, warning):
+        self.table(lab)
+        warnings = lab.run(f"data w.csv, {'colx:t, ' * ('coly' in lines)}{lines}").warnings
+        assert sum(warning in each for each in warnings) == 1
+
+    def test_new_data_replace_all_groups_of_the_old(self, lab):
+        self.table(lab)
+        load = "data w.csv, colx:t, coly:conc"
+        result = lab.run(f"{load}, by:grp\n{load}, where:grp=='a'\nfit a*exp(-k*x)")
+        assert result.n_data == 9
+
+    def test_a_response_that_where_has_cut(self, lab):
+        t = np.arange(60.0)
+        response = np.exp(-(((t - 10) / 2) ** 2))
+        write(
+            lab, "r.csv", {"t": t, "n": np.convolve(np.exp(-t / 9), response)[:60], "irf": response}
+        )
+        fit = "data r.csv\nfit n = a*convolve(step(t)*exp(-t/tau), irf), tau:5"
+        assert not any("faded" in each for each in lab.run(fit).warnings)
+        assert any("faded" in each for each in lab.run(f"{fit}, where:t>9").warnings)
+
+    def test_names_with_dots_and_square_brackets(self, lab):
+        write(lab, "r.csv", {"log.t": self.T, "conc.mg": self.CONC})
+        result = lab.run("data r.csv\nfit log[conc.mg] = a + b*arctan[log.t/100]")
+        slope, offset = np.polyfit(np.arctan(self.T / 100), np.log(self.CONC), 1)
+        assert result.values == pytest.approx({"a": offset, "b": slope})
+
+
+class TestBins:
+    EVENTS = np.random.default_rng(3).poisson(20, 2000)
+
+    def test_whole_numbers_get_whole_widths(self, lab):
+        write(lab, "e.csv", {"m": self.EVENTS})
+        data = lab.run("data e.csv, histogram:m\nfit gauss(x, A, c, w)").datasets[0].data
+        assert set(np.diff(data.x)) <= {1, 2} and data.y.sum() == 2000
+        result = lab.run("data e.csv, histogram:m, bins:23\nfit gauss(x, A, c, w)")
+        assert any("whole numbers" in each for each in result.warnings)
+
+    def test_groups_get_the_same_also_when_saved(self, lab):
+        life = np.random.default_rng(4).exponential(np.repeat([1, 2], 500))
+        write(lab, "e.csv", {"life": life, "det": np.repeat([1, 2], 500)})
+        result = lab.run("data e.csv, histogram:life, by:det\nfit a*exp(-x/tau)\nsave s.mac")
+        first, second = (each.data for each in result.datasets)
+        assert first.x.tolist() == second.x.tolist() and first.y.sum() + second.y.sum() == 1000
+        again = Session(lab.folder, silent=True).run_macro("s.mac")
+        assert again.value == pytest.approx(result.value, rel=1e-9)
+
+
+def test_relative_weights_are_those_of_the_fitted_curve(lab):
+    """Iteratively reweighted, as R's gnls with a constant coefficient of variation."""
+    t = np.linspace(0, 10, 25)
+    y = 8 * np.exp(-0.5 * t) * (1 + 0.05 * np.random.default_rng(7).normal(size=25))
+    best = 8, 0.5
+    for _ in range(20):
+        sigma = best[0] * np.exp(-best[1] * t)
+        best, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), t, y, best, sigma)
+    lab.table("y.xy", t, y)
+    by_macro = lab.run("data y.xy\nset weights, relative\nfit a*exp(-k*x)")
+    for result in by_macro, refine.fit("a*exp(-k*x)", t, y, weights="relative"):
+        found = result.parameters.values()
+        assert [p.value for p in found] == pytest.approx(best, rel=1e-5)
+        assert [p.sigma for p in found] == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
+    assert by_macro.datasets[0].sigma == pytest.approx(0.05 * y, rel=0.4)
+
+
+def test_predict_in_python_takes_columns_by_name():
+    result = refine.fit(KINETICS, data={"S": S, "I": INHIBITOR, "rate": RATE})
+    expected = inhibited((5, 2), *result.values.values())
+    assert result.predict(S=5, I=2).y == result.predict(5, I=2).y == pytest.approx(expected)

@@ -173,6 +173,10 @@ class GroupsRecipe(Recipe):
             ]
         needless = left_by_fits(state, state.variables.scalars) if is_formula else ()
         super().__init__(state, parameters, needless, is_formula)
+        named = launch.stated(state).formulas
+        self._reads_sets = not is_formula or any(
+            s.is_lookup for f in named for s in f.symbols.values()
+        )
         self._launch, self._starts, self._random = launch, starts, state.random.copy()
 
     def write(self, draft: Draft) -> None:
@@ -184,6 +188,9 @@ class GroupsRecipe(Recipe):
         if isinstance(launch.source, TypedFormula) and launch.source.guesses:
             line = ", ".join([f"fit {launch.source.name}", *starts])
         draft.add(seed, [line + search + _options(draft, launch)])
+
+    def _sets_read(self) -> Collection[int]:
+        return super()._sets_read() if self._reads_sets or self._launch.plot else ()
 
 
 def _options(draft: Draft, launch: Launch) -> str:

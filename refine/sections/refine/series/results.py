@@ -95,8 +95,8 @@ class Trend:
 def last_series(state: State) -> LastSeries:
     if not (series := state.store(LastSeries)).listed:
         raise RefineError(
-            "no series has been run yet. Fit with by:COLUMN, or fit one file and then type: "
-            "series PATTERN"
+            "no series has been run yet. Fit with by:COLUMN and without shared:, or fit one file "
+            "and then type: series PATTERN"
         )
     return series
 
