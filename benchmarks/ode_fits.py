@@ -1,7 +1,6 @@
 """Fits of differential equations with starts, beside lmfit with SciPy's odeint.
 
-odeint gets the tolerances at which its curves are as exact as ours, to 1e-8. The times are those
-of the processor.
+odeint gets the tolerances that `ode` uses. The times are those of the processor.
 """
 
 import time
@@ -13,7 +12,7 @@ from scipy.integrate import odeint
 import refine
 
 X = np.linspace(0, 20, 60)
-REPEATS = 5
+REPEATS = 20
 PROBLEMS = {
     "consecutive reactions": (
         "ode A, -k1*A, start:c0\node B, k1*A - k2*B\nB",
@@ -51,7 +50,7 @@ def timed(work):
 
 def compare(name, text, rates, first, truth):
     def solved(values):
-        return odeint(rates, first(*values), X, tuple(values), rtol=1e-10, atol=1e-12)[:, -1]
+        return odeint(rates, first(*values), X, tuple(values), rtol=1e-11, atol=1e-14)[:, -1]
 
     exact = solved([*truth.values()])
     sigma = 0.01 * exact.max()

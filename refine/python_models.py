@@ -16,6 +16,7 @@ from refine.base.predictors import is_named
 from refine.base.table import Column, Table
 from refine.fitting.job import Model, Observations
 from refine.fitting.problem.function_model import Call, FunctionModel
+from refine.language.definitions import Definition, Rate
 from refine.language.interpreter import read_with
 from refine.language.parser import Span, split_arguments, without_comment
 from refine.language.toplevel import execute
@@ -163,10 +164,10 @@ def _formula(
         raise RefineError("for a formula of several predictors, give x as a dict of arrays.")
     axes = ("x", "y")[: data.measurement.data.values.ndim]
     span, taken = typed[0].right, frozenset(params)
-    if options.state.definitions or "'" in span.text or '"' in span.text:
-        formula = read_formula(span, words_of(options.state, axes, taken))
-    else:
-        formula = _plain_formula(span, axes, taken)
+    definitions = tuple(options.state.definitions.values())
+    may_name_file = re.search("['\"]", "".join([span.text, *(each.line for each in definitions)]))
+    read = _plain_formula.__wrapped__ if may_name_file else _plain_formula
+    formula = read(span, axes, taken, definitions)
     _nothing_given(formula, [each for each in formula.symbols.values() if each.is_lookup])
     check_axes(formula, axes, [name for name in formula.symbols if name not in (*axes, *params)])
     return formula
@@ -184,9 +185,16 @@ def _call(
 
 
 @lru_cache(maxsize=256)
-def _plain_formula(span: Span, axes: tuple[str, ...], taken: frozenset[str]) -> Formula:
-    """Kept, since reading it takes a tenth of a small fit's time."""
-    return read_formula(span, words_of(scratch_state(), axes, taken))
+def _plain_formula(
+    span: Span,
+    axes: tuple[str, ...],
+    taken: frozenset[str],
+    definitions: tuple[Definition | Rate, ...] = (),
+) -> Formula:
+    """Kept, since reading it takes a tenth of a small fit's time, and compiling an ode a third."""
+    state = scratch_state()
+    state.definitions.update({each.name: each for each in definitions})
+    return read_formula(span, words_of(state, axes, taken))
 
 
 def _nothing_given(

@@ -33,6 +33,8 @@ class Measured:
 
 def measured(given: Any, what: str, unit_of: Any = None) -> Measured:
     """A copy as floats. If `unit_of` has a unit too, the values are converted to that."""
+    if type(given) is np.ndarray and given.dtype == float:
+        return Measured(given.copy(), np.zeros(given.shape, bool), "")
     given, unit = _without_unit(given, what, unit_of)
     if np.iscomplexobj(given):
         raise RefineError(f"{what} is complex, which only the y of refine.fit may be.")

@@ -232,11 +232,10 @@ class FitResult:
 
     def with_remarks(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> Self:
         """With those of these that it lacks."""
-        return replace(
-            self,
-            warnings=tuple(dict.fromkeys([*self.warnings, *warnings])),
-            notes=tuple(dict.fromkeys([*self.notes, *notes])),
-        )
+        warnings = tuple(dict.fromkeys([*self.warnings, *warnings]))
+        notes = tuple(dict.fromkeys([*self.notes, *notes]))
+        is_same = (warnings, notes) == (self.warnings, self.notes)
+        return self if is_same else replace(self, warnings=warnings, notes=notes)
 
     @property
     def significance(self) -> float:

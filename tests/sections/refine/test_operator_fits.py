@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.integrate import cumulative_trapezoid
 from scipy.special import lambertw
 
 import refine
 from refine import Session
+from refine.fitting.guessing import watch
 from tests.sections.refine.test_tables import assert_as_scipy
 
 X = np.linspace(0, 20, 120)
@@ -28,7 +28,7 @@ def test_a_tailed_peak(lab):
 def test_a_peak_on_shirley_s_step(lab):
     def stepped(x, area, position, fwhm, back, share):
         peak = area * stats.norm.pdf(x, position, fwhm / FWHM)
-        return peak + back + share * cumulative_trapezoid(peak, x, initial=0)
+        return peak + back + share * area * stats.norm.cdf(x, position, fwhm / FWHM)
 
     lab.table("a.xy", X, y := stepped(X, 9, 8, 2, 1, 0.1) + 0.01 * NOISE)
     result = lab.run("data a.xy\nfit peaks, 1, background:shirley")
