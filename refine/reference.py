@@ -32,7 +32,7 @@ FOLDER = "reference"
 _ORIGIN = "<!-- Made from the declarations by: python -m refine.reference -->"
 _OPENING = """\
 These pages describe every command, file format and function. At the prompt, `help NAME` shows the
-same texts. If you are new to the program, begin with [the tutorial](tutorial.md).
+same texts. If you are new to the program, begin with [the tutorial](using/tutorial.md).
 
 CAPITALS stand for what you fill in, `[, ...]` may be left out, and `a|b` means one of these words.
 In the examples, `example.xy` is any table of x, y and σ, and `example.mac` is the macro shown under

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-PAGE = Path(__file__).parent.parent / "docs" / "add-ons.md"
+PAGE = Path(__file__).parent.parent / "docs" / "how-it-works" / "add-ons.md"
 
 TECHNIQUE = """
     import numpy as np

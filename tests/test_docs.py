@@ -12,8 +12,9 @@ from refine.sections.help.topics import FIRST_FIT
 from refine.terminal import examples
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = sorted((ROOT / "docs" / "reference").glob("*.md"))
+MANUAL = sorted({*(ROOT / "docs").rglob("*.md")} - {*REFERENCE})
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 BLOCK = re.compile(
     r'^```(refine|python|sh)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL
 )
@@ -60,7 +61,7 @@ def test_commands_run(lab, page, monkeypatch):
                 done = lab.program(*shlex.split(line, comments=True)[1:])
                 assert done.returncode == 0, done.stderr
     for drawn, name in PICTURES.items():
-        if f"(pictures/{name})" in text:
+        if f"pictures/{name})" in text:
             assert (lab.folder / drawn).exists()
             if os.environ.get("REFINE_REDRAW"):
                 shutil.copy(lab.folder / drawn, ROOT / "docs" / "pictures" / name)

@@ -1,6 +1,6 @@
 """Commands of DISCUS SUITE that this program knows by name, but does not carry out.
 
-One declaration gives the message, the help and the row in docs/differences.md.
+One declaration gives the message, the help and the row in docs/using/differences.md.
 """
 
 from collections.abc import Sequence

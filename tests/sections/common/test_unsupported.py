@@ -29,7 +29,7 @@ def test_the_message_is_the_help(lab, capsys, section, command):
 
 
 def test_the_manual_lists_just_these():
-    page = (ROOT / "docs" / "differences.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "using" / "differences.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(.+)` \| (.+) \| (Unsupported.+) \|$", page, re.MULTILINE)
     listed = {(name, each, text) for name, sections, text in rows for each in sections.split(", ")}
     assert listed == {(command.name, section, command.help) for section, command in DECLARED}
