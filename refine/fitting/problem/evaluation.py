@@ -63,7 +63,11 @@ def _check_finite(full: Array) -> None:
         raise DomainError("a parameter overflows.")
 
 
-def _attempt(model: Model, full: Array) -> Array | RefineError | None:
+class _ModelError(RefineError):
+    """An error of the model within a batch, as against one of the workers themselves."""
+
+
+def _attempt(model: Model, full: Array) -> Array | None:
     try:
         _check_finite(full)
         with np.errstate(all="ignore"):
@@ -71,7 +75,7 @@ def _attempt(model: Model, full: Array) -> Array | RefineError | None:
     except DomainError:
         return None
     except RefineError as error:
-        return error
+        raise _ModelError(error.message) from error
 
 
 class Problem:
@@ -165,8 +169,10 @@ class Problem:
         error.message = f"{error.message.removesuffix('.')}. That was at {listed(values)}."
         error.args = (error.message,)
         self.calls += 1
-        if not isinstance(_attempt(self.model, self._computable), np.ndarray):
-            raise error
+        try:
+            self.model.values(self._computable)
+        except RefineError:
+            raise error from error.__cause__
         self.failure = error
 
     def point(self, free: Array) -> Point:
@@ -243,12 +249,14 @@ class Problem:
         self.calls += len(fulls)
         seconds = self.seconds_each if math.isfinite(self.seconds_each) else 0.0
         self.progress.before_calls(len(fulls), seconds)
-        answers = self.executor.map(_attempt, self.replica, fulls, seconds)
-        for answer, full in zip(answers, fulls, strict=True):
-            if isinstance(answer, RefineError):
-                self._tolerate(answer, full)
-                return [None if isinstance(each, RefineError) else each for each in answers]
-        return answers
+        with suppress(_ModelError):
+            return self.executor.map(_attempt, self.replica, fulls, seconds)
+        # One at a time and in this process, since a worker may have been to blame.
+        curves: list[Array | None] = [None] * len(fulls)
+        for k, full in enumerate(fulls):
+            with suppress(DomainError), np.errstate(all="ignore"):
+                curves[k] = self.curve(full)
+        return curves
 
     def traced(self, full: Array, wanted: Sequence[int]) -> tuple[Array, Partials] | None:
         began = time.perf_counter()
