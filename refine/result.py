@@ -54,12 +54,11 @@ class FitResult(core.FitResult):
         sigma: float | None = None,
         dataset: int = 1,
         level: float | None = None,
-        **columns: Any,
     ) -> core.Prediction:
         """The curve at x, by default the data's: `.y`, its `.sigma`, and new data's `.scatter`.
 
-        If the formula names columns, give them by name, as in `predict(conc=0.5, inhibitor=2)`, or
-        as a dict or a data frame. Groups are the data sets, of which `dataset` chooses one.
+        If the formula names columns, x is a dict or a data frame with their values, such as
+        `{"conc": 0.5, "inhibitor": 2}`. Groups are the data sets, of which `dataset` chooses one.
 
         With a `level` in percent, `.low` and `.high` are the limits of the curve, and
         `.scatter_low` and `.scatter_high` those of a new measurement. For complex data, the real
@@ -68,14 +67,10 @@ class FitResult(core.FitResult):
         With `y`, and perhaps its `sigma`, the curve is read backwards: `.x` holds each place where
         it has that value, and the σ and limits are those of x. Read `.warnings` too.
         """
-        from refine.fitting.given_points import is_predictor, predict_at
+        from refine.fitting.given_points import predict_at
 
         if self._fitted is None:
             raise RefineError("a stored result has no model to predict with. Run the fit again.")
-        if stray := [name for name in columns if not is_predictor(self._fitted, name)]:
-            raise TypeError(f"predict() has no argument, and the formula no column, {stray[0]!r}")
-        if columns:
-            x = columns | ({} if x is None else {"x": x})
         return predict_at(replace(self._fitted, result=self), x, y, sigma, dataset, level)
 
     def to_dict(self) -> dict[str, Any]:

@@ -416,4 +416,4 @@ def test_relative_weights_are_those_of_the_fitted_curve(lab):
 def test_predict_in_python_takes_columns_by_name():
     result = refine.fit(KINETICS, data={"S": S, "I": INHIBITOR, "rate": RATE})
     expected = inhibited((5, 2), *result.values.values())
-    assert result.predict(S=5, I=2).y == result.predict(5, I=2).y == pytest.approx(expected)
+    assert result.predict({"S": 5, "I": 2}).y == pytest.approx(expected)
