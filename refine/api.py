@@ -18,6 +18,7 @@ from refine.model.shared_starts import with_shared_starts
 from refine.model.starts import needs_starts, with_starts
 from refine.options import Options, workers_for
 from refine.python_models import modelled
+from refine.python_wording import errors_worded, with_wording
 from refine.result import FitResult
 from refine.sections.refine import settings
 from refine.workers.executor import Parallelism
@@ -38,6 +39,7 @@ def _allowing_tables(function: Callable[..., FitResult]) -> Callable[..., FitRes
 
 
 @_allowing_tables
+@errors_worded()
 def fit(
     model: str | Function | Sequence[str] | Sequence[Function],
     x: Any,
@@ -104,7 +106,9 @@ def fit(
     matrix in the place of sigma. `sample` is True or the most steps.
     `executor` is a `concurrent.futures.Executor` or a dask `Client` to use in the place of `jobs`.
 
-    If the model fails in mid-fit, the exception's `result` holds the best values so far.
+    The final check calls the model about 2 σ from the minimum. A range keeps it from values at
+    which the model would hang. If the model fails in mid-fit, the exception's `result` holds the
+    best values so far.
     """
     if isinstance(sigma, Mapping) or not isinstance(params, Mapping | None):
         raise RefineError("write fit(model, x, y, sigma, {'NAME': START, ...}); sigma may be None.")
@@ -157,10 +161,10 @@ def fit(
             if sample:
                 solution = _with_posterior(solution, steps, defined.random, workers)
         except (RefineError, KeyboardInterrupt) as failure:
-            failure.result = FitResult.of(solution.result, solution)  # type: ignore[union-attr]
+            failure.result = FitResult.of(with_wording(solution.result), solution)  # type: ignore[union-attr]
             raise
     result = solution.result.with_remarks(remarks) if remarks else solution.result
-    return FitResult.of(result, solution)
+    return FitResult.of(with_wording(result), solution)
 
 
 def _with_intervals(

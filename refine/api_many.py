@@ -18,11 +18,13 @@ from refine.model.many.collections import Collection, Cube, Fits
 from refine.model.many.running import run_many
 from refine.options import Options, workers_for
 from refine.python_models import modelled
+from refine.python_wording import errors_worded
 from refine.workers.executor import Parallelism
 
 _PROGRESS_SECONDS = 2.0
 
 
+@errors_worded()
 def fit_many(
     model: str | Callable[..., Any],
     x: Any = None,

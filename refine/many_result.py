@@ -9,6 +9,7 @@ from refine.base.arrays import Array, Mask
 from refine.base.datasets import Group
 from refine.base.errors import RefineError, import_extra
 from refine.model.many.running import Many
+from refine.python_wording import with_wording, worded
 from refine.reports.many_summary import summary
 from refine.result import FitResult
 
@@ -33,7 +34,10 @@ class ManyResult:
         self.sigmas: dict[str, Array] = self._by_name(outcomes.sigmas)
         self.converged: Mask = outcomes.converged.reshape(shape)
         self.value: Array = outcomes.statistics[:, 0].reshape(shape)
-        self.warnings = {self._index(k): texts for k, texts in sorted(outcomes.warnings.items())}
+        self.warnings = {
+            self._index(k): tuple(map(worded, texts))
+            for k, texts in sorted(outcomes.warnings.items())
+        }
 
     def _by_name(self, rows: Array) -> dict[str, Array]:
         return {n: rows[:, k].reshape(self.shape) for k, n in enumerate(self._many.outcomes.names)}
@@ -60,7 +64,7 @@ class ManyResult:
                 f"give the index of one curve. The curves have the shape {self.shape}."
             )
         solution = self._many.solution(int(flat))
-        return FitResult.of(solution.result, solution)
+        return FitResult.of(with_wording(solution.result), solution)
 
     def figure(self, names: str | Sequence[str] = ()) -> "Figure":
         """A map of each quantity, or else its values with their error bars, curve by curve."""
@@ -75,7 +79,7 @@ class ManyResult:
         for name in self.values:
             columns |= {name: self.values[name].ravel(), f"{name}_error": self.sigmas[name].ravel()}
         warnings = self._many.outcomes.warnings
-        texts = ["\n".join(warnings.get(k, ())) for k in range(len(self))]
+        texts = ["\n".join(map(worded, warnings.get(k, ()))) for k in range(len(self))]
         others = {
             "statistic": self.value.ravel(),
             "converged": self.converged.ravel(),

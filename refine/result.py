@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from refine.base.errors import RefineError
 from refine.fitting import result as core
 from refine.fitting.solution import Solution
+from refine.python_wording import worded
 from refine.reports.result_file import entry
 from refine.reports.text import report
 
@@ -71,7 +72,8 @@ class FitResult(core.FitResult):
 
         if self._fitted is None:
             raise RefineError("a stored result has no model to predict with. Run the fit again.")
-        return predict_at(replace(self._fitted, result=self), x, y, sigma, dataset, level)
+        found = predict_at(replace(self._fitted, result=self), x, y, sigma, dataset, level)
+        return replace(found, warnings=tuple(map(worded, found.warnings)))
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the result file."""

@@ -13,6 +13,12 @@ from refine.base.datasets import DataSet, Group
 from refine.fitting.tolerances import WEIGHTED_DOWN
 
 
+class Routine(str):
+    """A note that a short report can do without."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Profile:
     """The statistic along one parameter, the others being refitted."""

@@ -13,6 +13,8 @@ class Console:
         self.silent = silent
         """Nothing at all."""
         self.shows_progress = False
+        self.is_terminal = False
+        """Whether a person reads what it says."""
         self.listener: Callable[[bool, str], None] | None = None
         """Also told of every warning and error: (whether it is an error, the text)."""
 

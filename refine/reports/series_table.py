@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from refine.base.datasets import Group
 from refine.base.errors import listed
 from refine.base.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
-from refine.fitting.result import Estimate, FitResult
+from refine.fitting.result import Estimate, FitResult, Routine
 from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.parameter_table import (
@@ -92,7 +92,9 @@ def grouped_notes(rows: Sequence[Row]) -> list[str]:
     """Those that hold for all rows."""
     notes = Counter(note for row in rows if row.result for note in row.result.notes)
     count = sum(bool(row.result) for row in rows)
-    return [note for note, times in notes.items() if times == count]
+    return [
+        note for note, times in notes.items() if times == count and not isinstance(note, Routine)
+    ]
 
 
 def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection[str]) -> str:

@@ -74,8 +74,8 @@ def report(result: FitResult, heading: Sequence[str] = ()) -> str:
     if any(each.posterior for each in result.estimates.values()):
         lines += ["", *posterior_lines(result)]
     lines += [
-        *_weighted_down(result),
-        *_minima(result),
+        *weighted_down_lines(result),
+        *minima_lines(result),
         "",
         *(f" {note}" for note in (*_methods(result), *result.notes)),
     ]
@@ -149,7 +149,7 @@ def _methods(result: FitResult) -> Iterator[str]:
             yield f"Derivatives, {method}: {listed(names, MOST_SETS)}"
 
 
-def _minima(result: FitResult) -> Iterator[str]:
+def minima_lines(result: FitResult) -> Iterator[str]:
     starts = sum(each.count for each in result.minima)
     if result.minima:
         yield ""
@@ -224,7 +224,7 @@ def limit_texts(found: Prediction, k: int) -> Iterator[str]:
             yield "not known" if math.isnan(end) else "no limit"
 
 
-def _weighted_down(result: FitResult) -> Iterator[str]:
+def weighted_down_lines(result: FitResult) -> Iterator[str]:
     if result.loss == "linear":
         return
     points = [

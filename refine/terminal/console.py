@@ -30,6 +30,7 @@ class TerminalConsole(Console):
         super().__init__(quiet)
         self._bar = ProgressBar()
         self.shows_progress = _can_draw_on(sys.stderr)
+        self.is_terminal = _is_terminal(sys.stdout)
 
     def say(self, text: str = "") -> None:
         # Only within a slave macro is it certain that the batch goes on.

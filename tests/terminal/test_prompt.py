@@ -278,3 +278,13 @@ def test_quick_fit_on_a_terminal_imports_no_terminal_library(launch, lab, decay)
         "print('loaded:', sorted({'rich', 'prompt_toolkit', 'lark'} & set(sys.modules)))"
     )
     launch("main.mac", start=("-c", listing), ready=r"Refined parameters.*loaded: \['lark'\]")
+
+
+def test_fit_is_plain_at_a_terminal_and_run_is_not(launch, lab, decay):
+    lab.write("two.csv", "t,a,b\n0,1,3\n1,2.1,2\n2,2.9,1.2\n3,4,0.1\n")
+    terminal = launch()
+    terminal.type("data two.csv\rfit b = c + m*t\r", r"m +-0\.950 ± 0\.039.*R² = .*refine>$")
+    assert not re.search("MRQ|Warning", terminal.text)
+    terminal.type("fit c + m*x\r", r"Warning: .*by its position alone.*refine>$")
+    terminal.type("reset\r@setup\rrun quick\r", r"MRQ final.*refine>$")
+    assert terminal.leave() == 0

@@ -9,6 +9,7 @@ from refine.fitting.inference.covariance import Covariance
 from refine.fitting.inference.ending import Ending
 from refine.fitting.problem.costs.squares import ChiSquare
 from refine.fitting.problem.extended import Extended
+from refine.fitting.result import Routine
 from refine.fitting.tolerances import FEW_COUNTS
 
 
@@ -22,26 +23,26 @@ def about_method(ending: Ending, covariance: Covariance | None) -> Iterator[str]
             yield "AIC and BIC rest on this fit's own scale, so they compare with no other's."
     elif problem.scaled:
         extra = settings.extra_degrees
-        yield f"Uncertainties are scaled by sqrt(Chi^2/(N-P{f'+{extra}' * bool(extra)}))."
+        yield Routine(f"Uncertainties are scaled by sqrt(Chi^2/(N-P{f'+{extra}' * bool(extra)})).")
     if covariance and problem.cost.is_poisson:
         kind = "observed" if covariance.is_observed else "expected"
-        yield f"Uncertainties come from the {kind} curvature of the statistic."
+        yield Routine(f"Uncertainties come from the {kind} curvature of the statistic.")
     if ending.local and (layout := ending.local.layout):
         shared = listed(map(ending.name, layout.border)) or "no parameter"
-        yield f"The data sets form {len(layout.blocks)} blocks, which share {shared}."
+        yield Routine(f"The data sets form {len(layout.blocks)} blocks, which share {shared}.")
     if ending.is_second_descent:
         yield "The first descent ran down an endless valley, so the fit began again from its start."
     if problem.failure and not ending.failure:
         message = problem.failure.message
         yield f"The model failed at a point that was only tried, so the fit went on: {message}"
     if why := _why_no_confidence(ending):
-        yield f"The confidence level means nothing {why}."
+        yield Routine(f"The confidence level means nothing {why}.")
 
 
 def _about_weights(ending: Ending) -> Iterator[str]:
     problem, job, settings = ending.problem, ending.problem.job, ending.problem.job.settings
     if problem.cost.sigma is None:
-        yield "No sigmas are used: all weights are 1."
+        yield Routine("No sigmas are used: all weights are 1.")
     if settings.weights == "poisson" and settings.statistic == "chi2":
         yield "Weights are 1/max(y,1)."
     if settings.weights == "gehrels" and settings.statistic == "chi2":

@@ -105,16 +105,27 @@ def _choose_statistic(state: State) -> None:
         state.note(" These data are no histogram, so the statistic is Chi^2 again.")
 
 
+def _announce(state: State, loaded: Loaded, is_guess: bool) -> None:
+    """At a terminal, the doubts about a guess wait for a fit that uses it."""
+    reading = loaded.reading
+    if is_guess and reading.roles and state.console.is_terminal:
+        others = tuple(each for each in reading.warnings if each not in reading.roles.warnings)
+        loaded = replace(loaded, reading=replace(reading, warnings=others))
+    announce(state, loaded)
+    if is_guess:
+        state.note(
+            " These roles are a guess. A formula may name the columns instead (help tables)."
+        )
+
+
 def _load(
     state: State, loaded: Loaded, rows: Rows, range_: Range | None, dataset: int, weight: float
 ) -> None:
     definition, sets = state.store(FitDefinition), state.store(DataSets)
-    announce(state, loaded)
     observed = replace(definition.early.get(dataset, NO_DATA), limits=range_, weight=weight)
     roles, table = loaded.reading.roles, loaded.reading.table
     is_guess = bool(roles and roles.warnings and table and table.names)
-    if is_guess:
-        state.note(" A formula that names its columns does not use this guess (help fit).")
+    _announce(state, loaded, is_guess)
     try:
         observed = observed.of_reading(loaded.reading)
     except NoPoints as error:

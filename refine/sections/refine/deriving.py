@@ -11,7 +11,7 @@ from refine.language.kinds import Formula, Name
 from refine.language.state import State
 from refine.model.derived import Quantity, with_quantities, with_quantity, written_out
 from refine.model.formula.reading import read_formula
-from refine.reports import text
+from refine.reports import plain_text, text
 from refine.sections.common.formulas import words_of
 from refine.sections.common.variables import check_name
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
@@ -22,6 +22,7 @@ from refine.sections.refine.history import (
     keep_derived,
     left_by_fits,
 )
+from refine.sections.refine.layout import is_plain
 from refine.sections.refine.relations import Derivation, builtin_arrays, relation
 from refine.sections.refine.resume.main_macro import add_derived
 from refine.sections.refine.sources import TypedFormula
@@ -95,7 +96,10 @@ def _derive_from(
     result = copies.labelled(solution.result)
     keep_derived(state, replace(solution, result=result.with_remarks(shown)), record)
     estimates = {each: result.derived[each] for each in copies.all_of(name)}
-    state.console.say("\n".join(text.estimate_line(*each) for each in estimates.items()))
+    if is_plain(state, record.launch):
+        state.console.say("\n".join(plain_text.estimate_lines(result, [*estimates])))
+    else:
+        state.console.say("\n".join(text.estimate_line(*each) for each in estimates.items()))
     for warning in result.warnings[len(before) :]:
         state.console.warn(warning)
     return [n for e in estimates.values() for n in (e.value, -1 if e.sigma is None else e.sigma)]

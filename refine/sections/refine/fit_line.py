@@ -27,6 +27,7 @@ from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.deriving import quantities
 from refine.sections.refine.grouping import GROUPING, grouping_of
+from refine.sections.refine.layout import is_plain
 from refine.sections.refine.parallel import Progress
 from refine.sections.refine.relations import Derivation
 from refine.sections.refine.running import refuse_within_fit, run_fit
@@ -70,7 +71,9 @@ class FitLine:
             raise _about_file(state, spans[0]) or error from None
         self.starts, others = self._read(words, statement, grouping.shared is not None)
         self.source = replace(source, guesses=others.pop("guess", True))
-        self.launch = Launch(self.source, grouping=grouping, statement=statement, **others)
+        self.launch = Launch(
+            self.source, grouping=grouping, statement=statement, is_by_fit=True, **others
+        )
         self.selection = Selection(
             state, statement.names, self.starts, self.sum, statement.groups, grouping.shared
         )
@@ -122,7 +125,9 @@ class FitLine:
         else:
             parameters = self._as_they_are()
         self._apply(parameters)
-        self.state.note("\n".join([*self._listed(parameters), *self._other_names(statement)]))
+        starts = [] if is_plain(self.state, launch) else self._listed(parameters)
+        if lines := [*starts, *self._other_names(statement)]:
+            self.state.note("\n".join(lines))
         return replace(launch, source=source)
 
     def _apply(self, parameters: Sequence[Parameter]) -> None:
@@ -244,7 +249,8 @@ class FitLine:
             f"   {name:<16} : {self._shown(name):<14} a constant; to fit it, add {name}:START"
             for name in self.selection.constants
         ]
-        lines += (f"   {name:<16} : {column}" for name, column in statement.columns.items())
+        if not is_plain(self.state, self.launch):  # whose report names them
+            lines += (f"   {name:<16} : {column}" for name, column in statement.columns.items())
         remarks = (remark for each in statement.formulas for remark in each.remarks)
         return [*lines, *(f" {remark}" for remark in dict.fromkeys(remarks))]
 

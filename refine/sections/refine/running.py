@@ -20,12 +20,14 @@ from refine.model.fit import Fit
 from refine.model.groups import Copies
 from refine.model.tables.portions import Grouping
 from refine.model.tables.statement import Statement
+from refine.reports import plain_text
 from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row, report
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition, Observed
 from refine.sections.refine.deriving import quantities
 from refine.sections.refine.history import FitRecord, History, keep_derived, keep_fit
+from refine.sections.refine.layout import is_plain
 from refine.sections.refine.parallel import Progress, executor_for
 from refine.sections.refine.resume.left_macros import LeftMacros
 from refine.sections.refine.series.results import LastSeries
@@ -64,6 +66,7 @@ class _Run(running.Monitor):
         self.state, self.launch, self.previous = state, launch, previous
         self.definition, self.history = state.store(FitDefinition), state.store(History)
         self.is_printed = not (previous or launch.group)
+        self.is_plain = is_plain(state, launch)
         observed = data_to_fit(state)
         self.fit = self._defined(launch.stated(state), warnings)
         self.model = self.fit.job.model
@@ -141,7 +144,9 @@ class _Run(running.Monitor):
 
     def _report(self, solution: Solution) -> None:
         console, shown = self.state.console, {*self.already_shown, *self.shown}
-        if not console.silent:
+        if self.is_plain:
+            console.say(plain_text.report(solution.result, self.launch.source.title))
+        elif not console.silent:
             console.say(report(solution.result, self.heading))
         for warning in solution.result.warnings:
             if warning not in shown:
@@ -181,7 +186,9 @@ class _Run(running.Monitor):
 
     def cycle(self, cycle: Cycle) -> None:
         console, follower = self.state.console, self.history.follower
-        is_listed = self.is_printed and not (console.quiet or console.silent)
+        is_listed = self.is_printed and not (console.quiet or console.silent or self.is_plain)
+        if self.is_plain:
+            self.progress(f"Cycle {cycle.number}: the statistic is {cycle.point.value:.7g}")
         if self.agreement is None or self.agreement.problem is not cycle.problem:
             self.agreement = Agreement(cycle.problem)
             if is_listed:

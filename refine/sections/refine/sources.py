@@ -65,6 +65,10 @@ class SlaveFile:
     def name(self) -> str:
         return self.path.name
 
+    @property
+    def title(self) -> str:
+        return f"The model in {self.name}"
+
     def heading(self, state: State) -> str:
         """The report's line that names the model."""
         return f"Refinement macro : {state.shown(self.path)}"
@@ -108,6 +112,13 @@ class TypedFormula:
     def adapted(self, state: State, fit: Fit) -> Fit:
         sum_ = None if fit.copies.own else self.sum
         return replace(fit, guesses=self.guesses, sum=sum_, searched=self.searched)
+
+    @property
+    def title(self) -> str:
+        """A sum of many terms is too long to read."""
+        if self.sum and len(self.sum.labels) > 2:
+            return " + ".join(self.sum.labels)
+        return self.name
 
     def heading(self, state: State) -> str:
         return f"Formula          : {self.name}"
@@ -154,6 +165,8 @@ class Launch:
     """What the source means for the present data, if that is known already."""
     group: Group | None = None
     """If it is the fit of one group by itself."""
+    is_by_fit: bool = False
+    """Whether the command was `fit`."""
 
     def stated(self, state: State) -> Statement:
         return self.statement or self.source.stated(state, data_to_fit(state), self.grouping)

@@ -8,9 +8,10 @@ from refine.fitting.solution import Solution
 from refine.language.declarations import command
 from refine.language.kinds import Name
 from refine.language.state import State
-from refine.reports import text
+from refine.reports import plain_text, text
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
 from refine.sections.refine.history import FitRecord, check_data, for_last_fits, renew
+from refine.sections.refine.layout import is_plain
 from refine.sections.refine.parallel import Progress, executor_for
 
 
@@ -66,7 +67,8 @@ def interval(
         with executor_for(state) as executor:
             result = with_intervals(solution, covered, sigmas, executor, level)
         covered = covered or [*result.correlated]
-        renew(state, record, result, text.interval_lines(result, covered))
+        lines = plain_text.estimate_lines if is_plain(state, record.launch) else text.interval_lines
+        renew(state, record, result, lines(result, covered))
         ends = [end for name in covered for end in result.estimates[name].interval or ()]
         return [(-1) ** (k + 1) * 1e308 if end is None else end for k, end in enumerate(ends)]
 

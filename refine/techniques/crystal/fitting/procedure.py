@@ -87,7 +87,7 @@ class StructureFit:
         model.parameters.define([at(p, found[p.name]) for p in model.parameters.all])
         if main:
             self._write_main(main, slave)
-        run_fit(state, Launch(SlaveFile(slave)))
+        run_fit(state, Launch(SlaveFile(slave), is_by_fit=True))
         record = last_fit(state)
         doubts = [
             *about_misfit(record.result.datasets[0], self.order, measurement.advice),
