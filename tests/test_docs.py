@@ -35,6 +35,8 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "xray",
         "pattern",
         "pdf",
+        "plate",
+        "kinetics",
     )
 }
 

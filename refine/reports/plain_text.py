@@ -85,7 +85,7 @@ def _quality(result: FitResult) -> str:
     if result.statistic == "chi2" and result.loss == "linear" and result.datasets[0].sigma is None:
         parts.append(f"residual standard deviation {math.sqrt(result.reduced):.3g}")
     else:
-        parts.append(f"{_SYMBOLS[result.statistic]}/(N−P) = {result.reduced:.3g}")
+        parts.append(f"{_SYMBOLS[result.statistic]}/(N−P) = {result.reduced:#.3g}".rstrip("."))
     if 0 <= (unexplained := _unexplained(result.datasets)) < math.inf:
         decimals = min(max(4, 1 - math.floor(math.log10(unexplained or 1))), 12)
         parts.append(f"R² = {1 - unexplained:.{decimals}f}")

@@ -61,7 +61,7 @@ def test_a_pipe_keeps_the_classic_layout(printed):
     ("params", "options", "advice"),
     [
         ({"a": {"value": 1, "status": "fixed"}}, {}, "Leave one in params"),
-        ({"a": {"wrong": 1}}, {}, "The keys are: value, status, range"),
+        ({"a": {"zz": 1}}, {}, "The keys are: value, status, range"),
         ({"a": 1}, {"starts": 5}, '"range": (LOW, HIGH)'),
         ({"a": 1}, {"statistic": "cstat", "loss": "huber"}, 'loss="huber"'),
     ],

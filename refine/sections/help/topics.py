@@ -54,23 +54,27 @@ TOPICS = [
         "results",
         """How to read the report of a fit.
 
-        Each parameter is listed with its value and, after +-, its standard deviation. Before you
-        quote them, check that the report says "Convergence reached", that no warning follows it,
-        and that the residuals in the `plot` show no pattern.
+        Each parameter is listed with its value and its standard deviation. Before you quote them,
+        check that the report does not say "NOT converged", that no warning follows it, and that the
+        residuals in the `plot` show no pattern. `set layout` chooses a short or a full report.
 
+        `R²`             is the share of the data's weighted variance that the model explains. It is
+                         near 1 for many a wrong model too.
         `Chi^2`          is the sum of the squared residuals, each divided by its point's σ.
         `Chi^2/(N-P)`    is that sum per degree of freedom, for N points and P parameters. It is
                          near 1 if the model and the σ are right. If the data have no σ, it is the
                          variance of the residuals, and the uncertainties are scaled to match.
-        `Conf. level`    is the chance of a Chi^2 at least this large, if model and σ are right.
-        `Significance`   of imperfect model is 1 minus that chance, in per cent.
+        `Conf. level`    is the chance of a Chi^2 at least this large, if model and σ are right. It
+                         treats C and W as Chi^2, which holds only with many counts.
+        `Significance`   of imperfect model is 1 minus that chance, in per cent, as in PALSfit.
+        `No.Params`      is P. Tied and fixed ones do not count, and each constraint takes one off.
         `wR value`       is the size of the weighted residuals relative to the weighted data.
         `R exp`          is the wR value that the noise alone would give.
         `AIC, BIC`       serve to `compare` models of the same data. The lower value is the better.
         `MRQ final`      is the damping of the minimiser's last step, which you can ignore.
         `Correlations`   near 1 or -1 mean that the data can hardly tell two parameters apart.
 
-        `show` prints the report again. `interval` finds uncertainties that also hold where the
+        `show` prints the full report. `interval` finds uncertainties that also hold where the
         model is far from linear in its parameters.
         """,
         """
