@@ -156,18 +156,31 @@ def columns(
     """A text table, as editors and spreadsheets save it.
 
     Two columns are x, y; three are x, y, dy; four are x, y, dx, dy. Column names in a header
-    outrank that rule, and the assignment is always printed.
+    outrank that rule (`help headers`), and the assignment is always printed. `help textfiles` says
+    how the table is found in the file.
 
     colx:, coly:, coldx:, coldy:  a column's number or name, or an expression of columns such as
-                dead/total; 0 for none. Several columns for y are put end to end:
-                `coly:[2,3,4]`, `coly:A*`, or `coly:rest` for all that are left.
+                dead/total. With 0 there is no such column, and x is then the point's number. A
+                number or an integer variable gives a column's place, so put a name like '2' in
+                quotes.
     factordx:, factordy:  the factor that brings dx to the unit of x, or dy to that of y: 0.001
                 for mV beside V. `percent` takes them as percentages of x or y.
     skip:       the number of lines above the table, if it cannot be found.
     table:      which table to read, from 1, if the file holds several.
-    separator:  comma, semicolon, tab or blank.
-    decimal:    point or comma.
-    transpose:  yes if the table runs in rows, so that each of its lines is to be a column.
+    separator:  comma, semicolon, tab, blank (or space), colon, bar, or the character itself. A
+                comma then goes in quotes.
+    decimal:    point (or dot, period) or comma.
+    transpose:  yes if the table runs in rows, so that each of its lines is to be a column, whose
+                first cell may be its name. no if it does not.
+
+    Several columns for y are put end to end, each with the same x, and their empty cells are
+    dropped. If each has a column that is named as its error, those become dy. You can also give
+    `coldy:`, `colx:` or `coldx:` one column for all, or one for each: `coly:[2,4], coldy:[3,5]`.
+
+    `coly:[2,3,4]`  takes these columns, which may also be given by name.
+    `coly:A*`       takes those whose names begin so, and `coly:*mean` those that end so.
+    `coly:Abs`      takes all replicates that have this heading.
+    `coly:rest`     takes all columns of numbers except x, row numbers and uncertainties.
     """
     from refine.formats.tables import text_table
 
@@ -251,7 +264,24 @@ def workbook(
     sheet:    the sheet's number from 1, or its name. Without it, the first that holds a table.
     decimal:  point or comma, for numbers that are stored as text.
 
-    The other options are those of `xy`, and a column may also be given by its letter.
+    The other options are those of `xy`. A column may also be given by its letter, unless a column
+    has that letter as its name. Put a sheet's name in quotes if it is a number. In messages, a line
+    is a row of the sheet and column 1 is column A. A single column is read against the point
+    number.
+
+    A cell gives its stored value, however it is shown, so 5 % is 0.05. If dy is shown in percent
+    and y is not, a warning asks for `factordy:percent`, which makes it 5 % of y. A formula gives
+    its stored result. An error such as #DIV/0! is a missing value, and a column that holds only
+    errors gets a warning. In the old format xls, an error cannot be told from an empty cell, nor a
+    percentage from a plain number.
+
+    Hidden and filtered rows are read like any others. A merged heading names all its columns, but
+    a merged number belongs to its first row only. A few cells to the right of the table, past an
+    empty column, are not used unless you choose their columns. Up to three rows that lie over
+    10,000 rows below all others are left out with a warning.
+
+    A workbook may span 5,000,000 cells, counted on each sheet from A1 to the last row and column
+    in use, and may unpack to 250 MB. One that is locked with a password cannot be read.
     """
     from refine.formats.workbooks.curves import sheet_table
 
@@ -274,7 +304,8 @@ _SAVED_GRID = "func r[0]*r[1], 0, 2, 1, 0, 3, 1\nksav n[1]\noutfile grid.ni\nrun
 def grid(state: State, file: InputFile) -> Reading:
     """A grid: `nx ny`, then `xmin xmax ymin ymax`, then z with x running fastest.
 
-    z = -9999 marks an excluded point.
+    There must be exactly nx times ny values, and z = -9999 marks an excluded point. Only a grid
+    with even steps can be saved in this format.
     """
     from refine.formats.grids import read_ni
 
@@ -297,8 +328,10 @@ def triplets(
 ) -> Reading:
     """Rows of x, y, z, averaged onto a grid: the file's own, or one with these steps.
 
-    It spans the data, or the given limits; with `mod` it starts at a multiple of the step. The
-    options mean the same as in `xy`.
+    Each grid point gets the mean of the values that are nearest to it, and is excluded if it gets
+    none. The grid starts at the lowest x and y, or with `mod` at the nearest multiples of the
+    steps. If you give limits, it spans those, and points outside them are ignored. The options mean
+    the same as in `xy`.
     """
     from refine.formats.grids import read_zz
 
@@ -335,9 +368,15 @@ def numpy_array(
 ) -> Reading:
     """A NumPy array: y alone, x, y, ... as its columns or rows, or a grid.
 
-    axis:  read it as an array of curves, for `fit ..., by:pixel`. x runs along this axis. As in
-           NumPy, the axes count from 0, and -1 is the last.
-    x:     with axis:, a file of one column that holds x. Otherwise x is the point number, from 1.
+    An array of one dimension is y against the point number. Two columns or rows are x, y; three
+    are x, y, dy; four are x, y, dx, dy. A matrix with more than four of both is a grid, whose first
+    index is x and whose axes count from 1. Named fields are columns with those names. Arrays of
+    Python objects are refused.
+
+    layout:  says how a matrix is read, whatever its shape. One of 2 by 2 to 4 by 4 needs this.
+    axis:    read it as an array of curves, for `fit ..., by:pixel`. x runs along this axis. As in
+             NumPy, the axes count from 0, and -1 is the last.
+    x:       with axis:, a file of one column that holds x. Otherwise x is the point number, from 1.
     """
     from refine.formats.npy import read_npy, read_npy_curves
 
@@ -382,10 +421,29 @@ def hdf5(
 
     PATH names the signal or its group. With no path, NeXus attributes say what to read.
 
+    x:, y:, dx:, dy:  the paths of a curve's data sets. The attributes supply what you leave out.
+    z:      the path of a grid, whose first index is x. Its axes are then x: and y:.
     unit:   convert x and dx from the unit that the file states to this one, such as 1/A or ms.
+            It knows Å, m, s, eV and Hz, with their prefixes and inverses.
     entry:  which signal to read, from 1, if the file holds several.
     axis:   read the signal as an array of curves, for `fit ..., by:pixel`. x runs along this axis,
-            counted from 0; -1 is the last.
+            counted from 0; -1 is the last. It cannot be combined with z:, dx: or unit:.
+
+    The reader follows the attributes default, signal and axes, the errors data sets, and NXcanSAS's
+    uncertainties and resolutions. It prefers groups of data to monitors and logs. Of several, it
+    reads the first and lists them in a warning. The data sets' names and units label the plot.
+
+    An axis with one value too many holds the edges of bins, and their centres are used. Older files
+    number their axes with the attribute axis, and primary chooses among alternatives. Axis 1 is
+    then a grid's last index, unless the lengths fit only the other way round. If no axis is named,
+    x is the point number, and a warning lists the data sets that could serve.
+
+    Links into other files are followed. A linked signal takes the axes and errors that stand beside
+    the link, or else those of its own file. A link that leads nowhere is named in a message.
+
+    A scaling factor, an offset or a mask is not applied, and a warning says so. Errors in another
+    unit than their signal are not converted, and except with axis: they get a warning too. The HDF5
+    library itself can crash or hang on a file whose internal structure is corrupt.
     """
     from refine.formats.hdf5 import read_hdf5
 

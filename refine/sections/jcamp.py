@@ -34,7 +34,12 @@ def _is_jcamp(head: Head) -> bool:
 def jcamp(state: State, file: InputFile, **options: Raw) -> Reading:
     """A spectrum in the format JCAMP-DX, plain or packed, with the file's factors applied.
 
-    table:  which spectrum to read, from 1, if the file holds several blocks or pages.
+    The values may be pairs of x and y, or y at even steps, and there is no dy. A packed table is
+    refused if it fails its own check values or does not have the stated number of points. Peak
+    assignments are unsupported.
+
+    table:  which spectrum to read, from 1, if the file holds several blocks or pages, such as the
+            real and imaginary parts in NMR. Without it the first is read, and a warning lists them.
     """
     from refine.formats.jcamp.spectra import read_jcamp
 

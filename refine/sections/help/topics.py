@@ -161,7 +161,8 @@ TOPICS = [
         expression will do. Names are case sensitive. Verbs, keywords and options may be shortened
         while they stay unique.
 
-        `#`  begins a comment at the start of a line, or between blanks except in free text.
+        `#`  begins a comment at the start of a line, or between blanks. In free text, as after
+             `echo`, `system` or a plot's title, it is part of the text.
         `!`  outside quotes begins a comment.
         `&`  at the end of a line continues it in the next, except after `system`.
 
@@ -207,8 +208,12 @@ TOPICS = [
         `PI`      3.14159... You can also write pi.
 
         Declare others with `variable integer`, `variable real` or `variable character`. Every
-        parameter of `newparam` is a real variable too. A name has letters, digits and _, and
-        does not begin with a digit. `line(2:5)` is the second to the fifth character of a text.
+        parameter of `newparam` is a real variable too. A name has letters of any alphabet,
+        digits and _, and does not begin with a digit. `line(2:5)` is the second to the fifth
+        character of a text.
+
+        Integers have 64 bits, and a larger product or power becomes a real. Reals are double
+        precision.
 
         `help arrays` lists what can be read from data sets, and `help slave` the F_ variables.
         """,
@@ -238,7 +243,8 @@ TOPICS = [
 
         Dividing two integers drops the remainder: 7/2 is 3, but 7.0/2 is 3.5. Functions return
         reals (`help functions`). 1e3 and 1d3 are both 1000.0. Text stands in single quotes, and
-        a format in double quotes (`help formats`).
+        a format in double quotes (`help formats`). Both sides of .and. and .or. are always
+        computed.
 
         Inside `func` a comparison of r[0] is 1 where it holds and 0 elsewhere, so it can switch
         a term on and off.
@@ -368,12 +374,106 @@ TOPICS = [
         It always prints which columns it has taken as x, y and their uncertainties. If those are
         not the ones that you meant, choose with `colx:`, `coly:` and `coldy:` (`help data xy`).
         Points that cannot be used are left out with a warning. If a file's name has a comma or a !
-        in it, put the name in single quotes.
+        in it, put the name in single quotes. `help headers` and `help textfiles` give the rules by
+        which tables are read.
         """,
         """
         data example.xy
         data xy, example.xy, colx:1, coly:2, coldy:3
         """,
+    ),
+    _topic(
+        "headers",
+        """How the columns of a table get their names, and which of them become x, y, dx and dy.
+
+        Names are looked for in the four lines of text above the table, comments and skipped lines
+        included. Titles and settings such as `Gain, 5` are passed over, and tabs that only indent
+        or align do not count as columns. In an option you may type the name or the whole heading,
+        and need not match its capitals or blanks. The headings of x and y label the axes of plots.
+
+        A line of units may stand below the names. An empty cell continues the heading on its left,
+        so `conc,Abs,,` has three replicates named Abs. Two lines of names are joined, so
+        `Time,A,,B,` above `,mean,SD,mean,SD` gives A mean, A SD, B mean and B SD. If there is one
+        name too few, as R's write.table leaves it, the first column holds the names of the rows.
+
+        These headers are read without a warning:
+
+        `y x`                   is y, x.
+        `# X Y E`               is x, y, dy, and so is q I(q) Sig(q).
+        `Q I dI dQ`             is x, y, dy, dx, and so is q I(q) sigma(I) Qdev.
+        `r G(r) d_r d_Gr`       is x, y, dx, dy.
+        `x err y err`           is x, dx, y, dy.
+        `index time signal`     has x and y in its last two columns, as has rownames days mass.
+
+        These get a warning that names the option with which you confirm or change the choice:
+
+        `Subject time conc`     has x and y in its last two columns.
+        `t U I`                 is x, dy, y, and I R is y, x. Such names can mean other things.
+        `time dose volume`      is x, y, dy, unless over a tenth of the third column is negative.
+        `x y ycalc`             gives no dy, and neither does a column error(%) or sigma^2.
+        `t run1 run2`           gives no dy, and neither does energy i0 itrans mutrans. The second
+                                column is y, as it is wherever the others look like its replicates.
+        `x y stat_err sys_err`  gives no curve until you choose dy. Such a table serves only a
+                                formula that names its columns, and KUPLOT's `load` refuses it.
+
+        Units are read from a line of units, and from names such as U (V), U [V], U/V, U in V and
+        U_V. If dy's unit is not y's, or dx's not x's, a warning names the factor to add. The check
+        knows SI prefixes, percentages and common symbols, and is silent if it knows neither unit.
+        `factordy:1` says that the numbers are right as they are. A column that has % in its name
+        needs `coldy:` as well as `factordy:percent`.
+        """,
+        "data example.xy, colx:1, coly:2, coldy:3, factordy:1",
+    ),
+    _topic(
+        "textfiles",
+        """How the table in a text file is found, and what is refused.
+
+        The file may be in UTF-8, UTF-16 or Windows-1252, with any kind of line end. Cells may be
+        separated by blanks, tabs, commas, semicolons or bars, and a line may end in a separator. A
+        quoted cell may hold line breaks. Numbers may have decimal points or commas, grouped
+        thousands, or FORTRAN's form 1.0D+03. Lines that start with #, !, % or // are comments, and
+        a row may end in a # remark.
+
+        A date or time may be written like 2024-05-13T14:30:00Z, 13.05.2024 14:30, 5/13/2024 2:30
+        PM, 13-May-2024 or 14:30:05.2. A column of times includes the dates in the column before it.
+        Without a time zone, a change to or from summer time is not allowed for. Dates are refused
+        if none shows whether the day or the month comes first, and never become y or an uncertainty
+        by themselves. A warning tells you if 1:30 is read as hours and minutes, or if times without
+        dates are taken to pass midnight.
+
+        A table is taken to run in rows, with a warning, if its lines are labelled like t, y and
+        sigma, or if it is much wider than long and its first line rises or falls steadily. That is
+        not done if you give the number of x or y.
+
+        A new table begins after a line of text, or after a heading that is written as comments. It
+        also begins after a comment or an empty line if the number of columns changes there or x
+        starts again. Tables are counted below the lines that `skip:` leaves out, and below a line
+        `#### start data` if there is one.
+
+        In two cases a file of several tables needs no `table:`, and their list comes as a warning.
+        If the largest is the only one with its columns, apart from small tables of settings above
+        it, then it is read. If all have the same columns, and only comments or empty lines stand
+        between them, they are read as one curve.
+
+        Some lines are left out with a warning: a comment or a line with too few columns inside the
+        table, a first or last row that is mistyped or holds words, and other lines of numbers above
+        or below the table. Correct such a line, or put # before it.
+
+        A file is refused if a line has too many columns, if a column that is used holds text or
+        units, or if it mixes decimal points and commas. It is also refused where it can be read in
+        two ways:
+
+        `1,234`      needs `decimal:` if no other cell shows what the comma means. Between
+                     semicolons it is read as a decimal mark, with a warning.
+        `2,05`       as a whole line needs `separator:` or `decimal:`. Without the leading zero it
+                     is two columns, with a warning if x does not rise or fall steadily.
+        `1 5 2 -0.1`  has a negative fourth column, as a slit length is written. If the columns
+                     have no names, give the file's own format, or `coldy:3`.
+        `7 9 8 6 9`  may be part of one list of counts that is wrapped over the lines. If five or
+                     more unnamed columns look so, give the file's own format, or `colx:` and
+                     `coly:`.
+        """,
+        "data example.xy, separator:blank, decimal:point",
     ),
     _topic(
         "slave",
@@ -408,6 +508,17 @@ TOPICS = [
         sets do not pile up and a Monte Carlo model has a derivative. A curve on other x values is
         interpolated, but it must cover the data. The macro may also run a program with `system`
         and `load` its output. To see the curve at the start values, call the macro with `@`.
+
+        Derivatives stay exact through real variables and arrays, `$1`, arithmetic, smooth
+        functions, abs, min and max. They also pass through `func`, y[k], reading y[k,i] or
+        z[k,i,j], `ccal`, `kcal`, `sort`, `merge`, `rebin`, `spline`, `convolute`, `match` and
+        `rval`. Printing with `evaluate` or `show` does no harm.
+
+        A parameter gets a numerical derivative once it enters an integer, an index, a loop's limit,
+        a comparison, value(), int, nint, frac, mod, step, voigt, tukey or a random number. So it
+        does with a cell that is set, a set's x, dx or dy, ymin, ymax, zmin, zmax, a format, a file,
+        `system` and KUPLOT's `fit`. A numerical derivative is also taken right on a kink of abs,
+        min or max, where the slope depends on the side.
         """,
         """
         data xy, example.xy
@@ -456,7 +567,8 @@ TOPICS = [
         "prompt",
         """The keys at the prompt.
 
-        Tab        completes commands, options, variables, functions, files and help topics.
+        Tab        completes commands, options and their values, variables, functions, files and
+                   help topics.
         Up, Down   recall earlier lines that begin with what you have typed.
         Right      accepts the grey suggestion from the history.
         Ctrl-R     searches the history.

@@ -114,7 +114,9 @@ def _declarations(name: str, counts: bool, summary: str) -> list[Command]:
     one_scan.__doc__ = f"""{summary}
 
     A column goes by its name or number; negative numbers count from the right, and 0 is none.
-    y and dy are divided by the column MONITOR.
+    y and dy are divided by the column MONITOR, whose own counting error is not included. If the
+    scan's #N line has a second number M, a line may hold several points, or a point may be wrapped
+    over lines of M values.
     """
     load_scans.__doc__ = f"""{one_scan.__doc__}
     SCANS is a number, FIRST > LAST, or `all`; each scan becomes a data set. Without columns it

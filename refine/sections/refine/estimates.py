@@ -102,7 +102,8 @@ ARRAYS = [
         "par",
         ("n",),
         "The n-th free parameter of the last fit; par[NAME] is the parameter or derived quantity "
-        "of that name.",
+        "of that name. Any expression or integer variable counts as n, and so does a real variable "
+        "that holds a whole number and has never been a parameter.",
         lambda state, index: _estimate(state, index).value,
     ),
     _array("sig", ("n",), "The uncertainty of par[n] or par[NAME]; -1 if it has none.", _sigma),

@@ -47,9 +47,13 @@ def export_curve(
     """Write the last fit's data, model and residuals to a CSV file, with a row for each point.
 
     The columns are x, y, sigma, model, residual (y - model) and band (the σ of the model). The
-    model's components follow, then weighted_residual, and used, which is 0 for a point that was
-    not fitted. A grid has x, y and z. Several data sets follow each other, with a column dataset.
-    After a fit of named columns or of groups, those columns follow under their own headings.
+    model's parts follow as component [NAME]. Then come weighted_residual, which is the residual as
+    the fit counts it, and used, which is 0 for a point that was not fitted. A grid has x, y and z.
+    Several data sets follow each other, with a column dataset. After a fit of named columns or of
+    groups, those columns follow under their own headings.
+
+    Where there are any, dx and the robust_weight of a robust loss have columns too. The column
+    converged appears only if a fit did not converge, and is 0 for it.
 
     dataset:  write only this data set.
     band:     no leaves the band empty, and so spares the calls of a slow model.
@@ -151,6 +155,14 @@ def export_parameters(state: State, file: ReportFile, *, level: float | None = N
     A fit that did not converge is marked, and gets no σ. If each group was fitted by itself, the
     table is that of `export series`.
 
+    In CSV the columns are name, value, sigma, status, at_bound, converged and warnings, which
+    counts them. The sigma of an undetermined parameter is empty. `interval` adds interval_low,
+    interval_high, interval_sigma, interval_at_bound and, if you gave it a level, interval_level.
+    `sample` adds posterior_16, posterior_50 and posterior_84.
+
+    In LaTeX, names are set as text, with Greek letters as symbols. A character that LaTeX's own
+    fonts lack is written as its Unicode number.
+
     level:  add limits at this confidence level in percent. They are a multiple of σ to each side,
             by Student's t if the uncertainties are scaled. Where σ does not hold, use `interval`.
     """
@@ -182,8 +194,8 @@ def export_series(state: State, file: ReportFile, *, level: float | None = None)
     """Write the results of the last series as a table, with a row for each file or group.
 
     FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
-    each quantity NAME is followed by its σ, NAME_error. A file that failed is marked, and its
-    numbers are left empty.
+    each quantity NAME is followed by its σ, NAME_error. The columns statistic, reduced, converged,
+    warnings and file or group follow. A file that failed is marked, and its numbers are left empty.
 
     level:  add limits as for `export parameters`. In CSV they are NAME_low and NAME_high.
     """

@@ -68,9 +68,15 @@ def write_report(state: State, path: Path) -> None:
 def report(state: State, file: ReportFile) -> None:
     """Write a web page about all fits so far. FILE ends in .html, and needs no other file.
 
-    The page begins with an overview of the fits and their values. Each fit's picture, parameters,
-    correlations and warnings follow, and then the files that were read and the text of the macros.
-    `refine --report FILE` writes the same page when the program ends.
+    The page begins with errors and with warnings that belong to no fit, and then has an overview of
+    the fits. Each fit's warnings, picture and tables follow, and then the files that were read and
+    the text of the macros. It does not list commands that you typed or piped in, nor files that a
+    program started by `system` has read. `refine --report FILE` writes the same page when the
+    program ends.
+
+    A table of more than 50 rows opens when you click on its title. To keep the page small, only the
+    last 30 fits are drawn, or fewer if they have many data sets. Only the last fits have their
+    tables if all together would have more than 10,000 rows. The page says so in both cases.
     """
     if state.slave:
         raise RefineError("a slave or plot macro cannot write a report. Do that after the fit.")

@@ -21,13 +21,21 @@ MOST_NUMBERS = 100_000
 def save(state: State, file: OutputFile) -> None:
     """Write a main macro that repeats the last fit from its best values. FILE ends in .mac.
 
-    The macro holds the data with their options, the variables, the parameters, the settings and
-    the derived quantities. Every fit leaves the same macro as refine_new.mac. Data files and the
-    slave macro are named in it and not copied, so keep them too. A warning tells what the macro
-    cannot hold.
+    The macro holds every data set with its options, sigmas, covariance matrix, background and
+    excluded ranges. It has your variables as they were when the fit began, the definitions, the
+    parameters, the constraints, the settings, the derived quantities, and the seed if the model
+    draws random numbers. It leaves out `starts:`, since the best start is known. After a PALSfit
+    control file, it runs that file again from the file's own starting values.
 
-    Before any fit, the macro holds what is defined so far. `save` replaces only files that it
-    wrote itself, and keeps a copy of one that you have edited.
+    Data files and the slave macro are named in it and not copied, so keep them too. Data that came
+    from no file, and the KUPLOT sets that the model reads, are written into it number by number, up
+    to 100,000 numbers. A warning tells what the macro cannot hold. Every fit leaves the same macro
+    as refine_new.mac, which takes up to 10,000 such numbers.
+
+    `save` writes the last fit as it ran, and warns if you have changed its definition since. Before
+    any fit, it writes what is defined so far. It replaces only files that it wrote itself, and
+    keeps one that you have edited as NAME_edited.mac. A refine_new.mac that you wrote yourself is
+    left alone.
     """
     if state.slave:
         raise RefineError("a slave or plot macro cannot save the fit. It is in refine_new.mac.")

@@ -24,7 +24,10 @@ def _is_rkh(head: Head) -> bool:
 def colette(state: State, file: InputFile) -> Reading:
     """A COLETTE (RKH) file of small-angle scattering, as FISH reads it.
 
-    Only the points that its third line selects are read. A fourth column, dQ, becomes dx.
+    Its third line holds the number of points and two ranges of points to use: its second and
+    third, and its fifth and sixth numbers. Only those are read, or all if both ranges are 0 0.
+    Fields may touch where the FORMAT record gives their widths, and the record's flag must be 3. A
+    fourth column is dQ and becomes dx, whether the record lists it or not.
     """
     from refine.techniques.sans.files.rkh import read_rkh
 
@@ -45,8 +48,9 @@ def _is_cansas(head: Head) -> bool:
 def cansas(state: State, file: InputFile, *, entry: int = 1, unit: str = "1/A") -> Reading:
     """A canSAS 1D XML file of small-angle scattering.
 
-    Q is converted to 1/Å, or to `unit:`. Qdev becomes dx, and a slit's length dQl a negative dx.
-    `entry:` picks one of several curves.
+    Q and dQ are converted from 1/nm, 1/cm or 1/m to 1/Å, or to `unit:`, and I keeps its unit. Qdev
+    becomes dx, and a slit's length dQl a negative dx; its width dQw is not applied. `entry:` picks
+    one of several SASdata blocks. A file that defines XML entities of its own is refused.
     """
     from refine.techniques.sans.files.cansas import read_cansas
 
@@ -70,7 +74,8 @@ def _is_nist(head: Head) -> bool:
 def nist(state: State, file: InputFile, **options: Raw) -> Reading:
     """A NIST .ABS file of small-angle scattering: Q, I, the error of I, and dQ.
 
-    dQ becomes dx; a negative one is minus the length of a slit. The options are those of `xy`.
+    dQ becomes dx; a negative one is minus the length of a slit. The mean Q and the shadow factor
+    after it are not used. The options are those of `xy`.
     """
     from refine.techniques.sans.files.nist import COLUMNS, lines_of_settings, nist_reading
 
