@@ -226,3 +226,18 @@ def test_a_series_of_files_with_a_hard_one_among_them(lab):
     lab.run(f"data run_0.xy\nfit {DECAY}\nseries run_*.xy\nexport series, series.csv")
     assert_taus(exported(lab, "tau"), cube)
     assert "serial correlation" in lab.session.results[1 + 17].warnings[0]
+
+
+@pytest.mark.parametrize("line", ["{0}.5 {1}", "{0},5"])
+def test_x_from_a_file_of_two_columns_is_refused(lab, line):
+    np.save(lab.folder / "map.npy", cube_of((3,)))
+    lab.write("x.txt", "\n".join(line.format(k, k * k) for k in range(len(X))))
+    assert "one column" in lab.fails("data map.npy, axis:1, x:x.txt")
+
+
+def test_errors_of_an_array_in_another_unit(lab):
+    with pytest.importorskip("h5py").File(lab.folder / "map.h5", "w") as file:
+        file["v"], file["dv"] = cube_of((3,)), np.full((3, len(X)), 50.0)
+        file["v"].attrs["units"], file["dv"].attrs["units"] = "V", "mV"
+    result = lab.run(f"data map.h5, y:v, dy:dv, axis:1\nfit {DECAY}, by:pixel")
+    assert any("is in mV" in each for each in result.warnings)

@@ -23,6 +23,7 @@ from refine.formats.points import (
 )
 from refine.formats.scales import KNOWN_UNITS
 from refine.formats.stored_curve import Column, StoredCurve
+from refine.formats.units import conversion
 
 _MOST_LISTED = 30
 _MOST_BESIDE = 1_000_000
@@ -111,6 +112,14 @@ class _Reader:
         if errors and errors.shape != signal.shape:
             raise RefineError(f"{self.path}: {errors.path} must have the shape {signal.shape}.")
         sigmas = self._values(errors, is_checked=True) if errors else None
+        units = [_column(each, x).unit for each in (signal, errors) if each]
+        if errors and conversion(*units) is not None:
+            self.warnings.append(
+                f"{self.path.name}: {errors.path} is in {shown(units[1])}, but {signal.path} in "
+                f"{shown(units[0])}. Nothing is converted, so store them in one unit."
+            )
+        if along and (of_x := nexus.errors_of(along)):
+            self.warnings.append(f"{self.path.name}: {of_x.path} is not read with axis:.")
         labels = PlotAxes("", _column(along, x).label if along else "x", _column(signal, x).label)
         source = _describe(along) + (f", dy = {errors.path}" if errors else "")
         found = curves_reading(self.path, values, axis, x, sigmas, source, labels)

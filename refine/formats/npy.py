@@ -44,7 +44,7 @@ def read_npy(path: Path, *, layout: str | None = None) -> Reading:
     if values.ndim != 2:
         raise RefineError(
             f"{path} holds an array of shape {stored.shape}. Save a curve with one or two "
-            "dimensions, and a grid with two."
+            "dimensions, and a grid with two. For an array of curves, add axis:N."
         )
     layout = layout or _layout(path, values)
     if layout == "grid":

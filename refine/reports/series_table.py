@@ -201,7 +201,8 @@ def series_table(rows: Sequence[Row], key_label: str, level: float | None = None
     names = varied_quantities(rows)
     lines: list[list[Cell]] = []
     for row in rows:
-        key: Cell = "" if row.key is None else Number(exact(row.key))
+        is_counted = row.group and isinstance(row.group.value, str)
+        key: Cell = "" if row.key is None or is_counted else Number(exact(row.key))
         cells: list[Cell] = [""] * (3 * len(names) + 1)
         if row.result and row.converged:
             cells = [*_cells(row.result, names, level), Number(to_digits(row.result.reduced, 3))]

@@ -50,7 +50,7 @@ def estimate_line(name: str, estimate: Estimate, fixed: bool = False) -> str:
     line = f"   {name:<16} : {fortran_g(value, digits + 8, digits)}"
     if not fixed:
         line += f"  +- {' not determined' if sigma is None else fortran_g(sigma, 15, 6)}"
-    return (line + _group(estimate)).rstrip()
+    return line + _group(estimate)
 
 
 def _group(estimate: Estimate) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import numpy as np
+
 from refine.base.datasets import Reading
 from refine.base.errors import RefineError
 from refine.base.table import Column, Table
@@ -386,7 +388,14 @@ def numpy_array(
         raise RefineError("for an array of curves, give axis: and no layout:.")
     if x is None:
         return read_npy_curves(file, axis, None, "point number")
-    return read_npy_curves(file, axis, detected.run(state, x).data.values, x.name)
+    axis_file = detected.run(state, x)
+    values = axis_file.data.values
+    if values.ndim > 1 or not np.array_equal(axis_file.data.x, np.arange(1, len(values) + 1)):
+        raise RefineError(
+            f"{x.name} must be one column of numbers without gaps, with decimal points."
+        )
+    found = read_npy_curves(file, axis, values, x.name)
+    return replace(found, warnings=(*axis_file.warnings, *found.warnings))
 
 
 def _is_hdf5(head: Head) -> bool:
@@ -442,7 +451,7 @@ def hdf5(
     the link, or else those of its own file. A link that leads nowhere is named in a message.
 
     A scaling factor, an offset or a mask is not applied, and a warning says so. Errors in another
-    unit than their signal are not converted, and except with axis: they get a warning too. The HDF5
+    unit than their signal are not converted, and they get a warning too. The HDF5
     library itself can crash or hang on a file whose internal structure is corrupt.
     """
     from refine.formats.hdf5 import read_hdf5

@@ -75,3 +75,8 @@ def test_errors_in_python_name_its_arguments(params, options, advice):
 def test_warnings_in_python_name_its_arguments():
     (warning,) = refine.fit("a + b*x", X, Y, 1e-10).warnings
     assert warning.endswith('pass errors="scaled"') and "figure()" in warning
+
+
+def test_the_classic_layout_keeps_its_ranges_in_one_column(printed):
+    text = printed("newparam a, range:[0,1e9]\nnewparam b, range:[0,1]\nfit 1e-8*a + b*x")
+    assert len({line.index("[") for line in text.splitlines() if "+-" in line}) == 1

@@ -99,7 +99,9 @@ def _derive_from(
     if is_plain(state, record.launch):
         state.console.say("\n".join(plain_text.estimate_lines(result, [*estimates])))
     else:
-        state.console.say("\n".join(text.estimate_line(*each) for each in estimates.items()))
+        state.console.say(
+            "\n".join(text.estimate_line(*each).rstrip() for each in estimates.items())
+        )
     for warning in result.warnings[len(before) :]:
         state.console.warn(warning)
     return [n for e in estimates.values() for n in (e.value, -1 if e.sigma is None else e.sigma)]

@@ -35,6 +35,11 @@ class Rows:
         """The reading of each group, with the options that give it alone."""
         if self.bins is not None and not self.histogram:
             raise RefineError("bins: belongs to a histogram. Add histogram:COLUMN.")
+        if reading.curves is not None:
+            raise RefineError(
+                "where:, by: and histogram: are unsupported with axis:. Choose the points with "
+                "range:, and give by:pixel to 'fit'."
+            )
         grouping, words = Grouping(self.where, by), words_of(state, (), state.variables.scalars)
         whole = Measurement(reading.data).of_reading(reading)
         portions, warnings = portions_of([whole], grouping, words)
