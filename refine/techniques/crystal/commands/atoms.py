@@ -148,6 +148,8 @@ def set_displacements(state: State, *, type_: int = 1, values: TracedNumbers) ->
 
     The six are defined as in a CIF. They are averaged over the symmetry of the atom's site, and
     turned for each of its images. A Debye sum uses their isotropic equivalent, which b[] gives.
+
+    The same line may stand in a cell file, where it counts before the atoms' B.
     """
     from refine.techniques.crystal.physics.lattice import Metric
 

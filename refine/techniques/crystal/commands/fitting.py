@@ -84,7 +84,8 @@ def fit_powder(
     FILE is a CIF or a cell file. Its symmetry decides which cell constants (P_a, ..., P_gamma) and
     coordinates (P_O1_x for the site O1) are free. Each site has a B (P_O1_B). The other parameters
     are P_scale, P_zero, the profile's P_u, P_v, P_w and P_eta, and P_back0, P_back1 and so on.
-    They start from the data, and are released in stages. Several files are several phases, whose
+    They start from the data. After the cell, the fit releases the width, the shape, the coordinates
+    and then all the rest, and prints only that last stage. Several files are several phases, whose
     names begin with P1_, P2_ and so on. Their weight fractions P1_weight, ... are derived.
 
     `fix` and `newparam` work on these names, before or after a fit. Some more are used only if you
@@ -93,6 +94,7 @@ def fit_powder(
     the asymmetry P_asym1 and P_asym2, which a tube's line always has.
 
     wavelength:     in Å, or a tube's line: CU12 is copper's Kα doublet, and CUA1 its first line.
+                    The anodes are CR, FE, CO, CU, MO and AG.
     radiation:      X-rays are the default, and have f′ and f″.
     monochromator:  its 2θ in degrees, such as 26.6 for graphite and copper.
     polarisation:   the polarised fraction of a synchrotron's beam. The default is no polarisation.
@@ -144,7 +146,8 @@ def fit_pdf(
 
     The files, the structure's parameters and write: are as for `fit powder`. The other parameters
     are P_scale, the instrument's damping P_qdamp, and P_corrquad, which sharpens the first peaks.
-    P_corrlin and P_qbroad are used only if you define them or give them a start.
+    P_corrlin and P_qbroad are used only if you define them or give them a start. Without write:,
+    the slave macro is left in refine_pdf.mac.
 
     qmax:, qmin:  the range in 1/Å over which the data were transformed. qmin is 0 by default.
     diameter:     for spherical particles, the start of P_diameter in Å. P_qdamp is then used only

@@ -99,6 +99,11 @@ def run(state: State) -> None:
     """Write the curve with all digits, as a file that `load xy` reads.
 
     An `outfile` that starts with `kuplot` becomes a KUPLOT set, which keeps exact derivatives.
+
+    For a crystal, they are exact for the cell, coordinates, occupancies, displacements, profile,
+    orientation, weight fractions, wavelength, zero error, sample displacement, scale and
+    background. Those of a PDF are numerical for the zero error, sample displacement and
+    wavelength, and with asymmetry also for the cell and profile.
     """
     from refine.formats.tables import write_table
 

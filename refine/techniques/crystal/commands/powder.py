@@ -70,6 +70,10 @@ def run(
 
     For a mixture, read and run each phase in turn, with `mode:multiple`, its number `current:`
     and its weight `fraction:`. `output` adds them up. `mode:single` forgets them again.
+
+    The fractions must add up to 1. Each phase keeps the profile and orientation that were set
+    when it ran, and may be a crystal or a particle. The range, zero error, sample displacement,
+    scale and background of the last one hold for all.
     """
     from refine.techniques.crystal.physics.pattern import Pattern
 
@@ -151,13 +155,16 @@ def xray(state: State, *, table: Annotated[str, modes("waasmaier")] = "") -> Non
 
 @command("powder", "neutron", example="powder\n  neutron\nexit")
 def neutron(state: State) -> None:
-    """Use neutrons, with coherent scattering lengths in fm."""
+    """Use neutrons, with the real parts of the coherent scattering lengths, in fm."""
     experiment_of(state).radiation = "neutron"
 
 
 @command("powder", "electron", example="powder\n  electron\nexit")
 def electron(state: State) -> None:
-    """Use electrons, with the scattering factors of neutral atoms in Å."""
+    """Use electrons, with the scattering factors of neutral atoms in Å.
+
+    They are those of the International Tables, which are fitted up to Q = 25 1/Å.
+    """
     experiment_of(state).radiation = "electron"
 
 
@@ -165,7 +172,7 @@ def electron(state: State) -> None:
 def set_wavelength(state: State, wavelength: Raw) -> None:
     """Set the wavelength in Å, or by a line such as CUA1, CUA2, or CU12 for the doublet.
 
-    The anodes are CR, FE, CO, CU, MO and AG. The default is MOA1.
+    The anodes are CR, FE, CO, CU, MO and AG. The default is MOA1, 0.70926 Å.
     """
     name, experiment = wavelength.text.upper(), experiment_of(state)
     lines, line = K_ALPHA.get(name[:2]), name[2:]
@@ -252,7 +259,10 @@ def set_calculation(
 ) -> None:
     """Choose the Debye equation for a particle, as by default, or a crystal's Bragg reflections.
 
-    `complete` takes the cell that `read` expanded with `cell` as endlessly repeated.
+    `complete` takes the cell that `read` expanded with `cell` as endlessly repeated. A block of
+    several cells is averaged into one. The PDF of a crystal needs no profile, and is damped by one.
+    Its cuts at `qmin` and `qmax` are sharp to about 0.03 1/Å, and a reflection as near as that
+    counts in part.
     """
     experiment_of(state).periodic = mode == "complete"
 
@@ -281,6 +291,11 @@ def set_dispersion(
     """Add f′ and f″ to the scattering factors for X-rays, or leave them out, as by default.
 
     They are Cromer and Liberman's for free atoms, at the wavelength of the first line.
+
+    They come from gemmi, for elements up to uranium. They hold from 3 keV on, and for gold and
+    heavier atoms up to 80 keV. Close to an absorption edge they are only a guide. The method
+    gives f′ false poles, one of them for bismuth near Cu Kα. They are taken out here, so f′ can
+    differ from gemmi's.
     """
     experiment_of(state).dispersion = mode == "anomalous"
 
@@ -346,7 +361,12 @@ def set_scale(state: State, factor: Traced) -> None:
 
 @setting("background", "10, -0.2", "back")
 def set_background(state: State, constant: Traced, *higher: Traced) -> None:
-    """Add a polynomial in the output's Q or 2θ to the intensity, lowest power first."""
+    """Add a polynomial in the output's Q or 2θ to the intensity, lowest power first.
+
+    Many powers become much alike. For a curved background, add a Chebyshev series to the pattern
+    in KUPLOT instead, as in `func y[n[1]] + chebyshev(r[0], 20, 90, P_c0, P_c1, P_c2), n[1]`,
+    where 20 and 90 are the ends of the data.
+    """
     experiment_of(state).background = (constant, *higher)
 
 

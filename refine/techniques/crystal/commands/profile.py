@@ -63,6 +63,8 @@ def profile_eta(state: State, eta: Traced, linear: Traced = 0.0, square: Traced 
     """Set the Lorentzian share to ETA + LINEAR·x + SQUARE·x², kept within 0 to 1; at first 0.5.
 
     x is 2θ in degrees, or Q if the width was given with `fwhm:poly`.
+
+    A share that slopes meets its limits in a rounded corner, within 3 % of that x.
     """
     experiment_of(state).eta = (eta, linear, square)
 

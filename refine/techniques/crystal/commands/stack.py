@@ -244,7 +244,10 @@ def set_random_sigma(state: State, u: float, v: float, w: float) -> None:
 
 @_entry("rotate status", "rotate status, off")
 def use_rotations(state: State, on: bool) -> None:
-    """Turn the layers by random angles about their origins, or not, as by default."""
+    """Turn the layers by random angles about their origins, or not, as by default.
+
+    The shift to the next layer turns too.
+    """
     state.store(StackSettings).rotates = on
 
 

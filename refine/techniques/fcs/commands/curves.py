@@ -20,7 +20,10 @@ components the slave macro's formula is
       * (P_f1*diffusion(r[0], P_tau1, 5) + P_f2*diffusion(r[0], P_tau2, 5))
 
 on one line, where 5 is the structure parameter. `diffusion2d` is for membranes, and both take the
-exponent of anomalous diffusion as a last argument. `refine --example fcs` runs a whole fit.""",
+exponent of anomalous diffusion as a last argument, which is below 1 if it is hindered.
+
+The three functions have exact derivatives. A negative time, T ≥ 1, S = 0 or alpha ≤ 0 is an error,
+or in a fit a rejected step. `refine --example fcs` runs a whole fit.""",
 )
 
 FUNCTIONS = [
@@ -83,7 +86,12 @@ def fcs(
     """A correlation curve from a file of Zeiss ConfoCor 3, ALV, correlator.com or PyCorrFit.
 
     x is the lag in seconds, and y is as stored: it falls to 1, or in the files of ALV and PyCorrFit
-    to 0.
+    to 0. For those, leave `1 +` out of a model of your own.
+
+    A ConfoCor file has a curve for each channel and repeat. Those of ALV and correlator.com have
+    one for each column, and correlator.com's lags beyond the measurement are dropped. Of a
+    PyCorrFit file the experimental curve is read, with its weights if it saved them. No other
+    uncertainties are read, and no traces of the count rate.
 
     curve:  which curve; by default the first that is not empty. `curve:0` lists them all.
     mean:   the numbers of repeats to average. dy is the standard error of their mean.

@@ -52,6 +52,10 @@ def fit_fcs(
     also have the fractions P_f1 ..., which sum to 1. P_tautrip is kept below the fastest diffusion
     time and, for lags in seconds, below 100 µs, unless you define it with `newparam`.
 
+    The 100 µs apply to `xy` data only if their lags can be nothing but seconds. P_trip is kept
+    from 0 to 0.99, and P_alpha, which starts at 1, from 0.1 to 2. The search for starts builds
+    on those that you give and on what you have fixed, even if that puts the times out of order.
+
     triplet:     yes (the default) or no.
     structure:   the S of `diffusion`; by default P_s or P_S, which may be a parameter, or else 5.
     baseline:    the level that the curve falls to; by default 1 or 0, whichever is nearer its end.

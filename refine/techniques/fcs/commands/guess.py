@@ -86,6 +86,12 @@ def guess_fcs(
     Unless you gave it an upper limit, P_tautrip is kept below the fastest diffusion time and, for
     lags in seconds, below 100 µs. Otherwise the triplet could take the diffusion's place.
 
+    The guess tries many combinations of times, solves for the amplitudes of each, and keeps the
+    best. It uses the fit's weights and points, and never calls the slave macro. A new P_n may
+    move by a factor of 1000, and a new diffusion time to a hundredfold beyond the lags.
+    Afterwards `newparam` without `value:` keeps the guessed value, and `fix` holds it. Another
+    `guess`, or `fit fcs`, replaces these definitions and the constraint.
+
     components:  1 (the default), 2 or 3.
     triplet:     yes (the default) or no.
     structure:   the S of `diffusion`; by default P_s or P_S, or else 5.

@@ -50,7 +50,7 @@ DECAY = function(
     help="A unit-area decay, convolved with a Gaussian and integrated from t to t+1.\n\n"
     "All arguments are in channels: tau is the lifetime, t0 time-zero, and fwhm the Gaussian's "
     "full\nwidth at half maximum. With sigma, the lifetimes have a log-normal distribution whose "
-    "mean is tau\nand whose standard deviation is sigma.",
+    "mean is tau\nand whose standard deviation is sigma. The derivatives are exact.",
     example="evaluate pals(140, 5.2, 136.3, 4.5)",
     group="Positron lifetimes",
     differentiable=True,
@@ -94,6 +94,10 @@ def lifetime_spectrum(
     skip:      rows of numbers to pass over at the top of each spectrum.
     width:     the number of characters per count, if counts touch.
     unit:      such as keV. x is then the energy, from the calibration in a .Spe file.
+
+    Channel 0 of a .Spe file becomes channel 1. With `unit:`, y stays the counts in a channel, so
+    a peak's area is in counts times keV. If `spectrum:` names none of the file's, the error
+    lists their labels.
     """
     from refine.techniques.pals.files.curves import read_spectrum
 
@@ -124,6 +128,20 @@ def run_control_file(
     spectra:  a pattern such as run*.Spe. The spectra of these files are fitted in the place of the
               one that the control file names.
     table:    a CSV file to write, with a row of results for each spectrum.
+
+    The files of `spectra:` are fitted in natural order, so run2 comes before run10. An error or
+    Ctrl-C ends the series, and the results before it are kept. The CSV file has the columns tau_1,
+    tau_1_error and so on, also for what you defined with `derive`.
+
+    A spectrum's file is sought in the working directory, then beside the control file, in any
+    letter case. If its folder does not exist here, leading folders are dropped, with a warning. Its
+    FORMAT is `*`, or made of F, E, G, D, I, X, T, / and groups. A line that is too short for it is
+    an error, where FORTRAN would read zeros. For a file of Maestro's, the FORMAT and the label have
+    no effect.
+
+    The standard deviation of a log-normal lifetime may be up to 10 times its mean. The sum over
+    the distribution is accurate to 1e-7 of the peak, so PALSfit3's setting for its fineness has
+    no effect.
     """
     from refine.reports.series_table import Row
     from refine.techniques.pals.files.control import read_control

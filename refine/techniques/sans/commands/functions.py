@@ -27,6 +27,11 @@ The form factors P(Q) are squared amplitudes, 1 at Q = 0: sphere, coreshell, ell
 and for many sizes schulz and powerspheres. Interacting particles scatter as
 I0*P*(1 + beta*(S - 1)), where S is hardsphere and beta is the form factor's NAME_beta.
 
+A particle whose mean density equals the solvent's has no forward scattering, so its P(Q) cannot be
+normalised; that of coreshell with a spread of sizes can. powerspheres is a plain power law from
+R1 > 0, which FISH's model 6/81 is not quite: for N = -1.5 from 30 to 90 Å its manual gives a mean
+radius of 47.7 Å, against 52.0 Å here.
+
 Averages use Gauss-Legendre quadrature: see `set quadrature` and `quadrature`.
 `sasmodel` computes the models of SasView's library, and `fish` fits those of a FISH model file.""",
     example=(

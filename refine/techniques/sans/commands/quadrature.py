@@ -52,6 +52,9 @@ def set_quadrature(state: State, order: Raw) -> None:
 
     With `auto`, the default, it follows Q·R at each point. A fixed order that is too low gives
     wrong values at high Q: check it with `quadrature`.
+
+    At large Q·R the Schulz averages have a closed form. An average that would need more than a
+    million nodes, as for a rod with Q·length above 1.6e6, is refused.
     """
     setting = state.store(Quadrature)
     if order.text.isalpha() and order.text not in state.variables.scalars:

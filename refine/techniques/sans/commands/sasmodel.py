@@ -49,17 +49,30 @@ def sasmodel(
 
     Q is in 1/Å. The parameters have the names, units and defaults of sasmodels. `sasmodel` alone
     lists the models, and `sasmodel NAME` the parameters of one. NAME may be FORM@STRUCTURE, as in
-    sphere@hardsphere, or a sum or product of models.
+    sphere@hardsphere, or a sum or product of models. The parameters of sphere+power_law are called
+    A_radius, B_power and so on. A structure factor's effective radius follows from the particle,
+    unless you give `radius_effective_mode:0`, and `structure_factor_mode:1` selects the decoupling
+    approximation.
 
     A size such as `radius` gets a distribution with `radius_pd:`, its width over `radius`. For the
     `radius_pd_type:` gaussian (the default), schulz and rectangle, that width is σ. For uniform it
     is half the range, and for boltzmann the decay length. For lognormal, `radius_pd:` is the σ of
     ln R, and `radius` the median. `radius_pd_n:` sizes are taken, within `radius_pd_nsigma:` widths
-    of `radius`.
+    of `radius`. By default that is 80 sizes within 8 widths for schulz and lognormal. The others
+    have 35 sizes within 3 widths, or within √3 for rectangle; uniform always spans its range.
 
     If the set has a dQ or a slit length, the model is smeared as by `smear`, whose options
     `relative:`, `width:` and `slit:` it takes. Without `width:` the Gaussian ends 2.5 σ below Q and
     3 σ above, as in SasView. With `smear:no` the model is not smeared.
+
+    A peak within a sum of models may be missed if it is narrower than a fifth of dQ. A value for
+    which the model is undefined is an error, or in a fit a failed step. A parameter that has no
+    effect, such as an angle, gives a warning, and so does a table whose header states other units.
+    The derivatives by `scale` and `background` are exact, and the others are numerical.
+
+    A model is compiled when you first use it, which takes about a second, and is kept in the
+    folder .sasmodels of your home. The environment variable SAS_DLL_PATH names another folder,
+    and CC another compiler. Models always run on the processor, in double precision.
     """
     from refine.techniques.sans.physics.sasmodel import find_model, model_names
 

@@ -124,6 +124,11 @@ def smear(
     dx = 0 is not smeared, and a negative dx is minus the length of a slit. The formula is computed
     at |Q|, on a grid that adapts to its fringes.
 
+    A lone Gaussian peak narrower than a twentieth of dQ may be missed. A warning says if the
+    outermost σ of the Gaussian contributes over 1 % of a value; then give a smaller `width:`. A
+    very long rod is slow to smear, since both the grid and the order of its average grow with
+    its length. The components of a plot include the terms of a sum within `smear`.
+
     relative:  use σ = relative*Q instead of dx. Divide a FWHM by 2.355.
     width:     where the Gaussian is cut, in σ to each side; the default is 6. A formula that
                diverges at Q = 0 needs a width that does not reach there.

@@ -20,8 +20,9 @@ FUNCTIONS = [
         "phabs",
         help=(
             "The transmission of interstellar gas, by Verner's cross-sections.\n\n"
-            f"{_UNITS} It is the usual phabs with `abund angr` and `xsect vern`, within 1 % in "
-            "optical depth."
+            f"{_UNITS} The cross-sections are those of Verner and Yakovlev (1995) and, for helium, "
+            "Verner et al. (1996), with the abundances of Anders and Grevesse (1989). It is "
+            "the usual phabs with `abund angr` and `xsect vern`."
         ),
         example="evaluate phabs(1.0, 0.1)",
         group="X-ray spectra",

@@ -119,6 +119,10 @@ def fold(state: State, expression: Formula, set_: int, *, step: float = _STEP) -
     Lines made with gauss, lorentz, voigt, psvgt or pears are found however narrow they are. One
     that is written out needs a full width above a tenth of `step:`, the widest piece of the
     integration as a share of its energy (default 0.005).
+
+    Each bin is integrated to about 1e-8, edges made with the function `step` included, and the
+    derivatives are exact. An integral that does not exist, as of a power law in a bin that
+    starts at 0 keV, is an error.
     """
     sets = state.store(DataSets)
     like = sets.layout(set_)

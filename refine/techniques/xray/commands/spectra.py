@@ -96,6 +96,20 @@ def ogip(
     group:     join channels as the `file` says, or until each group has this many counts. x is a
                group's first channel. `channels:` and `energies:` keep the groups that overlap them.
     subtract:  `yes` subtracts the background and adds its variance, for a fit with χ².
+
+    Groups of counts are made from the first channel on, and what is left over joins the last. A
+    channel is flagged if its QUALITY is not 0 in the spectrum or its background. After
+    `subtract:yes`, `cstat` and `wstat` refuse to run.
+
+    The files that RESPFILE, ANCRFILE and BACKFILE name are looked for beside the spectrum, also
+    without their folder and with .gz; any file may be compressed by gzip. A missing response or
+    effective area is an error. A missing background is a warning, and `wstat` then refuses to run.
+    One file may hold both the source and its background, as those of the Chandra Source Catalog do.
+
+    BACKSCAL, AREASCAL and QUALITY may be keywords or columns. The matrix counts channels from
+    the TLMIN of its F_CHAN column. Without that keyword it counts from 1, unless its channels fit
+    only another start, and a warning says if there is doubt. An energy bin without width is left
+    out.
     """
     from refine.techniques.xray.files.observation import read_ogip
 

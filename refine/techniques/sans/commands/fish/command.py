@@ -28,11 +28,20 @@ def fish(
     defined. As in FISH, the uncertainties are scaled by the fit's χ². The fit is done by ordinary
     macros; the slave macro is left in refine_fish.mac. Your data and settings stay as they were.
 
+    The list says which models are unsupported. If no parameter is free, the curve is only
+    computed, and left as a KUPLOT set. For the micelles 24/21 and 24/31, the report also gives
+    the volumes, densities, radius and shell, and the scale to be expected, with names like P_1_R
+    and P_1_expected.
+
     model:       the number of the model to fit, as in the list.
     write:       keep the macros as NAME.mac and NAME_model.mac, to edit and run. If no data are
                  loaded, they are only written.
     background:  for FISH's model 4, the KUPLOT set with the measured background. With several data
                  sets, theirs are the sets that follow it.
+
+    `write:` never replaces a file that `fish` did not write. The main macro loads the same data
+    again unless it finds data loaded, and scales the uncertainties with `set errors, scaled,
+    extra:2`. If you run it yourself, the model's weights and priors stay in force afterwards.
     """
     from refine.techniques.sans.files.fish.models import read_models
     from refine.techniques.sans.fitting.fish import fit_model
