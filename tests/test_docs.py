@@ -35,6 +35,7 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "xray",
         "pattern",
         "pdf",
+        "stacking",
     )
 }
 
