@@ -37,6 +37,7 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "pdf",
         "plate",
         "kinetics",
+        "stacking",
     )
 }
 
