@@ -70,9 +70,9 @@ def with_quantity(solution: Solution, quantities: Mapping[str, Quantity], name: 
             f"{name} is far from linear in the parameters within their uncertainties, so sigma "
             f"does not describe its own. Quote 'interval {name}' instead."
         )
-    if quantity.earlier:
+    if earlier := (quantity.earlier & relation.names) - result.parameters.keys():
         warnings.append(
-            f"{name} reads {', '.join(sorted(quantity.earlier))} from an earlier fit, as if that "
+            f"{name} reads {', '.join(sorted(earlier))} from an earlier fit, as if that "
             "were exact. Its sigma holds only this fit's part of the uncertainty."
         )
     if name in result.parameters:
