@@ -7,10 +7,11 @@ coordinates are held while the others converge, and are moved by line searches a
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
+from refine.base.arrays import Array, unit_vectors
 from refine.fitting.inference.lines import Line, Plateau
 from refine.fitting.inference.stationary import StationaryPoint, stationary_point
 from refine.fitting.problem.evaluation import Point
@@ -19,6 +20,8 @@ from refine.fitting.solvers.objective import Objective
 from refine.fitting.tolerances import BREAK_WITHIN, NEGLIGIBLE, SMOOTH, USABLE
 
 _MOST_PAIRED = 4
+_BATCH = 32
+"""Points are computed so many at a time, since each holds several curves."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,21 @@ class Breaks:
 def piecewise_constant(objective: Objective, local: Linearisation) -> list[int]:
     """The noisy coordinates whose noise is a few large jumps, rather than many small ones."""
     found, sigma = [], math.sqrt(objective.problem.variance(local.point))
+    base, moves = local.point, dict[int, Array]()
     for j, column in enumerate(local.columns):
         if j in local.held:
             continue
         if column.is_one_jump:
             found.append(j)
         elif column.noise and not column.is_pure_noise:
-            line = Line.of_coordinate(objective, local, j)
             offset = NEGLIGIBLE * sigma / local.norms[j] if local.norms[j] else column.step
-            changes = (line.change(side * offset) for side in (1, -1))
-            if any(change is not None and not change.any() for change in changes):
-                found.append(j)
+            moves[j] = offset * unit_vectors([j], len(local.columns))[0]
+    for side in (1, -1):
+        doubtful = iter([j for j in moves if j not in found])
+        while batch := list(islice(doubtful, _BATCH)):
+            points = objective.problem.points([base.free + side * moves[j] for j in batch])
+            pairs = zip(batch, points, strict=True)
+            found += [j for j, point in pairs if point and np.array_equal(point.model, base.model)]
     return found
 
 
