@@ -276,16 +276,46 @@ class Job:
         return self.with_settings(cycles=cycles, run_all_cycles=False, rules=None, relaxation=None)
 
 
+Work = Callable[[Any, Any], Any]
+
+
 class Executor(Protocol):
-    """Computes [work(resident, item) for item in items], perhaps in other processes."""
+    """Computes [work(resident, item) for item in items], perhaps in other processes.
+
+    Idle workers may compute items that are `likely` to be asked for next. That changes no result.
+    """
+
+    @property
+    def width(self) -> int:
+        """The number of workers, as far as a result may depend on it."""
 
     def map(
-        self, work: Callable[[Any, Any], Any], resident: Any, items: Any, seconds_each: float
+        self, work: Work, resident: Any, items: Any, seconds_each: float, likely: Any = ()
     ) -> list[Any]: ...
+
+    def speculates(self, seconds_each: float) -> bool:
+        """Whether it has any use for likely items that take so long."""
+
+    def meanwhile(self, work: Work, resident: Any, likely: Any) -> AbstractContextManager[None]:
+        """For a block in which this process computes."""
+
+    def foreseen(self, work: Work, resident: Any, item: Any) -> list[Any]:
+        """The results that workers have for a likely item."""
 
 
 class Serial:
+    width = 1
+
     def map(
-        self, work: Callable[[Any, Any], Any], resident: Any, items: Any, seconds_each: float
+        self, work: Work, resident: Any, items: Any, seconds_each: float, likely: Any = ()
     ) -> list[Any]:
         return [work(resident, item) for item in items]
+
+    def speculates(self, seconds_each: float) -> bool:
+        return False
+
+    def meanwhile(self, work: Work, resident: Any, likely: Any) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def foreseen(self, work: Work, resident: Any, item: Any) -> list[Any]:
+        return []

@@ -128,8 +128,8 @@ class _Minimiser:
         if typed and not descent.settings.cycles:
             return False
         point = approximate.point
-        if may_step and descent.settings.cycles and objective.is_converged(approximate):
-            closer = objective.take(approximate, approximate.gauss_newton, confident=True)
+        if may_step and descent.settings.cycles and objective.needs_only_polish(approximate):
+            closer = self._last_approximate_step()
             point = (
                 closer if closer and closer.value <= point.value + approximate.resolution else point
             )
@@ -137,6 +137,14 @@ class _Minimiser:
         self._unsuitable = tuple(_unsuitable(self.problem, typed, approximate, local))
         descent.resume(local)
         return True
+
+    def _last_approximate_step(self) -> Point | None:
+        objective, local = self.objective, self.descent.local
+        if (free := objective.destination(local, local.gauss_newton)) is None:
+            return None
+        if not objective.projection.linear:  # which would move the point
+            objective.foresee_proof(free)
+        return objective.visit(free, confident=True)
 
     def _renew_sparsity(self) -> bool:
         """If a parameter has come to reach data sets that it did not at first."""
@@ -150,9 +158,14 @@ class _Minimiser:
         may_move = descent.settings.cycles and len(descent.best.free)
         if not (may_move and self.objective.needs_only_polish(descent.local)):
             return descent.best
-        best, local = polish(self.objective, descent.local, last_digits=not self.for_value_only)
+        best, local = polish(
+            self.objective, descent.local, not self.for_value_only, self._foresee_check
+        )
         descent.adopt(local)
         return best
+
+    def _foresee_check(self, local: Linearisation) -> None:
+        self.problem.foresee(lambda: check(self.objective, local, self.for_value_only))
 
     def _check(self) -> Move | Hold | Verdict:
         objective, local = self.objective, self.descent.local

@@ -8,6 +8,8 @@ in the statistic. Changes of the curve are lengths in standard deviations of the
 
 CONVERGED = 1e-3
 """The estimated distance to the minimum at which the cycles end."""
+ONE_STEP_SHORT = 5e-3
+"""The same on workers, once steps are seen to shrink tenfold. One more step is still taken."""
 NEGLIGIBLE = 0.1
 """A distance that changes no conclusion."""
 WORTH_A_MOVE = 1e-2
@@ -63,6 +65,8 @@ ANDERSON_RANK = 1e-6
 """Earlier steps that are more nearly dependent than this add only their noise."""
 SECANT_STEPS = 8
 """The most steps that one numerical Jacobian serves."""
+FEWEST_RENEWED = 3
+"""With fewer numerical derivatives, workers keep to the secant steps of a serial fit."""
 
 # Linear algebra and rounding
 

@@ -1,7 +1,7 @@
 """Running tasks on a pool so that it looks as if they had run one after another."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
@@ -14,7 +14,7 @@ from refine.workers.pool import Pool
 # After an error, waiting this long for the other tasks is cheaper than restarting their workers.
 _GRACE_SECONDS = 1.0
 # An endless wait would miss a Ctrl-C that the system hands to another thread.
-_WAKE_SECONDS = 0.2
+WAKE_SECONDS = 0.2
 
 
 class WorkerTracebackError(Exception):
@@ -30,23 +30,34 @@ class SuspectViewError(NotParallelError):
 
 
 def dispatch(
-    pool: Pool, assignment: Assignment, tasks: Sequence[Task], on_done: Callable[[int, Reply], None]
+    pool: Pool,
+    assignment: Assignment,
+    tasks: Sequence[Task],
+    on_done: Callable[[int, Reply], None],
+    known: Mapping[int, Reply],
 ) -> list[Any]:
-    """The results in order, or the exception of the earliest task that fails."""
+    """The results in order, or the exception of the earliest task that fails.
+
+    The tasks whose replies are `known`, by their positions, are not run again.
+    """
     running: dict[Future[Answer], int] = {}
-    replies: dict[int, Reply] = {}
+    replies: dict[int, Reply] = dict(known)
     results: list[Any] = []
     started, wanted = 0, len(tasks)
 
     def start(position: int) -> None:
-        running[pool.submit(assignment, tasks[position], position)] = position
+        place = position - sum(each < position for each in known)
+        running[pool.submit(assignment, tasks[position], place)] = position
 
     try:
+        for position, answered in known.items():
+            on_done(position, answered)
         while len(results) < len(tasks):
             while started < wanted and len(running) < pool.size:
-                start(started)
+                if started not in known:
+                    start(started)
                 started += 1
-            wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
+            wait(running, WAKE_SECONDS, FIRST_COMPLETED)
             # `wait` overlooks a future that the executor's owner has cancelled.
             for future in [each for each in running if each.done()]:
                 position = running.pop(future)

@@ -6,6 +6,7 @@ Every fit imports this module, so whatever only workers need is imported where t
 import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -17,8 +18,9 @@ from refine.workers.payoff import Payoff
 from refine.workers.reserve import Reserve
 
 if TYPE_CHECKING:
-    from refine.workers.messages import Assignment, Reply
+    from refine.workers.messages import Assignment, Reply, Task
     from refine.workers.pool import Pool
+    from refine.workers.speculation import Speculation
     from refine.workers.view import Survey
 
 R = TypeVar("R")
@@ -27,6 +29,8 @@ V = TypeVar("V")
 
 # Quick items travel together, in tasks of up to this length: several round trips of a cluster.
 _TASK_SECONDS = 0.05
+# An item that may never be needed is worth sending only if it takes longer than sending it.
+_SPECULATION_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ class WorkerExecutor:
         self._no_copy = ""
         self._resident: object = None
         self._assignment: Assignment | None = None
+        self._speculation: Speculation | None = None
 
     def __enter__(self) -> Self:
         jobs, executor = self._parallelism.jobs, self._parallelism.executor
@@ -101,17 +106,50 @@ class WorkerExecutor:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._close(keep=kind is None)
 
+    @property
+    def width(self) -> int:
+        """How many workers the user has given. Those that the clock starts do not count."""
+        return 1 if self._automatic or not self._pool else max(self._pool.stated_size, 1)
+
+    def speculates(self, seconds_each: float) -> bool:
+        """Whether idle workers would compute likely items that take so long."""
+        return self._pool is not None and seconds_each >= _SPECULATION_SECONDS
+
+    def meanwhile(
+        self, work: Callable[[R, T], V], resident: R, likely: Sequence[T]
+    ) -> AbstractContextManager[None]:
+        """While this process computes, the workers but one compute items for a later `map`."""
+        if not (self._pool and self._speculation and resident is self._resident):
+            return nullcontext()
+        count = min(self._speculation.prepared, self._pool.size - 1)
+        return self._speculation.running(_tasks(work, [[item] for item in likely[:count]]), busy=0)
+
+    def foreseen(self, work: Callable[[R, T], V], resident: R, item: T) -> list[V]:
+        """The results that workers have for a likely item, one for each time that it was listed."""
+        if not (self._speculation and resident is self._resident):
+            return []
+        from refine.workers.messages import unpack
+
+        replies = self._speculation.replies_to(_tasks(work, [[item]])[0])
+        return [unpack(reply.outcome)[0] for reply in replies]
+
     def map(
-        self, work: Callable[[R, T], V], resident: R, items: Sequence[T], seconds_each: float
+        self,
+        work: Callable[[R, T], V],
+        resident: R,
+        items: Sequence[T],
+        seconds_each: float,
+        likely: Sequence[T] = (),
     ) -> list[V]:
         """`[work(resident, item) for item in items]`.
 
-        A worker receives `resident` once, and again only when it is another object.
+        A worker receives `resident` once, and again only when it is another object. Workers that
+        get no item compute those that the next `map` is `likely` to have.
         """
         if len(items) and self._may_use_workers(len(items), seconds_each):
             try:
                 if pool := self._pool or self._start_if_worthwhile(resident, len(items)):
-                    return self._map_on(pool, work, resident, items, seconds_each)
+                    return self._map_on(pool, work, resident, items, seconds_each, likely)
             except NotParallelError as reason:
                 self._automatic = False
                 self._close(keep=False)
@@ -168,7 +206,7 @@ class WorkerExecutor:
             self._assignment = Assignment(
                 pack(resident), self._directory, shared, self._no_copy, tuple(import_path())
             )
-            self._resident = resident
+            self._resident, self._speculation = resident, None
         return self._assignment
 
     def _take_survey(self) -> "Survey":
@@ -196,14 +234,22 @@ class WorkerExecutor:
         resident: R,
         items: Sequence[T],
         seconds_each: float,
+        likely: Sequence[T],
     ) -> list[V]:
         from refine.workers.dispatch import SuspectViewError, dispatch
-        from refine.workers.messages import Task, pack
+        from refine.workers.speculation import Speculation
 
         assignment = self._assign(resident)
-        packed_work = pack(partial(_each, work))
+        speculation = self._speculation = self._speculation or Speculation(pool, assignment)
         batches = _batches(list(items), pool.size, seconds_each)
-        tasks = [Task(packed_work, pack(batch)) for batch in batches]
+        if speculation.has_replies and self.speculates(seconds_each):
+            batches = [[item] for item in items]
+        tasks = _tasks(work, batches)
+        known = {
+            k: each[0] for k, task in enumerate(tasks) if (each := speculation.replies_to(task))
+        }
+        busy = len(tasks) - len(known)
+        idle = speculation.idle_beside(busy)
         done = 0
 
         def on_done(position: int, reply: "Reply") -> None:
@@ -217,7 +263,9 @@ class WorkerExecutor:
 
         self._progress(0, len(items))
         try:
-            return [each for batch in dispatch(pool, assignment, tasks, on_done) for each in batch]
+            with speculation.running(_tasks(work, [[item] for item in likely[:idle]]), busy):
+                results = dispatch(pool, assignment, tasks, on_done, known)
+            return [each for batch in results for each in batch]
         except SuspectViewError as error:
             suspicion = error
         # If the task fails here too, then the model is at fault and its error stands.
@@ -226,7 +274,7 @@ class WorkerExecutor:
 
     def _close(self, keep: bool) -> None:
         pool, self._pool = self._pool, None
-        self._resident = self._assignment = None
+        self._resident = self._assignment = self._speculation = None
         if pool:
             pool.close(keep)
 
@@ -236,6 +284,13 @@ def _batches(items: list[T], workers: int, seconds_each: float) -> list[list[T]]
     quick = _TASK_SECONDS / seconds_each if seconds_each > 0 else 1
     length = max(1, int(min(quick, math.ceil(len(items) / workers))))
     return [items[start : start + length] for start in range(0, len(items), length)]
+
+
+def _tasks(work: Callable[[R, T], V], batches: list[list[T]]) -> "list[Task]":
+    from refine.workers.messages import Task, pack
+
+    packed_work = pack(partial(_each, work)) if batches else b""
+    return [Task(packed_work, pack(batch)) for batch in batches]
 
 
 def _each(work: Callable[[R, T], V], resident: R, batch: list[T]) -> list[V]:

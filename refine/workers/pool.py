@@ -57,11 +57,16 @@ class Pool:
         self._counted = -math.inf
 
     @property
-    def size(self) -> int:
-        """How many tasks to keep under way."""
+    def stated_size(self) -> int:
+        """How many workers the executor says that it has; 0 if it does not."""
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._stated_size, self._counted = _stated_size(self._executor), time.monotonic()
-        return self._stated_size or max(usable_cores(), 2 * sum(self._hosts.values()))
+        return self._stated_size
+
+    @property
+    def size(self) -> int:
+        """How many tasks to keep under way."""
+        return self.stated_size or max(usable_cores(), 2 * sum(self._hosts.values()))
 
     def submit(self, assignment: Assignment, task: Task, position: int) -> Future[Answer]:
         if assignment is not self._assignment:

@@ -68,6 +68,9 @@ class Differentiator:
         if not missing:
             return [exact[j] for j in everything]
         on_axes = [j for j in missing if self.accurate and self._suits_axes(j)]
+        if not self._last:
+            # The accurate Jacobian and the check need more workers, whose first call is slow.
+            self.problem.foresee(lambda: self.problem.models([point.full] * (len(missing) + 2)))
         known = exact | self.approximate(point, [j for j in missing if j not in on_axes], exact)
         columns = [known.get(j) or self._last[j] for j in everything]
         if self.accurate:

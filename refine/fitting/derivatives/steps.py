@@ -112,6 +112,19 @@ class Stencil:
             column = yield from self._smooth(ray, value, scales)
         return self._remember(column)
 
+    def calls_for(self, column: Column) -> int:
+        """How many calls it takes to `repeat` a column."""
+        return {2: 1, 3: 2, 5: 4}[self._points_of(column)]
+
+    def repeat(self, ray: Ray, value: float, column: Column) -> Search:
+        """As a column from nearby was taken, so that the points are known before the curve."""
+        share = 0.0 if self.widened else max(self.shift or 0.0, 0.0)
+        step = abs(value) * share or column.step
+        return ray.difference(_representable(step, value), self._points_of(column))
+
+    def _points_of(self, column: Column) -> int:
+        return self.points or (3 if column.second or column.noise else 2)
+
     def _remember(self, column: Column | None) -> Column | None:
         if column:
             self._step, self._slope = column.step, column.slope

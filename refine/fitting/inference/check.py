@@ -92,6 +92,8 @@ def _check_along(
     axes: Axes, found: Breaks, converged: bool, for_value_only: bool
 ) -> Move | Verdict:
     objective, local = axes.objective, axes.local
+    if converged and len(axes):
+        objective.problem.foresee(lambda: axes.sides)
     shapes = axes.shapes() if converged and len(axes) else {axes.whole: Shape.CURVED}
     if set(shapes.values()) == {Shape.LINEAR} and objective.problem.cost.is_quadratic:
         return Verdict(True, found)

@@ -16,7 +16,7 @@ from refine.fitting.linalg.support import WHOLE, Partition, Support, pack
 from refine.fitting.problem.costs.base import Cost, Misfit
 from refine.fitting.problem.costs.choice import make_cost
 from refine.fitting.problem.progress import Progress
-from refine.fitting.problem.replica import Replica
+from refine.fitting.problem.replica import Replica, is_same_curve
 from refine.fitting.problem.space import Space
 from refine.fitting.tolerances import MANY_COORDINATES, MANY_SETS
 
@@ -78,6 +78,13 @@ def _attempt(model: Model, full: Array) -> Array | None:
         raise _ModelError(error.message) from error
 
 
+class _RehearsalError(Exception):
+    """Ends a rehearsal where it would first call the model."""
+
+    def __init__(self, fulls: Sequence[Array]) -> None:
+        self.fulls = list(fulls)
+
+
 class Problem:
     def __init__(self, job: Job, executor: Executor, progress: Progress | None = None) -> None:
         self.job = job
@@ -110,6 +117,8 @@ class Problem:
         self.signs: Array | None = None
         """By parameter, the sign that it must have for the model to be called, or 0."""
         self._computable: Array | None = None
+        self._likely: Sequence[Array] = ()
+        self._is_rehearsal = False
 
     def reduced(self, value: float) -> float:
         return value / self.degrees_of_freedom if self.degrees_of_freedom else math.nan
@@ -121,8 +130,39 @@ class Problem:
         return self.cost.variance(point.model, point.value, self.degrees_of_freedom)
 
     def expect_of_workers(self, point: Point) -> None:
-        """From now on, a worker must reproduce this point's curve before it is believed."""
-        self.replica = Replica(self.model, point.full, point.curve)
+        """From now on, a worker must reproduce this point's curve before it is believed.
+
+        That costs each of them a call, unless the idle ones have just done so.
+        """
+        curves = self.executor.foreseen(_attempt, self.replica, point.full)
+        if not (curves and all(is_same_curve(curve, point.curve) for curve in curves)):
+            self.replica = Replica(self.model, point.full, point.curve)
+
+    def foresee(self, action: Callable[[], object]) -> None:
+        """Name what may follow the next calls, for the workers that those leave idle.
+
+        The action is rehearsed up to its first calls of the model, and must change nothing before
+        them. They count, and can fail, only if the fit comes to make them.
+        """
+        if self._is_rehearsal or not self.executor.speculates(self.seconds_each):
+            return
+        self._is_rehearsal = True
+        try:
+            with suppress(RefineError):
+                action()
+        except _RehearsalError as request:
+            self._likely = request.fulls
+        finally:
+            self._is_rehearsal = False
+
+    def _before_calls(self, fulls: Sequence[Array], seconds_each: float) -> Sequence[Array]:
+        """Count them, and return the values that are likely to follow."""
+        if self._is_rehearsal:
+            raise _RehearsalError(fulls)
+        self.progress.before_calls(len(fulls), seconds_each)
+        self.calls += len(fulls)
+        likely, self._likely = self._likely, ()
+        return likely
 
     @contextmanager
     def keeping_signs(self, point: Point, coordinates: Mask) -> Iterator[None]:
@@ -148,10 +188,13 @@ class Problem:
         _check_finite(full)
         if self._has_crossed(full):
             raise DomainError("a parameter has crossed 0.")
-        self.progress.before_calls(1, 0.0)
-        self.calls += 1
+        likely = self._before_calls([full], 0.0)
         try:
-            answer = compute(full)
+            if likely:
+                with self.executor.meanwhile(_attempt, self.replica, likely):
+                    answer = compute(full)
+            else:
+                answer = compute(full)
         except DomainError:
             raise
         except RefineError as error:
@@ -246,11 +289,10 @@ class Problem:
         if any(crossed := list(map(self._has_crossed, fulls))):
             kept = iter(self._curves([f for f, c in zip(fulls, crossed, strict=True) if not c]))
             return [None if has_crossed else next(kept) for has_crossed in crossed]
-        self.calls += len(fulls)
         seconds = self.seconds_each if math.isfinite(self.seconds_each) else 0.0
-        self.progress.before_calls(len(fulls), seconds)
+        likely = self._before_calls(fulls, seconds)
         with suppress(_ModelError):
-            return self.executor.map(_attempt, self.replica, fulls, seconds)
+            return self.executor.map(_attempt, self.replica, fulls, seconds, likely)
         # One at a time and in this process, since a worker may have been to blame.
         curves: list[Array | None] = [None] * len(fulls)
         for k, full in enumerate(fulls):

@@ -64,15 +64,19 @@ class Replica(Model):
             raise NotParallelError(
                 f"the model fails only on a worker ({error.message.removesuffix('.')})"
             ) from error
-        size = abs(self._curve[np.isfinite(self._curve)]).max(initial=0.0)
-        if curve.shape != self._curve.shape or not np.allclose(
-            curve, self._curve, rtol=0, atol=SAME_CURVE * size, equal_nan=True
-        ):
+        if not is_same_curve(curve, self._curve):
             raise NotParallelError(
                 "a worker computes another curve than the main process. The model may depend on "
                 "something that was changed after its import, or on unseeded random numbers"
             )
         self._proven = True
+
+
+def is_same_curve(curve: object, expected: Array) -> bool:
+    if not (isinstance(curve, np.ndarray) and curve.shape == expected.shape):
+        return False
+    size = abs(expected[np.isfinite(expected)]).max(initial=0.0)
+    return np.allclose(curve, expected, rtol=0, atol=SAME_CURVE * size, equal_nan=True)
 
 
 @contextmanager

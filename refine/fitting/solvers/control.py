@@ -14,6 +14,7 @@ from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.anderson import Anderson
 from refine.fitting.solvers.linearisation import Linearisation
 from refine.fitting.solvers.objective import Objective
+from refine.fitting.solvers.renewal import Renewal
 from refine.fitting.solvers.trials import Trial, Trials
 from refine.fitting.tolerances import (
     ANDERSON_WITHIN,
@@ -130,6 +131,7 @@ class TrustRegion:
         self._stops_at_zero = stops_at_zero
         self.damping = 0.0
         self._trials = Trials(objective)
+        self._renewal = Renewal(objective, self._trials.are_partial)
         self._sizes = np.zeros(len(objective.space.free))
         self.restart()
 
@@ -151,7 +153,8 @@ class TrustRegion:
         self.is_exhausted = point is None
         is_numeric = any(column.step for column in local.columns)
         if point and is_numeric and self._is_on_course and not self.damping:
-            point = self._secant_steps(local, point)
+            is_renewed = self._renewal.suits(local)
+            point = (self._renewed_steps if is_renewed else self._secant_steps)(local, point)
         return point
 
     def _search(self, local: Linearisation) -> Point | None:
@@ -182,6 +185,7 @@ class TrustRegion:
                     self._widen(local, damped, region)
                 step = damped.step_within(region.radius)
             confident = (self._is_on_course or attempt == 0) and not step.damping
+            self._renewal.foresee(local, step)
             trial = trials.make(local, step, confident)
             if self._stops_at_zero:
                 trial = trials.short_of_zero(local, scale, trial)
@@ -232,11 +236,27 @@ class TrustRegion:
         step, region = self._anderson.step_from(local), self._regions[0]
         if step is local.gauss_newton or not _length(step, region.scale) < 2 * region.radius:
             return None
+        self._renewal.foresee(local, step)
         trial = self._trials.make(local, step, confident=True)
         if trial.actual > POOR * local.reduction:
             return trial.point
         self._anderson.forget()
         return None
+
+    def _renewed_steps(self, local: Linearisation, point: Point) -> Point:
+        """Further steps while they do well, each with a new Jacobian from the workers."""
+        scale, radius = self._regions[0].scale, self._regions[0].radius
+        for _ in range(SECANT_STEPS):
+            reach = min(radius, 2 * math.hypot(*((point.free - local.point.free) * scale)))
+            if (renewed := self._renewal.at(local, point)) is None:
+                break
+            local, point = renewed, renewed.point
+            if self._renewal.ends_with(local) or not _length(local.gauss_newton, scale) <= reach:
+                break
+            if (better := self._renewal.step_from(local)) is None:
+                break
+            point = better
+        return point
 
     def _secant_steps(self, local: Linearisation, point: Point) -> Point:
         """Further steps while they do well, with Broyden's (1965) updates for a new Jacobian."""

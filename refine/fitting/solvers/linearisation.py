@@ -18,7 +18,12 @@ from refine.fitting.linalg.layout import Layout
 from refine.fitting.linalg.products import row_norms
 from refine.fitting.linalg.subproblem import Spectrum, Step, Subproblem
 from refine.fitting.problem.evaluation import Point
-from refine.fitting.tolerances import SHORT_OF_ZERO, SMALLEST_STATISTIC, ZERO_COLUMN
+from refine.fitting.tolerances import (
+    SHORT_OF_ZERO,
+    SMALLEST_STATISTIC,
+    USUAL_CONTRACTION,
+    ZERO_COLUMN,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,10 @@ class Linearisation:
     ranges: Limits
     held: tuple[int, ...] = ()
     """The coordinates that take no part in its steps."""
+    contraction: float = 1.0
+    """The share of the distance to the minimum that the last step left, if workers measured it."""
+    inferred: int | None = None
+    """The coordinate whose column was not measured, but follows from the step that led here."""
 
     @staticmethod
     def of(
@@ -39,6 +48,11 @@ class Linearisation:
         jacobian = jacobian or jacobian_of(columns, len(point.model), ranges.linked)
         r, qtr = jacobian.factor(point.misfit.weights, point.misfit.residuals)
         return Linearisation(point, columns, jacobian, r, qtr, ranges)
+
+    @property
+    def contracts_fast(self) -> bool:
+        """Whether one more step is known to leave a distance that is not worth another Jacobian."""
+        return self.contraction < USUAL_CONTRACTION
 
     def holding(self, coordinates: Sequence[int]) -> "Linearisation":
         held = tuple(coordinates)

@@ -5,6 +5,7 @@ treats them as undamped coordinates, which is Kaufman's (1975) form of the proje
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from refine.base.arrays import Array
 from refine.base.errors import DomainError
@@ -18,6 +19,7 @@ from refine.fitting.solvers.projection import Projection
 from refine.fitting.tolerances import (
     CONVERGED,
     NEGLIGIBLE,
+    ONE_STEP_SHORT,
     SMALLEST_SCATTER,
 )
 
@@ -30,6 +32,7 @@ class Objective:
         self.projection = Projection(problem, self.differentiator)
         self.ever_held: set[int] = set()
         self._ready: dict[Point, dict[int, Column]] = {}
+        self._final: Linearisation | None = None
 
     @property
     def held(self) -> Sequence[int]:
@@ -45,7 +48,7 @@ class Objective:
             if self.projection.linear:
                 point = self.projection.first_point()
             else:
-                point = self._with_columns(self.space.start)
+                point = self.with_columns(self.space.start)
                 self.problem.expect_of_workers(point)
         except DomainError as error:
             error.message = f"at the starting values, {error.message}"
@@ -60,7 +63,7 @@ class Objective:
         try:
             if self.projection.linear:
                 return self.projection.point(free)
-            return self._with_columns(free) if confident else self.problem.point(free)
+            return self.with_columns(free) if confident else self.problem.point(free)
         except DomainError:
             return None
 
@@ -74,27 +77,45 @@ class Objective:
         free = self.destination(local, step)
         return None if free is None else self.visit(free, confident)
 
-    def _with_columns(self, free: Array) -> Point:
+    def with_columns(self, free: Array) -> Point:
         full = self.space.expand(free)
         curve, columns = self.differentiator.exact.at(full, range(len(free)))
         point = self.problem.point_with(
             free, full, self.problem.curve(full) if curve is None else curve
         )
-        self._ready = {point: columns}
+        self.keep(point, columns)
         return point
 
+    def keep(self, point: Point, columns: dict[int, Column]) -> None:
+        """These columns need not be computed again, if this point is the next to be linearised."""
+        self._ready = {point: columns}
+
+    def finish_at(self, local: Linearisation) -> None:
+        """This one will do for its point, since the accurate Jacobian is about to follow."""
+        self._final = local
+
     def linearise(self, point: Point) -> Linearisation:
-        point, known = self._known_at(point)
-        return self._assembled(point, self.differentiator.columns(point, known))
+        final, self._final = self._final, None
+        if final and final.point is point:
+            return final
+        point, known = self.known_at(point)
+        return self.assembled(point, self.differentiator.columns(point, known))
 
     def made_accurate(self, approximate: Linearisation, point: Point) -> Linearisation:
         """The first accurate linearisation, at a point close to that of an approximate one."""
-        point, known = self._known_at(point)
+        if self.projection.basis_at(point):  # then its curve is yet to come
+            self.foresee_proof(point.free)
+        point, known = self.known_at(point)
         self.problem.expect_of_workers(point)
         columns = [known.get(j, column) for j, column in enumerate(approximate.columns)]
-        return self._assembled(point, self.differentiator.become_accurate(point, columns))
+        local = self.assembled(point, self.differentiator.become_accurate(point, columns))
+        return replace(local, contraction=approximate.contraction)
 
-    def _known_at(self, point: Point) -> tuple[Point, dict[int, Column]]:
+    def foresee_proof(self, free: Array) -> None:
+        """The workers will have to prove themselves at this point, and idle ones may do so now."""
+        self.problem.foresee(lambda: self.problem.points([free] * 2 * len(free)))
+
+    def known_at(self, point: Point) -> tuple[Point, dict[int, Column]]:
         """The point, and those of its columns that need no stencil."""
         known, self._ready = self._ready.get(point), {}
         if known is None:
@@ -114,7 +135,7 @@ class Objective:
         there = Linearisation.of(point, local.columns, ranges, jacobian or local.jacobian)
         return there.holding(local.held)
 
-    def _assembled(self, point: Point, columns: Sequence[Column]) -> Linearisation:
+    def assembled(self, point: Point, columns: Sequence[Column]) -> Linearisation:
         local = Linearisation.of(point, columns, self.space.limits(point.full))
         return local.holding(self.held)
 
@@ -129,8 +150,11 @@ class Objective:
 
     def needs_only_polish(self, local: Linearisation) -> bool:
         """Accurate numerical Jacobians are dear, so their last steps are not counted as cycles."""
-        distance = NEGLIGIBLE if self.differentiator.accurate else CONVERGED
-        return local.reduction <= self.reduction_over(distance, local)
+        if self.differentiator.accurate:
+            return local.reduction <= self.reduction_over(NEGLIGIBLE, local)
+        return self.is_converged(local, local.contraction)
 
-    def is_converged(self, local: Linearisation) -> bool:
-        return local.reduction <= self.reduction_over(CONVERGED, local)
+    def is_converged(self, local: Linearisation, share: float = 1.0) -> bool:
+        """Or would be, with this share of the distance left."""
+        distance = ONE_STEP_SHORT if local.contracts_fast else CONVERGED
+        return share**2 * local.reduction <= self.reduction_over(distance, local)

@@ -5,6 +5,7 @@ distance itself. So Gauss-Newton steps are judged here by their shrinking size.
 """
 
 import math
+from collections.abc import Callable
 
 from refine.fitting.problem.evaluation import Point
 from refine.fitting.solvers.anderson import Anderson
@@ -23,14 +24,21 @@ _MOST_STEPS = 30
 
 
 def polish(
-    objective: Objective, local: Linearisation, last_digits: bool
+    objective: Objective,
+    local: Linearisation,
+    last_digits: bool,
+    before_last_step: Callable[[Linearisation], None],
 ) -> tuple[Point, Linearisation]:
-    """The best point, and a linearisation so near to it that the difference is immaterial."""
+    """The best point, and a linearisation so near to it that the difference is immaterial.
+
+    Nothing that comes after the last step depends on it, so the caller is told before it.
+    """
     is_exact = not any(column.step for column in local.columns)
     is_cheap = is_exact and len(local.point.model) <= MANY_POINTS and not local.layout
     wanted = DIGITS_EXACT if is_cheap else DIGITS_NUMERIC
     model = objective.problem.job.model
-    if objective.problem.model.elaborate or model.is_approximate or not last_digits:
+    is_dear = objective.problem.model.elaborate or local.contracts_fast
+    if is_dear or model.is_approximate or not last_digits:
         wanted = math.inf
     anderson, best, misses, before = Anderson(), local, 0, 0.0
     for _ in range(_MOST_STEPS):
@@ -43,6 +51,8 @@ def polish(
             size * contraction < wanted or local.reduction < noise_floor(local)
         )
         step = anderson.step_from(local)
+        if is_last:
+            before_last_step(local)
         point = objective.take(local, step, confident=not is_last)
         highest = local.point.value + NOISE_MARGIN * local.resolution
         if point and point.value > highest:  # a valley may bend even within so short a step

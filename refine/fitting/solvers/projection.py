@@ -29,7 +29,7 @@ class Projection:
         return self._bases.get(point, {})
 
     def first_point(self) -> Point:
-        base, basis = self._expand(self.space.start)
+        base, basis = self._expand(self.space.start, is_first=True)
         self._check(base, basis)
         return self._solved(base, basis)
 
@@ -39,13 +39,13 @@ class Projection:
     def check_at(self, local: Linearisation) -> None:
         self._check(local.point, {j: local.columns[j] for j in self.linear})
 
-    def _expand(self, free: Array) -> tuple[Point, dict[int, Column]]:
+    def _expand(self, free: Array, is_first: bool = False) -> tuple[Point, dict[int, Column]]:
         """The curve, measured by χ² since it may be negative yet, and the linear columns."""
         full = self.space.expand(free)
         curve, basis = self.differentiator.exact.at(full, self.linear)
         curve = self.problem.curve(full) if curve is None else curve
         base = self.problem.point_with(free, full, curve, self._squares)
-        if not self._bases:
+        if is_first:
             self.problem.expect_of_workers(base)
         missing = [j for j in self.linear if j not in basis]
         return base, basis | self.differentiator.approximate(base, missing, basis)
