@@ -367,9 +367,11 @@ def test_the_curvature_of_c_costs_calls_in_proportion_to_the_parameters(lab, mod
     assert sigmas == pytest.approx(np.array(peer.hesse().errors), rel=0.03 if mode else 0.003)
 
 
-def test_a_worker_with_another_model_is_not_believed(tmp_path, monkeypatch):
+@pytest.mark.parametrize("seconds", [0, pytest.param(0.02, marks=pytest.mark.slow)])
+def test_a_worker_with_another_model_is_not_believed(tmp_path, monkeypatch, seconds):
     (tmp_path / "gained.py").write_text(
-        "gain = 1\ndef line(x, a, b):\n    return gain * (a + b * x)\n"
+        "import time\ngain = 1\n"
+        f"def line(x, a, b):\n    time.sleep({seconds})\n    return gain * (a + b * x)\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
