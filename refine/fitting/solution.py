@@ -128,6 +128,20 @@ def unfinished(job: Job, failure: BaseException) -> Solution:
     return _solution(ending.cut_short(failure), Remarks(), began)
 
 
+@np.errstate(all="ignore")
+def at_start(job: Job) -> Solution:
+    """The job's start as it is. Weights that follow the curve are those of the curve there."""
+    began, plan = time.perf_counter(), rounds(job)
+    following = next(plan)
+    while True:
+        problem = Problem(following.job, Serial())
+        ending = Ending(problem, problem.point(problem.space.start), Stop.ERROR, 0, 0.0)
+        try:
+            following = plan.send(ending)
+        except StopIteration:
+            return _solution(ending, Remarks(), began)
+
+
 def _solution(ending: Ending, remarks: Remarks, began: float) -> Solution:
     problem, point = ending.problem, ending.point
     covariance = covariance_at(ending, ending.local) if ending.local else None
