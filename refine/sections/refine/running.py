@@ -19,7 +19,6 @@ from refine.model import running
 from refine.model.fit import Fit
 from refine.model.groups import Copies
 from refine.model.tables.portions import Grouping
-from refine.model.tables.statement import Statement
 from refine.reports.text import CYCLE_HEADER, MOST_LISTED, MOST_SETS, cycle_row, report
 from refine.sections.kuplot.sets import DataSets
 from refine.sections.refine.data_copies import data_to_fit
@@ -45,6 +44,32 @@ def run_fit(
     _Run(state, launch, warnings, previous).run()
 
 
+def defined_fit(state: State, launch: Launch, warnings: Sequence[str] = ()) -> tuple[Fit, set[str]]:
+    """The fit as the session defines it now, and those of its warnings that have been shown."""
+    definition, source, statement = state.store(FitDefinition), launch.source, launch.stated(state)
+    leftovers = {data for data, by in state.store(History).made_by.items() if by == source}
+    copies = Copies.of(statement.groups, definition.parameters.values(), launch.grouping.shared)
+    make_model = source.model_maker(state, statement, copies, leftovers)
+    with state.collecting_warnings() as of_copies:
+        parameters = definition.take_copies(state, copies)
+    fit = Fit(
+        statement.measurements,
+        make_model,
+        parameters,
+        tuple(definition.constraints),
+        definition.settings,
+        quantities(state, as_formulas=isinstance(source, TypedFormula)),
+        launch.starts,
+        launch.search,
+        state.random.copy(),
+        copies=copies,
+        group=launch.group,
+        warnings=[*warnings, *of_copies, *statement.all_warnings],
+        notes=statement.notes,
+    )
+    return source.adapted(state, fit), {*warnings, *of_copies}
+
+
 def refuse_within_fit(state: State) -> None:
     if state.slave:
         raise RefineError("a slave or plot macro cannot start another fit.")
@@ -65,7 +90,9 @@ class _Run(running.Monitor):
         self.definition, self.history = state.store(FitDefinition), state.store(History)
         self.is_printed = not (previous or launch.group)
         observed = data_to_fit(state)
-        self.fit = self._defined(launch.stated(state), warnings)
+        expected, self.definition.expected = self.definition.expected, None
+        fit, self.already_shown = defined_fit(state, launch, warnings)
+        self.fit = replace(fit, expected=expected)
         self.model = self.fit.job.model
         self.heading = (*data_heading(observed), launch.heading(state))
         self.slots = [each.number for each in observed if launch.grouping != Grouping()]
@@ -75,34 +102,6 @@ class _Run(running.Monitor):
         self.agreement: Agreement | None = None
         self.shown: Iterable[str] = ()
         self.lines = Progress(state)
-
-    def _defined(self, statement: Statement, warnings: Sequence[str]) -> Fit:
-        state, definition, source = self.state, self.definition, self.launch.source
-        leftovers = {data for data, by in self.history.made_by.items() if by == source}
-        expected, definition.expected = definition.expected, None
-        shared = self.launch.grouping.shared
-        copies = Copies.of(statement.groups, definition.parameters.values(), shared)
-        make_model = source.model_maker(state, statement, copies, leftovers)
-        with state.collecting_warnings() as of_copies:
-            parameters = definition.take_copies(state, copies)
-        self.already_shown = {*warnings, *of_copies}
-        fit = Fit(
-            statement.measurements,
-            make_model,
-            parameters,
-            tuple(definition.constraints),
-            definition.settings,
-            quantities(state, as_formulas=isinstance(source, TypedFormula)),
-            self.launch.starts,
-            self.launch.search,
-            state.random.copy(),
-            copies=copies,
-            group=self.launch.group,
-            expected=expected,
-            warnings=[*warnings, *of_copies, *statement.all_warnings],
-            notes=statement.notes,
-        )
-        return source.adapted(state, fit)
 
     def run(self) -> None:
         state, sets = self.state, self.state.store(DataSets)
