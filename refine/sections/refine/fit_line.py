@@ -1,11 +1,11 @@
 """One line of `fit`: from the typed equations to parameters with starts, and then to the run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from refine.base.errors import DomainError, RefineError, suggestion
-from refine.fitting.job import Observations, Parameter
+from refine.fitting.job import Parameter
 from refine.language.expressions import Expression
 from refine.language.kinds import MacroFile, kind_of, read_as
 from refine.language.parser import Span
@@ -27,6 +27,7 @@ from refine.sections.refine.data_copies import data_to_fit
 from refine.sections.refine.definition import FitDefinition
 from refine.sections.refine.deriving import quantities
 from refine.sections.refine.grouping import GROUPING, grouping_of
+from refine.sections.refine.last_model import LastModel, SumMaker
 from refine.sections.refine.parallel import Progress
 from refine.sections.refine.relations import Derivation
 from refine.sections.refine.running import refuse_within_fit, run_fit
@@ -41,16 +42,18 @@ OPTIONS = {"guess": bool, "starts": int, "search": bool, "plot": MacroFile}
 A_COUNT = r"[\w.\[\]]+\s*(,|$)"
 """A number or a variable by itself. Before anything else, a keyword of `fit` begins a formula."""
 
-SumMaker = Callable[[Sequence[Observations]], Sum]
-
 
 class FitLine:
     def __init__(
-        self, state: State, model: Sequence[Span] | SumMaker, words: Mapping[str, Span]
+        self,
+        state: State,
+        model: Sequence[Span] | SumMaker,
+        words: Mapping[str, Span],
+        allowed: Mapping[str, Any] = OPTIONS,
     ) -> None:
         """The model is typed equations, or a sum that we write. `words` are NAME:VALUE pairs."""
         refuse_within_fit(state)
-        self.state, self.definition = state, state.store(FitDefinition)
+        self.state, self.definition, self._allowed = state, state.store(FitDefinition), allowed
         spans = () if callable(model) else model
         named = {name for span in spans for name in NAME.findall(span.text)}
         options = {word: span for word, span in words.items() if word in GROUPING - named}
@@ -80,6 +83,14 @@ class FitLine:
             for warning in statement.warnings:
                 state.warn(warning)
             raise _about_file(state, spans[0]) or error from None
+        state.exchange(LastModel(model, options))
+
+    def define(self) -> None:
+        """Define the parameters at their present values or their starts, and search for none."""
+        selection, statement = self.selection, self.launch.stated(self.state)
+        self._apply(self._in_order(selection.parameters))
+        for line in self._other_names(statement):
+            self.state.note(line)
 
     def run(self) -> None:
         state, launch = self.state, self.launch
@@ -141,12 +152,12 @@ class FitLine:
                 raise RefineError(f"a value is missing after {word}:.", value.column)
             is_switch = value.text in kind_of(bool).words and value.text not in variables
             is_named = word in names or (has_copies and word.rpartition("_")[0] in names)
-            if is_named and not (is_switch and word in OPTIONS):
+            if is_named and not (is_switch and word in self._allowed):
                 starts[word] = self._number(value)
-            elif word in OPTIONS:
-                options[word] = read_as(OPTIONS[word], value, self.state)
+            elif word in self._allowed:
+                options[word] = read_as(self._allowed[word], value, self.state)
             else:
-                advice = suggestion(word, [*names, *OPTIONS, *GROUPING])
+                advice = suggestion(word, [*names, *self._allowed, *GROUPING])
                 raise RefineError(
                     f"'{word}' is neither a name in the formula nor an option.{advice}",
                     value.column - len(word) - 1,
@@ -173,12 +184,15 @@ class FitLine:
             raise RefineError(f"this formula has no free parameter{cause}. {advice}", column)
 
     def _as_they_are(self) -> list[Parameter]:
-        chosen, copies = self.selection.parameters, self.selection.copies
-        for name in chosen:
+        for name in self.selection.parameters:
             if name not in self.state.variables.scalars and name not in self.starts:
                 raise RefineError(
                     f"{name} has no value yet. Add {name}:START, or leave out guess:no."
                 )
+        return self._in_order(self.selection.parameters)
+
+    def _in_order(self, chosen: Mapping[str, Parameter]) -> list[Parameter]:
+        copies = self.selection.copies
         order = {name: k for k, name in enumerate({**self.definition.parameters, **chosen})}
         parameters = copies.parameters(sorted(chosen.values(), key=lambda p: order[p.name]))
         if self.definition.formula == self.source.name:

@@ -4,6 +4,7 @@ from refine.language.declarations import command
 from refine.language.kinds import MacroFile, Raw
 from refine.language.state import State
 from refine.sections.refine.grouping import grouping_of
+from refine.sections.refine.last_model import LastModel
 from refine.sections.refine.running import refuse_within_fit, run_fit
 from refine.sections.refine.series.groups import fit_groups
 from refine.sections.refine.sources import Launch, SlaveFile
@@ -51,6 +52,8 @@ def run(
     """
     refuse_within_fit(state)
     launch = Launch(SlaveFile(slave), plot, starts, search, grouping_of(where, by, shared))
+    typed = {"where": where, "by": by, "shared": shared}
+    state.exchange(LastModel(slave, {word: span for word, span in typed.items() if span}))
     if launch.grouping.is_separate:
         fit_groups(state, launch, {})
     else:
