@@ -3,12 +3,11 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import chain, groupby, pairwise
-from operator import itemgetter
 
 import numpy as np
 
 from refine.base.arrays import Array
-from refine.base.datasets import DataSet
+from refine.base.datasets import DataSet, Group
 from refine.base.errors import DomainError
 from refine.fitting.job import Model, Observations, Partials
 from refine.model.fit import ModelMaker
@@ -21,12 +20,16 @@ def for_each_group(
     """With its first two arguments, it is a `ModelMaker`."""
     models, passed, sizes = [], [], []
     pairs = zip(sets, copies.passed(names, sets), strict=True)
-    for own, members in groupby(pairs, key=itemgetter(1)):
+    for (_, own), members in groupby(pairs, lambda pair: (_group_of(pair[0]), pair[1])):
         observations = [each for each, _ in members]
         models.append(make_model([*own], observations))
         passed.append([*own.values()])
         sizes.append(len(observations))
     return EachGroup(models, passed, sizes)
+
+
+def _group_of(observations: Observations) -> Group | None:
+    return getattr(observations.data, "group", None)
 
 
 class EachGroup(Model):

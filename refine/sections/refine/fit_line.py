@@ -153,7 +153,7 @@ class FitLine:
             is_switch = value.text in kind_of(bool).words and value.text not in variables
             is_named = word in names or (has_copies and word.rpartition("_")[0] in names)
             if is_named and not (is_switch and word in self._allowed):
-                starts[word] = self._number(value)
+                starts[word] = start_from(self.state, value)
             elif word in self._allowed:
                 options[word] = read_as(self._allowed[word], value, self.state)
             else:
@@ -163,11 +163,6 @@ class FitLine:
                     value.column - len(word) - 1,
                 )
         return starts, options
-
-    def _number(self, typed: Span) -> float:
-        """A start, read by the rules of a formula."""
-        formula = read_formula(typed, words_of(self.state, (), self.state.variables.scalars))
-        return float(Expression(typed).checked(computed(Scope(self.state), formula)))
 
     def _check(self, statement: Statement, column: int) -> None:
         selection = self.selection
@@ -265,6 +260,12 @@ class FitLine:
     def _shown(self, constant: str) -> str:
         value = self.state.variables.get(constant)
         return f"{value:.6g}" if isinstance(value, float) else spell(value)
+
+
+def start_from(state: State, typed: Span) -> float:
+    """A start, read by the rules of a formula."""
+    formula = read_formula(typed, words_of(state, (), state.variables.scalars))
+    return float(Expression(typed).checked(computed(Scope(state), formula)))
 
 
 def _about_file(state: State, span: Span) -> RefineError | None:
