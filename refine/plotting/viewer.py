@@ -6,11 +6,11 @@ import queue
 import sys
 import threading
 import time
+from typing import Any
 
 from matplotlib import pyplot
 
 from refine.plotting.lettering import plain, wrapped
-from refine.plotting.pictures import Picture
 from refine.plotting.window import READY
 
 _POLL_MILLISECONDS = 50
@@ -20,7 +20,7 @@ _LARGEST_INCHES = (15.0, 9.0)
 class Viewer:
     def __init__(self, title: str) -> None:
         self.figure = pyplot.figure(title)
-        self.arrived: queue.SimpleQueue[Picture] = queue.SimpleQueue()
+        self.arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.size: tuple[float, float] | None = None
         self.rested_at = 0.0
 
@@ -45,12 +45,12 @@ class Viewer:
         began = time.monotonic()
         if self.arrived.empty() or began < self.rested_at:
             return
-        self._draw(self.arrived.get())
+        self.draw(self.arrived.get())
         # Rest as long as it took, which leaves the fit most of the processor.
         self.rested_at = 2 * time.monotonic() - began
         os.write(sys.stdout.fileno(), READY)
 
-    def _draw(self, picture: Picture) -> None:
+    def draw(self, picture: Any) -> None:
         figure = self.figure
         if picture.size != self.size:  # otherwise the size that the user chose stays
             self.size = width, height = picture.size
@@ -66,8 +66,12 @@ class Viewer:
             figure.canvas.draw()
 
 
-if __name__ == "__main__":
+def main(viewer: type[Viewer]) -> None:
     try:
-        Viewer(sys.argv[1]).run()
+        viewer(sys.argv[1]).run()
     finally:
         os._exit(0)  # an ordinary exit would wait for the thread that holds standard input
+
+
+if __name__ == "__main__":
+    main(Viewer)

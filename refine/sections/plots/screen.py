@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from refine.base.dual import peek
+from refine.language.interpreter import PROMPT
 from refine.language.state import State
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.refine.history import History
@@ -72,22 +73,37 @@ def keep_windows(state: State) -> None:
         save(state, picture, path, "png")
 
 
-def _window(state: State, name: str) -> Window | None:
+def new_window(state: State, name: str, program: str = "viewer") -> Window | None:
+    """None where there can be none."""
     from refine.plotting.window import Window, has_display
 
     screen = state.store(Screen)
     if state.console.silent or screen.has_failed or not has_display():
         return None
-    if name not in screen.windows or not screen.windows[name].is_open:
-        screen.windows[name] = Window(Path(name).stem.replace("_", " "))
-    if not screen.windows[name].is_open:
-        screen.has_failed = True
-        del screen.windows[name]
-        state.console.say(
-            " No window can be opened, so plots go to files. A window needs a display that "
-            "answers, and tkinter or PySide6."
-        )
-    return screen.windows.get(name)
+    if (window := Window(Path(name).stem.replace("_", " "), program)).is_open:
+        return window
+    screen.has_failed = True
+    state.console.say(
+        " No window can be opened, so plots go to files. A window needs a display that "
+        "answers, and tkinter or PySide6."
+    )
+    return None
+
+
+def _window(state: State, name: str) -> Window | None:
+    windows = state.store(Screen).windows
+    if state.console.silent:
+        return None
+    if name not in windows or not windows[name].is_open:
+        windows.pop(name, None)
+        if window := new_window(state, name):
+            windows[name] = window
+    return windows.get(name)
+
+
+def may_wait(state: State) -> bool:
+    """Whether someone has typed the running command, or the call of its macro, at our prompt."""
+    return any(frame.place.file == PROMPT for frame in state.frames)
 
 
 def _at_prompt(state: State) -> bool:
