@@ -30,7 +30,7 @@ def display():
         "1",
         "-screen",
         "0",
-        "1000x800x24",
+        "1200x800x24",
         "-nolisten",
         "tcp",
         "-noreset",
@@ -65,7 +65,7 @@ def on_screen(colour):
 
 def viewers(pid=None):
     running = [p for p in psutil.Process(pid).children() if not is_gone(p)]
-    return [process for process in running if "refine.plotting.viewer" in process.cmdline()]
+    return [process for process in running if "viewer" in " ".join(process.cmdline())]
 
 
 def is_gone(process):
