@@ -54,7 +54,8 @@ def preview(state: State, /, *model: Raw, **words: Raw) -> None:
     NAME:VALUE gives a parameter its value, which is then your start for the next fit. A name in a
     formula that has no value gets one from a quick search, in which the others are held. A file's
     parameters are those of `newparam` and NAME:VALUE, and one without a value gets 1 or the middle
-    of its range. With by: alone, all groups are drawn with the same values.
+    of its range. With by: alone, all groups are drawn with the same values; by:pixel draws the
+    mean curve.
 
     At the prompt a window opens, with a slider for each parameter that is not tied. Let a slider go
     at its end to get further, or click the number and type one. The button does what `fit` or `run`
