@@ -35,6 +35,9 @@ PICTURES = {"fit.png": "polynomial.png"} | {
         "xray",
         "pattern",
         "pdf",
+        "plate",
+        "kinetics",
+        "stacking",
     )
 }
 

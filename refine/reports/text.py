@@ -50,7 +50,7 @@ def estimate_line(name: str, estimate: Estimate, fixed: bool = False) -> str:
     line = f"   {name:<16} : {fortran_g(value, digits + 8, digits)}"
     if not fixed:
         line += f"  +- {' not determined' if sigma is None else fortran_g(sigma, 15, 6)}"
-    return (line + _group(estimate)).rstrip()
+    return line + _group(estimate)
 
 
 def _group(estimate: Estimate) -> str:
@@ -74,8 +74,8 @@ def report(result: FitResult, heading: Sequence[str] = ()) -> str:
     if any(each.posterior for each in result.estimates.values()):
         lines += ["", *posterior_lines(result)]
     lines += [
-        *_weighted_down(result),
-        *_minima(result),
+        *weighted_down_lines(result),
+        *minima_lines(result),
         "",
         *(f" {note}" for note in (*_methods(result), *result.notes)),
     ]
@@ -149,7 +149,7 @@ def _methods(result: FitResult) -> Iterator[str]:
             yield f"Derivatives, {method}: {listed(names, MOST_SETS)}"
 
 
-def _minima(result: FitResult) -> Iterator[str]:
+def minima_lines(result: FitResult) -> Iterator[str]:
     starts = sum(each.count for each in result.minima)
     if result.minima:
         yield ""
@@ -224,7 +224,7 @@ def limit_texts(found: Prediction, k: int) -> Iterator[str]:
             yield "not known" if math.isnan(end) else "no limit"
 
 
-def _weighted_down(result: FitResult) -> Iterator[str]:
+def weighted_down_lines(result: FitResult) -> Iterator[str]:
     if result.loss == "linear":
         return
     points = [

@@ -27,7 +27,7 @@ def xdotool(*words):
 class User:
     def __init__(self, terminal, line):
         self.terminal = terminal
-        terminal.type(f"data data.xy\r{line}\r", "Close the window")
+        terminal.type(f"set layout, classic\rdata data.xy\r{line}\r", "Close the window")
         eventually(lambda: xdotool("search", "--onlyvisible", "--name", "refine preview"))
         self.window = xdotool("search", "--onlyvisible", "--name", "refine preview").split()[0]
         eventually(lambda: on_screen(DATA))
