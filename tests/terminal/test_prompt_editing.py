@@ -183,3 +183,11 @@ def test_any_text_can_be_edited(state, text):
         assert -each.start_position <= len(document.current_line)
     as_text(hint(state, document), 20)
     is_unfinished(text)
+
+
+def test_columns_are_completed(state, lab):
+    lab.write("t.csv", "Subject,Time (h),concentration\n1,0,2\n1,1,3\n2,2,5\n")
+    execute(state, "data t.csv")
+    assert completed(state, "fit concen") == ["fit concentration"]
+    assert "fit y = a*Time" in completed(state, "fit y = a*Ti")
+    assert "fit a*x, by:Subject" in completed(state, "fit a*x, by:Su")
