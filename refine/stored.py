@@ -42,7 +42,9 @@ class StoredResult(FitResult):
         return "\n".join(line for line in lines if not line.startswith("   MRQ final"))
 
     def _repr_html_(self) -> str:
-        return FitResult._repr_html_(self._printable())
+        from refine.reports.html_tables import result_html
+
+        return result_html(self._printable())
 
 
 class ResultFile(Sequence[StoredResult]):
