@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from refine.result import FitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from refine.plotting.options import Ends, Size
 
 
 class ManyResult:
@@ -62,12 +65,33 @@ class ManyResult:
         solution = self._many.solution(int(flat))
         return FitResult.of(solution.result, solution)
 
-    def figure(self, names: str | Sequence[str] = ()) -> "Figure":
-        """A map of each quantity, or else its values with their error bars, curve by curve."""
+    def figure(
+        self,
+        names: str | Sequence[str] = (),
+        *,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        size: "Size | None" = None,
+        xrange: "Ends | None" = None,
+        yrange: "Ends | None" = None,
+        colors: Sequence[Any] | None = None,
+    ) -> "Figure":
+        """A map of each quantity, or else its values with their error bars, curve by curve.
+
+        The options are those of `FitResult.figure`.
+        """
         from refine.plotting.many_picture import many_picture
+        from refine.plotting.options import PlotOptions
 
         chosen = self._many.chosen([names] if isinstance(names, str) else names)
-        return many_picture(self._many.maps(chosen, self.shape), self._groups).figure()
+        options = PlotOptions(
+            None, xlabel, ylabel, title, size=size, xrange=xrange, yrange=yrange, colors=colors
+        )
+        picture = many_picture(self._many.maps(chosen, self.shape), self._groups, options)
+        for remark in picture.remarks:
+            warn(remark, stacklevel=2)
+        return picture.figure()
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each curve. Each NAME is followed by NAME_error."""

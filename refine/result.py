@@ -13,7 +13,7 @@ from refine.reports.text import report
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from refine.plotting.options import Log, Size
+    from refine.plotting.options import Ends, Legend, Log, Size
 
 
 class FitResult(core.FitResult):
@@ -90,12 +90,19 @@ class FitResult(core.FitResult):
         components: bool | None = None,
         size: "Size | None" = None,
         dataset: int | None = None,
+        xrange: "Ends | None" = None,
+        yrange: "Ends | None" = None,
+        residuals: bool = True,
+        overlay: bool | None = None,
+        colors: Sequence[Any] | None = None,
+        legend: "Legend | None" = None,
     ) -> "Figure":
         """Data, model and residuals, as a matplotlib figure. It shows itself in a notebook.
 
         The options are those of the command `plot`: `log` is "x", "y", "xy" or "none", `band` is
-        True or a level in percent, and `size` is "column", "page" or (width, height) in cm. One
-        that cannot be honoured gives a warning.
+        True or a level in percent, and `size` is "column", "page" or (width, height) in cm. A range
+        is (low, high), with None for an open end. `legend` is False, a place such as "upper left",
+        or a list of labels. An option that cannot be honoured gives a warning.
 
         The other kinds are "correlation", "interval" and "sample" (the corner plot). The last two
         take names, as in `figure("sample", ["a", "b"])`, and compute what the result lacks.
@@ -103,13 +110,29 @@ class FitResult(core.FitResult):
         from refine.plotting.options import PlotOptions
         from refine.plotting.result_figures import result_figure
 
-        options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
+        options = PlotOptions(
+            log,
+            xlabel,
+            ylabel,
+            title,
+            band,
+            components,
+            size,
+            dataset,
+            xrange,
+            yrange,
+            residuals,
+            overlay,
+            colors,
+            legend,
+        )
         return result_figure(self, self._fitted, kind, names, options)
 
     def __repr__(self) -> str:
         return "\n".join([report(self).strip("\n"), *(f" Warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
+        from refine.reports.html_page import fit_image
         from refine.reports.html_tables import result_html
 
-        return result_html(self)
+        return result_html(self) + fit_image(self, self._fitted)

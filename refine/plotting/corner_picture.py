@@ -14,8 +14,8 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError, suggestion
 from refine.base.rounding import rounded
 from refine.plotting import marks
+from refine.plotting.colours import DATA, MODEL, paler
 from refine.plotting.lettering import add_title, shortened
-from refine.plotting.marks import BARS, DATA, MODEL
 from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
 from refine.plotting.pictures import Picture
 
@@ -155,7 +155,7 @@ def _number(axis: Axis, quantity: _Quantity, ticks: dict[float, str], is_outer: 
 
 def _draw_histogram(axes: Axes, quantity: _Quantity) -> None:
     counts, edges = np.histogram(quantity.draws, _BINS, quantity.limits)
-    axes.stairs(counts, edges, fill=True, color=BARS)
+    axes.stairs(counts, edges, fill=True, color=paler(DATA, 0.4))
     low, middle, high = quantity.posterior
     for value in quantity.posterior:
         axes.axvline(value, color=DATA, linewidth=0.9 * marks.weight(), linestyle="--")
@@ -179,7 +179,7 @@ def _draw_pair(axes: Axes, across: _Quantity, down: _Quantity) -> None:
         density = gaussian_filter(counts, 1.0)
         levels = _levels(density, counts)
         if levels[0] < levels[1] < levels[2]:
-            axes.contourf(x, y, density, levels, colors=[BARS, DATA])
+            axes.contourf(x, y, density, levels, colors=[paler(DATA, 0.4), DATA])
     marks.add_points(axes, *np.array([[across.best], [down.best]]), marker="+", color=MODEL)
 
 

@@ -1,257 +1,126 @@
-"""One fitted curve: the data with their error bars, the model, and the residuals below."""
+"""Curves in one pair of axes: the data with their error bars, the model, and residuals below."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
-from refine.plotting import marks
-from refine.plotting.lettering import letters_in, plain, shortened, wrapped
-from refine.plotting.marks import BAND, BARS, DATA, MODEL
+from refine.plotting import curve_axes, marks
+from refine.plotting.colours import Colour, paler
+from refine.plotting.curve_styles import Key, Style, captions, styles
+from refine.plotting.overlays import Overlay, against_x
+from refine.plotting.ranges import WHOLE
 from refine.plotting.thinning import MANY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
     from matplotlib.figure import SubFigure
 
+    from refine.plotting.legends import Entries
     from refine.plotting.model_lines import ModelLine
+    from refine.plotting.options import PlotOptions
     from refine.plotting.panels import Panel
 
-COMPONENTS = ("#2ca02c", "#ff7f0e", "#9467bd", "#8c564b", "#17becf", "#e377c2", "#7f7f00")
-_SMALLEST_POINTS = 7
-"""Journals accept no smaller lettering."""
-_TICKS = ("#222222", *COMPONENTS[2:])
 _TICK_ROW, _ALL_TICK_ROWS = 0.045, 0.4
 """Shares of the height of the axes."""
 
-Entries = list[tuple[Any, str]]
+Drawn = dict[Key, Any]
 
 
-def draw_curve(part: SubFigure, panel: Panel) -> None:
-    data = panel.data
-    assert isinstance(data, Curve)
-    if panel.fitted is None:
-        upper = lower = part.subplots()
+def draw_curves(part: SubFigure, overlay: Overlay, options: PlotOptions) -> dict[Axes, Entries]:
+    """Returns what the legends must hold, which are placed once the whole figure is laid out."""
+    members, looks = overlay.members, styles(overlay, options)
+    if has_residuals := members[0].fitted and options.residuals:
+        upper, lower = part.subplots(2, sharex=not overlay.parts, height_ratios=(3, 1))
     else:
-        upper, lower = part.subplots(2, sharex=True, height_ratios=(3, 1))
-    set_axes(upper, lower, panel)
-    line = panel.line and path(data, panel.line)
-    entries = _add_data(upper, panel, data)
-    if line:
-        entries += _add_model(upper, line, panel.model_name, len(data.x))
-    set_limits(upper, *extents(panel))
-    if panel.fitted:
-        entries += _add_ticks(upper, panel.fitted.ticks)
-        residuals, down = panel.fitted.residuals, panel.weighted_down
-        is_near = abs(residuals) <= 2 * marks.reach(residuals[~down])
-        add_residual_axis(lower, panel, residuals[is_near])
-        marks.add_points(lower, data.x[~down], residuals[~down], color=DATA, **dots(len(data.x)))
-        if down.any():
-            _add_weighted_down(lower, data.x[down], residuals[down])
-            mark = _add_weighted_down(upper, data.x[down], data.y[down])
-            entries.insert(1, (mark, f"weighted down ({down.sum()})"))
+        upper = lower = part.subplots()
+    rows = [(k, name) for k, each in enumerate(members) for name in each.ticks]
+    row = min(_TICK_ROW, _ALL_TICK_ROWS / max(len(rows), 1))
+    curve_axes.set_x_axis(upper if overlay.parts else lower, members)
+    curve_axes.set_y_axis(upper, members, foot=row * len(rows))
+    count, drawn = max(int(each.in_view.sum()) for each in members), Drawn()
+    for k, (panel, style) in enumerate(zip(members, looks, strict=True)):
+        drawn = _add_data(upper, panel, k, style, count) | drawn
+        drawn = _add_model(upper, panel, style, count) | drawn
+    for n, (k, name) in enumerate(rows):
+        x, height = members[k].ticks[name], row * (len(rows) - n - 0.3)
+        drawn["ticks", (k, name)] = _add_ticks(upper, x, height, looks[k].ticks[name])
+    entries = [(drawn[key], words) for key, words in captions(overlay, options).items()]
+    legends: dict[Axes, Entries] = {upper: entries}
+    if overlay.parts:
+        _make_square(upper, members[0])
+    if has_residuals:
+        legends[lower] = _draw_residuals(lower, overlay, looks, count)
+    if has_residuals and not overlay.parts:
         part.align_ylabels()
-    add_legend(upper, entries, part.bbox.width / part.dpi)
+    return legends
 
 
-def set_axes(upper: Axes, lower: Axes, panel: Panel) -> None:
-    if panel.x_scale == "log":
-        upper.set_xscale("log", nonpositive="mask")
-    if panel.y_scale == "symlog":
-        upper.set_yscale("symlog", linthresh=1, linscale=0.4)
-    elif panel.y_scale == "log":
-        upper.set_yscale("log")
-    for axis, words, pixels in (
-        (upper.yaxis, panel.y_label, upper.bbox.height),
-        (lower.xaxis, panel.x_label, lower.bbox.width),
-    ):
-        room = letters_in(pixels / upper.figure.dpi, 0.9 * float(axis.label.get_fontsize()))
-        axis.label.update(plain(wrapped(words, room)))
-
-
-def add_residual_axis(axes: Axes, panel: Panel, residuals: Array, colour: str = MODEL) -> None:
-    axes.axhline(0, color=colour, linewidth=0.8 * marks.weight(), zorder=3)
-    reach = 1.2 * marks.reach(residuals)
-    axes.set(ylim=(-reach, reach), ylabel=panel.residual_label)
-
-
-def dots(count: int) -> dict[str, Any]:
+def dots(count: int, marker: str = "o") -> dict[str, Any]:
     size = 4.5 if count <= 120 else 3.2 if count <= 1000 else 2.6 if count <= MANY else 1.8
-    return {"marker": "o", "markersize": size * marks.weight(), "markeredgewidth": 0}
+    size, edge = size * marks.weight(), marks.weight() if marker == "x" else 0
+    return {"marker": marker, "markersize": size * (0.85 if marker in "sD" else 1), "mew": edge}
 
 
-def extents(panel: Panel) -> tuple[Array, Array, Array]:
-    """The x and the y that must be in view, and the y that should be if they are near."""
-    data, line = panel.data, panel.line
+def _add_data(axes: Axes, panel: Panel, k: int, style: Style, count: int) -> Drawn:
+    data, used, down, shape = panel.data, panel.used, panel.weighted_down, dots(count, style.marker)
     assert isinstance(data, Curve)
-    x, counting = [data.x], panel.used & ~panel.weighted_down
-    if (half := _half_widths(data)) is not None:
-        left = data.x - half
-        x += [left if panel.x_scale != "log" else left[left > data.x / 3], data.x + half]
-    near = [data.y]
-    if data.dy is not None:
-        low, high = (end[counting] for end in _bar_ends(data))
-        near += [low if panel.y_scale != "log" else low[low > data.y[counting] / 3], high]
-    if line and (fitted := marks.span(data.x[panel.used])):
-        line = line.select((fitted[0] <= line.x) & (line.x <= fitted[1]))
-        near += [line.y] if line.band is None else [line.y - line.band, line.y + line.band]
-        near += line.components.values() if panel.y_scale == "linear" else ()
-    return np.concatenate(x), data.y[counting], np.concatenate(near)
-
-
-def set_limits(axes: Axes, x: Array, y: Array, near: Array) -> None:
-    """Show all of x and y; a wild model or an outlier among the others must not squash them."""
-    log_x, log_y = axes.get_xscale() == "log", axes.get_yscale() == "log"
-    if limits := marks.span(x, log_x):
-        axes.set_xlim(marks.padded(limits, log_x, 0.02))
-        _number_plainly(axes.xaxis)
-    if inner := marks.span(y, log_y):
-        scale = axes.yaxis.get_transform()
-        low, high = scale.transform(np.array(inner))
-        room = (high - low) * (0.25 if log_y else 1.0) or np.inf
-        heights = np.r_[low, high, scale.transform(marks.drawable(near, log_y))]
-        heights = heights[(heights >= low - room) & (heights <= high + room)]
-        limits = marks.padded((heights.min(), heights.max()), False, 0.04)
-        axes.set_ylim(*scale.inverted().transform(np.array(limits)))
-        _number_plainly(axes.yaxis)
-
-
-def _half_widths(data: Curve) -> Array | None:
-    """Of the bars along x: a bin's, or the error."""
-    return data.dx if data.axes.binned else data.x_sigma
-
-
-def _bar_ends(data: Curve) -> tuple[Array, Array]:
-    assert data.dy is not None
-    low = data.y - data.dy
-    return np.where(data.axes.counts & (data.y >= 0), np.maximum(low, 0), low), data.y + data.dy
-
-
-def add_bars(axes: Axes, panel: Panel, data: Curve, **style: Any) -> None:
-    used = panel.used
-    x, y = data.x[used], data.y[used]
-    bars = style | {"linewidth": 0.9 * marks.weight(), "zorder": 1}
-    if data.dy is not None and data.dy.any():
-        low, high = _bar_ends(data)
-        marks.add_bars(axes, x, low[used], high[used], "x", **bars)
-    if (half := _half_widths(data)) is not None:
-        left = x - half[used]
-        left = np.maximum(left, 1 / marks.LARGEST) if panel.x_scale == "log" else left
-        marks.add_bars(axes, y, left, x + half[used], "y", **bars)
-
-
-def add_line(axes: Axes, line: ModelLine, colour: Any, width: float) -> Any:
-    if line.is_joined:
-        style = {"linewidth": width * marks.weight(), "zorder": 3}
-        return marks.add_line(axes, line.x, line.y, color=colour, **style)
-    style = {"markersize": 5 * marks.weight(), "markeredgewidth": marks.weight(), "zorder": 3}
-    return marks.add_points(axes, line.x, line.y, color=colour, marker="+", **style)
-
-
-def _add_data(axes: Axes, panel: Panel, data: Curve) -> Entries:
-    used, style = panel.used, dots(len(data.x))
-    x, y, counting = data.x[used], data.y[used], used & ~panel.weighted_down
-    points = marks.add_points(axes, data.x[counting], data.y[counting], color=DATA, **style)
-    add_bars(axes, panel, data, color=BARS)
-    hidden = (((panel.x_scale == "log") & (x <= 0)) | ((panel.y_scale == "log") & (y <= 0))).sum()
-    entries: Entries = [(points, f"data ({hidden} at or below 0 not shown)" if hidden else "data")]
+    x, y, counting = data.x, data.y, used & ~down
+    points = marks.add_points(axes, x[counting], y[counting], color=style.data, **shape)
+    drawn: Drawn = {("data", k): points}
+    _add_bars(axes, data.select(used), paler(style.data, 0.45))
     if not used.all():
-        style |= {"color": marks.NOT_FITTED, "zorder": 1}
-        entries.append(
-            (marks.add_points(axes, data.x[~used], data.y[~used], **style), "not fitted")
-        )
-    return entries
+        shape |= {"color": style.not_fitted, "zorder": 1}
+        drawn["not fitted", None] = marks.add_points(axes, x[~used], y[~used], **shape)
+    if down.any():
+        drawn["weighted down", None] = _add_weighted_down(axes, x[down], y[down], style)
+    return drawn
 
 
-def _add_model(axes: Axes, line: ModelLine, name: str, points: int) -> Entries:
-    # Small dots must show on both sides of the line, until they are a cloud.
-    curve = add_line(axes, line, MODEL, 0.9 if 500 < points <= MANY else 1.4)
-    entries: Entries = [(curve, name if np.isfinite(line.y).any() else "model (no values)")]
+def _add_bars(axes: Axes, data: Curve, colour: Colour) -> None:
+    bars = {"color": colour, "linewidth": 0.9 * marks.weight(), "zorder": 1}
+    if data.dy is not None and data.dy.any():
+        marks.add_bars(axes, data.x, *curve_axes.bar_ends(data), "x", **bars)
+    if (half := curve_axes.half_widths(data)) is not None:
+        left = data.x - half
+        left = np.maximum(left, 1 / marks.LARGEST) if axes.get_xscale() == "log" else left
+        marks.add_bars(axes, data.y, left, data.x + half, "y", **bars)
+
+
+def _add_model(axes: Axes, panel: Panel, style: Style, count: int) -> Drawn:
+    if panel.line is None:
+        return {}
+    assert isinstance(panel.data, Curve)
+    line, weight, drawn = _path(panel.data, panel.line), marks.weight(), Drawn()
+    pen: dict[str, Any] = {"color": style.model, "zorder": 3}
+    if line.is_joined:
+        # Small dots must show on both sides of the line, until they are a cloud.
+        pen["linewidth"] = weight * (0.9 if 500 < count <= MANY else 1.4 if style.is_alone else 1.2)
+        drawn["model", None] = marks.add_line(axes, line.x, line.y, **pen)
+    else:
+        pen |= {"marker": "+", "markersize": 5 * weight, "mew": weight}
+        drawn["model", None] = marks.add_points(axes, line.x, line.y, **pen)
     if line.band is not None:
-        ends = line.y - line.band, line.y + line.band
-        band = marks.add_band(axes, line.x, *ends, color=BAND, zorder=0.5)
-        entries.append((band, line.band_label))
-    parts: Entries = []
-    for (name, part), colour in zip(line.components.items(), cycle(COMPONENTS)):
-        style = {"color": colour, "linewidth": 0.9 * marks.weight(), "zorder": 2.5}
-        parts.append((marks.add_line(axes, line.x, part, **style), name))
-    if len(parts) > (most := len(COMPONENTS)):  # the colours repeat, so they name nothing
-        parts = [(tuple(mark for mark, _ in parts[:most]), f"{len(parts)} components")]
-    return entries + parts
+        ends, pale = (line.y - line.band, line.y + line.band), paler(style.model, 0.22)
+        drawn["band", None] = marks.add_band(axes, line.x, *ends, color=pale, zorder=0.5)
+        for end in () if style.is_alone else ends:  # these show where another band covers it
+            pen = {"color": paler(style.model, 0.45), "linewidth": 0.4 * weight, "zorder": 0.6}
+            marks.add_line(axes, line.x, end, **pen)
+    pen = {"linewidth": weight, "zorder": 2.5, "linestyle": "-" if style.is_alone else ":"}
+    for name, y in line.components.items():
+        colour = style.components[name]
+        drawn["component", name] = marks.add_line(axes, line.x, y, color=colour, **pen)
+    return drawn
 
 
-def _add_ticks(axes: Axes, rows: Mapping[str, Array]) -> Entries:
-    """In rows at the foot of the axes, which are extended to make room for them."""
-    if not rows:
-        return []
-    scale, row = axes.yaxis.get_transform(), min(_TICK_ROW, _ALL_TICK_ROWS / len(rows))
-    low, high = scale.transform(np.array(axes.get_ylim()))
-    bottom = high - (high - low) / (1 - row * len(rows))
-    axes.set_ylim(bottom=scale.inverted().transform(np.array([bottom]))[0])
-    style = {"marker": "|", "markersize": 7 * marks.weight(), "mew": 0.8 * marks.weight()}
-    style["transform"] = axes.get_xaxis_transform()
-    entries: Entries = []
-    for k, ((name, x), colour) in enumerate(zip(rows.items(), cycle(_TICKS))):
-        height = np.full(len(x), row * (len(rows) - k - 0.3))
-        entries.append((marks.add_points(axes, x, height, color=colour, **style), name))
-    return entries
-
-
-def _add_weighted_down(axes: Axes, x: Array, y: Array) -> Any:
-    """Rings, or arrowheads at the edge for those that lie beyond it."""
-    scale, weight = axes.yaxis.get_transform(), marks.weight()
-    low, high = axes.get_ylim()
-    style = {"color": marks.WEIGHTED_DOWN, "markersize": 5.5 * weight, "zorder": 4}
-    bottom, top = scale.transform(np.array([low, high]))
-    inset = 0.04 * (top - bottom)
-    edges = scale.inverted().transform(np.array([bottom + inset, top - inset]))
-    for beyond, edge, marker in zip((y < low, y > high), edges, "v^", strict=True):
-        if beyond.any():
-            marks.add_points(axes, x[beyond], np.full(beyond.sum(), edge), marker=marker, **style)
-    return marks.add_points(axes, x, y, marker="o", fillstyle="none", mew=1.2 * weight, **style)
-
-
-def add_legend(axes: Axes, entries: Entries, inches: float) -> None:
-    """Above the axes, in as many columns as there is room for."""
-    from matplotlib import rcParams
-
-    points = max(0.83 * rcParams["font.size"], _SMALLEST_POINTS)
-    room, handle = letters_in(0.9 * inches, points), 5
-    entries = [(mark, shortened(words, max(room - handle, 8))) for mark, words in entries]
-    lengths = np.array([len(words) + handle for _, words in entries])
-    fitting = (
-        count
-        for count in range(min(len(entries), 5), 0, -1)
-        if sum(column.max() for column in np.array_split(lengths, count)) <= room
-    )
-    legend = marks.add_legend(
-        axes,
-        entries,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=next(fitting, 1),
-        borderaxespad=0,
-        frameon=False,
-        fontsize=points,
-        handlelength=1.5,
-        handletextpad=0.4,
-        columnspacing=1.0,
-        labelspacing=0.3,
-    )
-    for mark in legend.legend_handles:
-        if hasattr(mark, "set_markersize"):
-            mark.set_markersize(4.5 * marks.weight())  # type: ignore[union-attr]
-
-
-def path(data: Curve, line: ModelLine) -> ModelLine:
+def _path(data: Curve, line: ModelLine) -> ModelLine:
     """From left to right, and over bins in steps."""
+    if line.is_ordered:
+        return line
     order = np.argsort(line.x, kind="stable")
     if not data.axes.binned or data.dx is None:
         return line.select(order)
@@ -259,12 +128,49 @@ def path(data: Curve, line: ModelLine) -> ModelLine:
     return replace(line.select(order.repeat(2)), x=np.column_stack([x - half, x + half]).ravel())
 
 
-def _number_plainly(axis: Axis) -> None:
-    """0.5, 1, 2, 5: a short log axis has too few powers of ten, and no room for 6×10⁻¹."""
-    from matplotlib import ticker
+def _add_ticks(axes: Axes, x: Array, height: float, colour: Colour) -> Any:
+    style = {"marker": "|", "markersize": 7 * marks.weight(), "mew": 0.8 * marks.weight()}
+    style["transform"] = axes.get_xaxis_transform()
+    return marks.add_points(axes, x, np.full(len(x), height), color=colour, **style)
 
-    low, high = axis.get_view_interval()
-    if axis.get_scale() == "log" and 4 < high / low < 200 and low > 1e-4 and high < 1e5:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(ticker.NullFormatter())
+
+def _add_weighted_down(axes: Axes, x: Array, y: Array, style: Style) -> Any:
+    """Rings, or arrowheads at the edge for those that lie beyond it."""
+    weight, (bottom, top) = marks.weight(), axes.get_ylim()
+    pen = {"color": style.weighted_down, "markersize": 5.5 * weight, "zorder": 4}
+    sides = (y < bottom, y > top) if bottom < top else (y > bottom, y < top)
+    for beyond, height, marker in zip(sides, (0.06, 0.94), "v^", strict=True):
+        if beyond.any():
+            at_edge = pen | {"marker": marker, "transform": axes.get_xaxis_transform()}
+            marks.add_points(axes, x[beyond], np.full(beyond.sum(), height), **at_edge)
+    return marks.add_points(axes, x, y, marker="o", fillstyle="none", mew=1.2 * weight, **pen)
+
+
+def _make_square(axes: Axes, panel: Panel) -> None:
+    """A circle in the complex plane must look like one. Ranges that were asked for are kept."""
+    if (panel.x_range, panel.y_range) != (WHOLE, WHOLE):
+        axes.set_aspect("equal", adjustable="box")
+        return
+    axes.update_datalim(axes.viewLim.get_points())
+    axes.margins(0.01)
+    axes.autoscale()
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def _draw_residuals(axes: Axes, overlay: Overlay, looks: list[Style], count: int) -> Entries:
+    """Those of complex data stand against x, with crosses for the imaginary part."""
+    panels = overlay.members
+    if overlay.parts:
+        panels = [against_x(each) for both in overlay.parts for each in both]
+        looks = [each for style in looks for each in (style, replace(style, marker="x"))]
+        curve_axes.set_x_axis(axes, panels)
+    curve_axes.set_residual_axis(axes, panels)
+    drawn = []
+    for panel, style in zip(panels, looks, strict=True):
+        assert panel.fitted
+        x, y, down = panel.data.x, panel.fitted.residuals, panel.weighted_down
+        shape = dots(count, style.marker)
+        drawn.append(marks.add_points(axes, x[~down], y[~down], color=style.data, **shape))
+        if down.any():
+            _add_weighted_down(axes, x[down], y[down], style)
+    return [*zip(drawn, ("real", "imaginary"), strict=False)] if overlay.parts else []

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from refine.base.arrays import end_to_end
-from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError, listed
-from refine.plotting.curve_panel import COMPONENTS, draw_curve
+from refine.plotting.colours import MODEL
+from refine.plotting.curve_panel import draw_curves
+from refine.plotting.legends import Entries, add_legend
 from refine.plotting.lettering import add_title, letters_in, plain, shortened
 from refine.plotting.map_panel import draw_maps
-from refine.plotting.marks import MODEL
 from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
-from refine.plotting.overlay_panel import draw_overlay
 from refine.plotting.overlays import MOST_OVERLAID, Overlay, overlaid
 from refine.plotting.overview import draw_overview
 from refine.plotting.panels import MAX_PANELS, Panel, Panels, fit_panels, plain_panels
 from refine.plotting.pictures import Picture
+from refine.plotting.remarks import on_overlays, on_overview
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from refine.fitting.result import DataSetResult, FitResult
@@ -35,6 +37,8 @@ _ALONE, _AMONG_OTHERS, _OVERVIEW = (8.0, 6.0), (5.6, 4.4), (8.0, 9.0)
 _MAPS_ACROSS, _MAPS_DOWN = (12.0, 4.2), (4.0, 8.4)
 _LEAST = (2.1, 1.6)
 """What a panel needs in print, with its numbers, labels and legend."""
+_LEAST_NAME = 24
+"""The letters that must be left for the name of the data, if the statistic is to share its line."""
 
 
 def fit_picture(
@@ -98,55 +102,83 @@ def _picture(
     if len(panels) > MAX_PANELS and not any(p.fitted or isinstance(p.data, Curve) for p in panels):
         remarks.append(f"only the first {MAX_PANELS} grids are drawn. Choose one with dataset:.")
         panels = panels[:MAX_PANELS]
-    if len(shown := overlaid(panels)) > MAX_PANELS:
-        content = partial(draw_overview, panels=panels, symbol=symbol)
+    colour = MODEL if alarm else "black"
+    if len(shown := overlaid(panels, options)) > MAX_PANELS:
+        draw = partial(_draw_overview, panels, symbol, options, title, colour)
         size, least = options.inches(_OVERVIEW), (_LEAST[0], 2 * _LEAST[1])
+        remarks += on_overview(panels, options)
     else:
-        (rows, columns), natural, least = _arrangement(panels, len(shown), options.width)
-        is_named = len(shown) > 1 or (options.title is None and not options.is_for_print)
-        content = partial(_draw_panels, panels=shown, shape=(rows, columns), is_named=is_named)
+        shape, natural, least = _arrangement(shown, options)
+        draw = partial(_draw_panels, shown, shape, options, title, colour)
         size = options.inches(natural)
-    draw = partial(_draw, content, title, MODEL if alarm else "black")
-    return Picture(draw, size, options.is_for_print, (*remarks, *options.crowding(size, least)))
+        remarks += on_overlays(shown, len(panels), options)
+    remarks += options.crowding(size, least)
+    return Picture(draw, size, options.is_for_print, tuple(dict.fromkeys(remarks)))
 
 
 def _arrangement(
-    panels: list[Panel], count: int, width: float | None
+    shown: list[Overlay], options: PlotOptions
 ) -> tuple[tuple[int, int], tuple[float, float], tuple[float, float]]:
     """Rows and columns; the size that suits them on a screen; and the least in print."""
-    columns, least = math.ceil(math.sqrt(count)), _LEAST
-    each = _ALONE if count == 1 else _AMONG_OTHERS
-    if any(isinstance(panel.data, Grid) and panel.fitted for panel in panels):
+    columns, least, width = math.ceil(math.sqrt(len(shown))), _LEAST, options.width
+    each = _ALONE if len(shown) == 1 else _AMONG_OTHERS
+    if any(overlay.is_grid and overlay.members[0].fitted for overlay in shown):
         is_narrow = width is not None and width < 3 * _LEAST[0]
-        columns, each = 1, _MAPS_DOWN if is_narrow else _MAPS_ACROSS
+        share = 1 if options.residuals else 2 / 3
+        across, down = (
+            (share * _MAPS_ACROSS[0], _MAPS_ACROSS[1]),
+            (_MAPS_DOWN[0], share * _MAPS_DOWN[1]),
+        )
+        columns, each = 1, down if is_narrow else across
         least = (_LEAST[0], 2 * _LEAST[1]) if is_narrow else _LEAST
     elif width is not None:
-        columns = max(min(columns, int(width / _LEAST[0])), 1)
-        # Lettering does not shrink with the panel, and the legend grows with the components.
-        named = max(len(panel.line.components) if panel.line else 0 for panel in panels)
-        each = width / columns, 0.5 * width / columns + 1.3 + 0.08 * min(named, len(COMPONENTS))
-    rows = math.ceil(count / columns)
+        columns = max(min(len(shown) if len(shown) <= 3 else columns, int(width / _LEAST[0])), 1)
+        # Lettering does not shrink with the panel, and complex data have two x axes.
+        rest = (1.9 if shown[0].parts else 1.45) if options.residuals else 0.8
+        each = width / columns, 0.5 * width / columns + rest
+    rows = math.ceil(len(shown) / columns)
     natural, least = ((w * columns, h * rows) for w, h in (each, least))
     return (rows, columns), natural, least
 
 
-def _draw(content: Callable[[Figure], None], title: str, colour: str, figure: Figure) -> None:
+def _draw_overview(
+    panels: list[Panel], symbol: str, options: PlotOptions, title: str, colour: str, figure: Figure
+) -> None:
     figure.set_layout_engine("constrained")
     add_title(figure, title, colour)
-    content(figure)
+    draw_overview(figure, panels, symbol, options)
 
 
 def _draw_panels(
-    figure: Figure, panels: list[Panel | Overlay], shape: tuple[int, int], is_named: bool
+    shown: list[Overlay],
+    shape: tuple[int, int],
+    options: PlotOptions,
+    title: str,
+    colour: str,
+    figure: Figure,
 ) -> None:
-    for panel, part in zip(panels, figure.subfigures(*shape, squeeze=False).flat, strict=False):
-        if is_named:
-            name = panel.name if isinstance(panel, Overlay) else panel.data.name
-            name = f"{panel.number}: " * (len(panels) > 1) + name
+    from matplotlib import rcParams
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    figure.set_layout_engine(layout := ConstrainedLayoutEngine())
+    is_named = len(shown) > 1 or (options.title is None and not options.is_for_print)
+    room = letters_in(figure.get_figwidth() / shape[1], rcParams["font.size"])
+    if len(shown) == 1 and is_named and shown[0].name and room - len(title) >= _LEAST_NAME:
+        top, room = 1 - layout.get()["h_pad"] / figure.get_figheight(), room - len(title)
+        heading = figure.suptitle("", x=0.99, y=top, ha="right", fontsize="medium", color=colour)
+        heading.update(plain(title) | {"in_layout": False})
+    else:
+        add_title(figure, title, colour)
+    legends: dict[Axes, Entries] = {}
+    for overlay, part in zip(shown, figure.subfigures(*shape, squeeze=False).flat, strict=False):
+        if name := (f"{overlay.number}: " * (len(shown) > 1) + overlay.name) * is_named:
             heading = part.suptitle("", x=0.01, ha="left", fontsize="medium")
-            room = letters_in(figure.get_figwidth() / shape[1], float(heading.get_fontsize()))
             heading.update(plain(shortened(name, room)))
-        if isinstance(panel, Overlay):
-            draw_overlay(part, panel)
+        if overlay.is_grid:
+            draw_maps(part, overlay.members[0], options)
         else:
-            (draw_curve if isinstance(panel.data, Curve) else draw_maps)(part, panel)
+            legends |= draw_curves(part, overlay, options)
+    if legends and options.legend is not False:
+        layout.execute(figure)
+        for axes, entries in legends.items():
+            add_legend(axes, entries, options.place if axes is axes.figure.axes[0] else None)

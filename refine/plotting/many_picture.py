@@ -11,9 +11,9 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Group
-from refine.plotting import marks
+from refine.plotting import colours, marks, ranges
 from refine.plotting.lettering import add_title, plain
-from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
+from refine.plotting.options import PLAIN_OPTIONS, PlotOptions, surplus
 from refine.plotting.pictures import Picture
 
 if TYPE_CHECKING:
@@ -34,6 +34,10 @@ def many_picture(
     """The curves are counted from `first`."""
     remarks = [f"only the first {_MOST_PANELS} quantities are drawn."] * (len(maps) > _MOST_PANELS)
     maps = dict([*maps.items()][:_MOST_PANELS])
+    unused = "log", "band", "components", "residuals", "overlay", "legend"
+    remarks += options.meaningless(unused, "the results of many fits")
+    if all(values.squeeze().ndim <= 1 for values, _ in maps.values()):
+        remarks += surplus("colors", options.colors, 1)
     columns = math.ceil(math.sqrt(len(maps)))
     shape = math.ceil(len(maps) / columns), columns
     size = options.inches((_PANEL[0] * columns, _PANEL[1] * shape[0]))
@@ -54,15 +58,18 @@ def _draw(
     for k, (name, (values, sigmas)) in enumerate(maps.items(), start=1):
         axes = figure.add_subplot(*shape, k)
         if values.squeeze().ndim > 1:
-            _add_map(axes, name, np.where(np.isnan(sigmas), np.nan, values).squeeze(), first)
+            known = np.where(np.isnan(sigmas), np.nan, values).squeeze()
+            _add_map(axes, name, known, first, options)
         else:
-            _add_values(axes, name, values.ravel(), sigmas.ravel(), groups, first)
+            _add_values(axes, name, values.ravel(), sigmas.ravel(), groups, first, options)
         for axis, label in ((axes.xaxis, options.xlabel), (axes.yaxis, options.ylabel)):
             if label is not None:
                 axis.label.update(plain(label))
+        for along in "xy":
+            ranges.show(axes, along, options.range(along))
 
 
-def _add_map(axes: Axes, name: str, values: Array, first: int) -> None:
+def _add_map(axes: Axes, name: str, values: Array, first: int, options: PlotOptions) -> None:
     """Further axes are laid one below the other. Pixels without a result are grey."""
     image = values.reshape(-1, values.shape[-1])
     known = image[np.isfinite(image)]
@@ -71,25 +78,39 @@ def _add_map(axes: Axes, name: str, values: Array, first: int) -> None:
     extent = edge, edge + columns, edge + rows, edge
     aspect: Any = "equal" if 1 / 4 <= rows / columns <= 4 else "auto"
     shown = axes.imshow(
-        image, vmin=low, vmax=high, extent=extent, aspect=aspect, interpolation="nearest"
+        image,
+        colours.scale(options.colors),
+        vmin=low,
+        vmax=high,
+        extent=extent,
+        aspect=aspect,
+        interpolation="nearest",
     )
-    axes.set(facecolor=marks.NOT_FITTED, xlabel="column", ylabel="row")
+    axes.set(facecolor=colours.NOT_FITTED, xlabel="column", ylabel="row")
     axes.locator_params(integer=True)
     axes.figure.colorbar(shown, ax=axes, extend="both").ax.yaxis.label.update(plain(name))
 
 
 def _add_values(
-    axes: Axes, name: str, values: Array, sigmas: Array, groups: Sequence[Group] | None, first: int
+    axes: Axes,
+    name: str,
+    values: Array,
+    sigmas: Array,
+    groups: Sequence[Group] | None,
+    first: int,
+    options: PlotOptions,
 ) -> None:
     x = np.arange(len(values), dtype=float) + first
     if groups and not isinstance(groups[0].value, str):
         x = np.array([each.value for each in groups])
     elif groups and len(groups) <= _MOST_LABELS:
         axes.set_xticks(x, [*map(str, groups)], rotation=45, ha="right", parse_math=False)
-    marks.add_bars(axes, x, values - sigmas, values + sigmas, "x", color=marks.BARS, linewidth=1)
-    marks.add_points(axes, x, values, marker="o", markersize=3.5, color=marks.DATA, zorder=3)
+    (colour,) = colours.preferring(options.colors, [colours.DATA])
+    pale, seen = colours.paler(colour, 0.45), ranges.within(x, options.range("x"))
+    marks.add_bars(axes, x, values - sigmas, values + sigmas, "x", color=pale, linewidth=1)
+    marks.add_points(axes, x, values, marker="o", markersize=3.5, color=colour, zorder=3)
     axes.set_xlim(marks.padded((x.min(), x.max()), False, 0.04))
-    if limits := marks.span(np.r_[values - sigmas, values + sigmas]):
+    if limits := marks.span(np.r_[(values - sigmas)[seen], (values + sigmas)[seen]]):
         axes.set_ylim(marks.padded(limits, False, 0.06))
     axes.xaxis.label.update(plain(groups[0].column if groups else "curve"))
     axes.yaxis.label.update(plain(name))

@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 # matplotlib's arithmetic on limits and ticks overflows well before a float does.
 LARGEST = 1e150
-NOT_FITTED = "#b8b8b8"
-DATA, BARS, MODEL, BAND, WEIGHTED_DOWN = "#1f5f9f", "#9dbfdf", "#d62728", "#f6c6c6", "#e67700"
 
 
 def weight() -> float:

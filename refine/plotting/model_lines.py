@@ -15,6 +15,7 @@ from refine.fitting.result import FitResult
 from refine.fitting.solution import Solution
 from refine.plotting import marks
 from refine.plotting.options import PlotOptions
+from refine.plotting.ranges import WHOLE, Range, within
 
 Points = Mapping[int, Array | None]
 
@@ -29,6 +30,8 @@ class ModelLine:
     band_label: str = ""
     is_joined: bool = True
     """Not if it also depends on what differs from point to point."""
+    is_ordered: bool = False
+    """Whether its points are joined as they come, rather than from left to right."""
 
     def select(self, index: Mask | np.ndarray) -> "ModelLine":
         band = None if self.band is None else self.band[index]
@@ -36,12 +39,15 @@ class ModelLine:
         return replace(self, x=self.x[index], y=self.y[index], band=band, components=parts)
 
 
-def points_between(x: Array, log: bool, steps: int) -> Array | None:
+def points_between(x: Array, log: bool, steps: int, view: Range = WHOLE) -> Array | None:
     """The data's x, and even steps along the axis. None if the data are as dense as that."""
     limits = marks.span(x, log)
-    if len(x) >= steps or limits is None or limits[0] == limits[1]:
+    if within(x, view).sum() >= steps or limits is None:
         return None
-    return np.union1d(x, (np.geomspace if log else np.linspace)(*limits, steps + 1)[1:-1])
+    low, high = np.clip(sorted(view), *limits)
+    if low == high:
+        return None
+    return np.union1d(x, (np.geomspace if log else np.linspace)(low, high, steps + 1))
 
 
 def model_lines(

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
-from refine.plotting import marks
-from refine.plotting.curve_panel import add_residual_axis, dots, extents, set_axes, set_limits
+from refine.plotting import colours, curve_axes, marks
+from refine.plotting.curve_panel import dots
 from refine.plotting.thinning import MANY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from refine.plotting.options import PlotOptions
     from refine.plotting.panels import Panel
 
 _MOST_POINTS = 50_000
@@ -26,70 +26,66 @@ _MOST_POINTS = 50_000
 _NAMED = 3
 
 
-def draw_overview(figure: Figure, panels: Sequence[Panel], symbol: str) -> None:
+def draw_overview(
+    figure: Figure, panels: Sequence[Panel], symbol: str, options: PlotOptions
+) -> None:
     """`symbol` is that of the statistic."""
     curves = [panel for panel in panels if isinstance(panel.data, Curve)]
     heights = {"curves": 3.0} if curves else {}
     if panels[0].fitted:
-        heights |= {"residuals": 1.0, "sets": 1.3} if curves else {"sets": 1.0}
+        heights |= (
+            {"residuals": 1.0, "sets": 1.3} if curves and options.residuals else {"sets": 1.3}
+        )
     rows = figure.subplots(len(heights), height_ratios=[*heights.values()], squeeze=False)[:, 0]
     axes = dict(zip(heights, rows, strict=True))
     if curves:
-        _draw_curves(figure, axes["curves"], axes.get("residuals"), curves)
+        _draw_curves(figure, axes["curves"], axes.get("residuals"), curves, options)
     if "sets" in axes:
         _draw_shares(axes["sets"], panels, symbol)
     figure.align_ylabels(rows)
 
 
-def _draw_curves(figure: Figure, upper: Axes, lower: Axes | None, panels: list[Panel]) -> None:
+def _draw_curves(
+    figure: Figure, upper: Axes, lower: Axes | None, panels: list[Panel], options: PlotOptions
+) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
     from matplotlib.ticker import MaxNLocator
 
-    common = _common(panels)
     if lower:
         lower.sharex(upper)
         upper.tick_params(labelbottom=False)
-    set_axes(upper, lower or upper, common)
-    set_limits(upper, *map(np.concatenate, zip(*map(extents, panels), strict=True)))
+    curve_axes.set_x_axis(lower or upper, panels)
+    curve_axes.set_y_axis(upper, panels)
     most = max(_MOST_POINTS // len(panels), 2)
-    picks = [_some(np.flatnonzero(panel.used), most) for panel in panels]
+    picks = [_some(np.flatnonzero(panel.used & panel.in_view), most) for panel in panels]
 
     def joined(columns: list[Array]) -> Array:
         return marks.tame(np.concatenate([c[at] for c, at in zip(columns, picks, strict=True)]))
 
     x, numbers = joined([p.data.x for p in panels]), [p.number for p in panels]
-    colours: dict[str, Any] = {"cmap": "viridis", "norm": Normalize(numbers[0], numbers[-1])}
-    style: dict[str, Any] = colours | {
+    norm = Normalize(numbers[0], numbers[-1])
+    shades: dict[str, Any] = {"cmap": colours.scale(options.colors), "norm": norm}
+    style: dict[str, Any] = shades | {
         "c": np.repeat(numbers, [len(at) for at in picks]),
         "s": dots(len(x))["markersize"] ** 2,
         "linewidths": 0,
         "rasterized": len(x) > MANY,
     }
     points = upper.scatter(x, joined([p.data.y for p in panels]), **style)
-    figure.colorbar(points, ax=upper, label="data set", ticks=MaxNLocator(integer=True), pad=0.01)
-    if lower is None:
-        return
+    if options.legend is not False:
+        figure.colorbar(
+            points, ax=upper, label="data set", ticks=MaxNLocator(integer=True), pad=0.01
+        )
     lines = [p.line.select(_some(np.argsort(p.line.x), 4 * most)) for p in panels if p.line]
+    if not lines:
+        return
     paths = [marks.tame(np.column_stack([line.x, line.y])) for line in lines]
-    models = LineCollection(paths, array=numbers, linewidths=0.6 * marks.weight(), **colours)
+    models = LineCollection(paths, array=numbers, linewidths=0.6 * marks.weight(), **shades)
     upper.add_collection(models, autolim=False)
-    residuals = [p.fitted.residuals for p in panels if p.fitted]
-    counting = [each[~p.weighted_down] for each, p in zip(residuals, panels, strict=True)]
-    add_residual_axis(lower, common, np.concatenate(counting))
-    lower.scatter(x, joined(residuals), **style)
-
-
-def _common(panels: list[Panel]) -> Panel:
-    """The scales and labels on which all sets agree, and plain ones where they do not."""
-    plain: dict[str, Any] = {
-        "x_scale": "linear",
-        "y_scale": "linear",
-        "x_label": "x",
-        "y_label": "y",
-    }
-    differing = [name for name in plain if len({getattr(panel, name) for panel in panels}) > 1]
-    return replace(panels[0], **{name: plain[name] for name in differing})
+    if lower:
+        curve_axes.set_residual_axis(lower, panels)
+        lower.scatter(x, joined([p.fitted.residuals for p in panels if p.fitted]), **style)
 
 
 def _some(indices: np.ndarray, most: int) -> np.ndarray:
@@ -103,7 +99,7 @@ def _draw_shares(axes: Axes, panels: Sequence[Panel], symbol: str) -> None:
     shares = marks.tame(
         np.array([each.value / (each.weight * max(each.n_data, 1)) for each in fits])
     )
-    marks.add_points(axes, numbers, shares, color=marks.DATA, **dots(len(numbers)))
+    marks.add_points(axes, numbers, shares, color=colours.DATA, **dots(len(numbers)))
     for k in np.argsort(-shares)[:_NAMED]:
         place = numbers[k], shares[k]
         axes.annotate(str(numbers[k]), place, (3, 1), textcoords="offset points")

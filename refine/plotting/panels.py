@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from refine.base.arrays import Array, Mask
-from refine.base.datasets import Curve, DataSet, Grid
+from refine.base.datasets import PLAIN_AXES, Curve, DataSet, Grid
 from refine.base.errors import RefineError
-from refine.base.table import Column
+from refine.base.table import Column, name_and_unit
 from refine.fitting.prediction import holding
 from refine.fitting.problem.function_model import Call, FunctionModel
 from refine.plotting import marks
 from refine.plotting.model_lines import ModelLine, model_lines, points_between
 from refine.plotting.overlays import MOST_OVERLAID
+from refine.plotting.ranges import WHOLE, Range, within
 
 if TYPE_CHECKING:
     from refine.fitting.result import DataSetResult, FitResult
@@ -49,6 +50,17 @@ class Panel:
     y_label: str = ""
     family: Mapping[str, Panel] = field(default_factory=dict)
     """With a further predictor that has few values: the points and the line for each, by label."""
+    x_range: Range = WHOLE
+    y_range: Range = WHOLE
+
+    @property
+    def in_view(self) -> Mask:
+        """Along x."""
+        return within(self.data.x, self.x_range)
+
+    @property
+    def ticks(self) -> Mapping[str, Array]:
+        return self.fitted.ticks if self.fitted else {}
 
     @property
     def used(self) -> Mask:
@@ -88,14 +100,12 @@ def plain_panels(
 def fit_panels(result: FitResult, solution: Solution | None, options: PlotOptions) -> Panels:
     chosen, remarks = _chosen(len(result.datasets), options), []
     curves = [k for k in chosen if isinstance(result.datasets[k].data, Curve)]
-    is_overlaid = all(getattr(result.datasets[k].data, "group", None) for k in chosen)
-    is_overview = len(chosen) > (MOST_OVERLAID if is_overlaid else MAX_PANELS)
-    if options.band or options.components:
-        if is_overview:
-            remarks.append("an overview has no band and no components. Choose a set with dataset:.")
-            options = replace(options, band=False, components=False)
-        elif len(curves) < len(chosen):
-            remarks.append("the maps of a grid have no band and no components.")
+    are_groups = all(getattr(result.datasets[k].data, "group", None) for k in chosen)
+    is_overlaid = are_groups if options.overlay is None else options.overlay
+    if is_overview := len(chosen) > (MOST_OVERLAID if is_overlaid else MAX_PANELS):
+        options = replace(options, band=False, components=False)
+    elif (options.band or options.components) and len(curves) < len(chosen):
+        remarks.append("the maps of a grid have no band and no components.")
     steps = _OVERVIEW_STEPS if is_overview else _STEPS
     points = {k: _points(result, solution, k, options, steps) for k in curves}
     alone = {k: None if _varying(result.datasets[k].data) else x for k, x in points.items()}
@@ -105,6 +115,11 @@ def fit_panels(result: FitResult, solution: Solution | None, options: PlotOption
     for n, (k, panel) in enumerate(zip(chosen, panels, strict=True)):
         if panel.line and _varying(panel.data):
             family = {} if is_overview else _family(panel, solution, points[k], options)
+            if not family and (options.band or options.components):
+                remarks.append(
+                    "there is no band and there are no components where a further predictor has "
+                    "too many values for a line each."
+                )
             line = ModelLine(panel.line.x, panel.line.y, is_joined=False)
             panels[n] = replace(panel, family=family, line=line)
     return panels, remarks
@@ -176,7 +191,7 @@ def _points(
     if in_bins or is_pointwise or (call and call.predictors):
         return None
     log = _x_scale(Panel(k + 1, data, result.datasets[k]), options) == "log"
-    return points_between(data.x, log, steps)
+    return points_between(data.x, log, steps, options.range("x"))
 
 
 def _panel(result: FitResult, solution: Solution | None, k: int, line: ModelLine | None) -> Panel:
@@ -255,8 +270,19 @@ def _on_axes(panel: Panel, options: PlotOptions) -> Panel:
         x_scale=_x_scale(panel, options),
         y_scale=_y_scale(panel, options),
         x_label=usual.x_label if options.xlabel is None else options.xlabel,
-        y_label=usual.y_label if options.ylabel is None else options.ylabel,
+        y_label=_y_label(panel.data) if options.ylabel is None else options.ylabel,
+        x_range=options.range("x"),
+        y_range=options.range("y"),
     )
+
+
+def _y_label(data: DataSet) -> str:
+    """Stacked columns have no common name, but a heading with a unit names a quantity."""
+    group, label = getattr(data, "group", None), data.axes.y_label
+    is_nameless = name_and_unit(label)[0] == PLAIN_AXES.y_label
+    if is_nameless and group and group.column == "heading" and name_and_unit(group.label)[1]:
+        return str(group)
+    return label
 
 
 def _x_scale(panel: Panel, options: PlotOptions) -> Scale:

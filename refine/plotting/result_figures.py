@@ -70,7 +70,7 @@ def _check(kind: str, names: Sequence[str], options: PlotOptions) -> None:
         raise RefineError("names is a list of names, as in figure('sample', ['a', 'b']).")
     if names and kind in ("fit", "correlation"):
         raise RefineError("only the figures 'interval' and 'sample' take names.")
-    if kind != "fit" and options != PlotOptions(title=options.title, size=options.size):
+    if kind != "fit" and {*options.given} - {"title", "size"}:
         raise RefineError(f"the figure {kind!r} takes only the options title and size.")
 
 

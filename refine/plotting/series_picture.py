@@ -12,10 +12,9 @@ import numpy as np
 from refine.base.arrays import Array
 from refine.base.datasets import Curve
 from refine.base.errors import RefineError
-from refine.plotting import marks
+from refine.plotting import colours, marks, ranges
 from refine.plotting.lettering import plain
-from refine.plotting.marks import DATA, MODEL
-from refine.plotting.options import PlotOptions
+from refine.plotting.options import PlotOptions, surplus
 from refine.plotting.pictures import Picture
 
 if TYPE_CHECKING:
@@ -55,13 +54,18 @@ def series_picture(plot: SeriesPlot, options: PlotOptions) -> Picture:
     for axis in plot.log:
         if not (plot.all_of(axis) > 0).any():
             raise RefineError(f"no {axis} is above 0, so that axis cannot be logarithmic.")
-    return Picture(partial(_draw, plot), options.inches(_SIZE), is_for_print=options.is_for_print)
+    remarks = surplus("colors", options.colors, 1)
+    for axis in "xy":
+        remarks += ranges.remarks_on(axis, options.range(axis), plot.all_of(axis), axis in plot.log)
+    draw = partial(_draw, plot, options)
+    return Picture(draw, options.inches(_SIZE), options.is_for_print, tuple(remarks))
 
 
-def _draw(plot: SeriesPlot, figure: Figure) -> None:
+def _draw(plot: SeriesPlot, options: PlotOptions, figure: Figure) -> None:
     figure.set_layout_engine("constrained")
     axes = figure.subplots()
-    _set_scales(axes, plot)
+    (ink,) = colours.preferring(options.colors, [colours.DATA])
+    _set_scales(axes, plot, options)
     axes.xaxis.label.update(plain(plot.x_label))
     axes.yaxis.label.update(plain(plot.y_label))
     axes.title.update(plain(plot.title))
@@ -70,17 +74,17 @@ def _draw(plot: SeriesPlot, figure: Figure) -> None:
         slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if is_crowded else {}
         axes.set_xticks(range(1, len(plot.labels) + 1), plot.labels, parse_math=False, **slant)
     entries: list[tuple[Any, str]] = []
-    marks.add_bars(axes, plot.all_of("x"), *plot.ends, "x", color=DATA, linewidth=1)
+    marks.add_bars(axes, plot.all_of("x"), *plot.ends, "x", color=ink, linewidth=1)
     for curve, words, face in (
-        (plot.sound, "converged", DATA),
+        (plot.sound, "converged", ink),
         (plot.with_warnings, "with warnings", "white"),
     ):
         if len(curve.x):
-            style = {"marker": "o", "markersize": 4.5, "color": DATA, "markerfacecolor": face}
+            style = {"marker": "o", "markersize": 4.5, "color": ink, "markerfacecolor": face}
             entries.append((marks.add_points(axes, curve.x, curve.y, **style), words))
     for keys, words, colour in (
         (plot.undetermined, "not determined", "gray"),
-        (plot.failed, "failed", MODEL),
+        (plot.failed, "failed", colours.MODEL),
     ):
         if len(keys):
             style = {"marker": "x", "color": colour, "transform": axes.get_xaxis_transform()}
@@ -91,7 +95,7 @@ def _draw(plot: SeriesPlot, figure: Figure) -> None:
         marks.add_legend(axes, entries, title=title, fontsize="small", title_fontsize="small")
 
 
-def _set_scales(axes: Axes, plot: SeriesPlot) -> None:
+def _set_scales(axes: Axes, plot: SeriesPlot, options: PlotOptions) -> None:
     log_x, log_y = "x" in plot.log, "y" in plot.log
     if log_x:
         axes.set_xscale("log", nonpositive="mask")
@@ -99,5 +103,8 @@ def _set_scales(axes: Axes, plot: SeriesPlot) -> None:
         axes.set_yscale("log")
     if limits := marks.span(np.r_[plot.all_of("x"), plot.undetermined, plot.failed], log_x):
         axes.set_xlim(marks.padded(limits, log_x, 0.04))
-    if limits := marks.span(np.concatenate([plot.all_of("y"), *plot.ends]), log_y):
+    seen = ranges.within(plot.all_of("x"), options.range("x"))
+    if limits := marks.span(np.array([plot.all_of("y"), *plot.ends])[:, seen], log_y):
         axes.set_ylim(marks.padded(limits, log_y, 0.06))
+    for axis in "xy":
+        ranges.show(axes, axis, options.range(axis))

@@ -13,9 +13,9 @@ from refine.base.arrays import Array
 from refine.base.errors import RefineError
 from refine.fitting.result import Estimate, FitResult
 from refine.plotting import marks
+from refine.plotting.colours import DATA, MODEL, NOT_FITTED
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.plotting.lettering import add_title, shortened
-from refine.plotting.marks import DATA, MODEL
 from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
 from refine.plotting.pictures import Picture
 
@@ -48,7 +48,7 @@ def _draw_correlation(names: Sequence[str], matrix: Array, title: str, figure: F
     room = 72 * figure.get_figwidth() / points - 12
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
     figure.colorbar(image, ax=axes, shrink=0.8)
-    axes.set(facecolor=marks.NOT_FITTED)
+    axes.set(facecolor=NOT_FITTED)
     ticks = range(0, len(names), math.ceil(len(names) * _NAME_HEIGHT / max(room, 2)))
     labels = [shortened(names[k], 24) for k in ticks]
     axes.set_xticks(ticks, labels, rotation=45, ha="right", rotation_mode="anchor")

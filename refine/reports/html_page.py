@@ -7,11 +7,13 @@ from datetime import datetime
 from importlib.metadata import version
 from itertools import accumulate
 
+from refine.base.datasets import Group
 from refine.base.errors import RefineError
 from refine.base.version import __version__
 from refine.fitting.result import FitResult
 from refine.fitting.solution import Solution
-from refine.plotting.fit_picture import fit_picture
+from refine.plotting.fit_picture import fit_picture, groups_picture
+from refine.plotting.overlays import MOST_OVERLAID
 from refine.plotting.panels import MAX_PANELS
 from refine.plotting.pictures import Picture
 from refine.plotting.uncertainty_pictures import interval_picture
@@ -86,6 +88,7 @@ def report_html(
     for count, what in ((drawn, "drawn"), (listed, "given in full")):
         if count < len(fits):
             body.append(tag("p", f"Only the last {count} fit(s) are {what}."))
+    body += _groups_together(fits)
     for number, (result, heading, solution) in enumerate(fits, start=1):
         later = len(fits) - number
         parts = (
@@ -123,6 +126,18 @@ def _other_messages(fits: Sequence[Fit], messages: Sequence[Message]) -> Iterato
     yield from (complaint(*message) for message in others[:MAX_MESSAGES])
     if len(others) > MAX_MESSAGES:
         yield tag("p", f"... and {len(others) - MAX_MESSAGES} more messages.")
+
+
+def _groups_together(fits: Sequence[Fit]) -> Iterator[Markup]:
+    """If the last fits are those of groups, the picture that `plot` makes of them."""
+    found: dict[Group, tuple[FitResult, Solution | None]] = {}
+    for result, _, solution in reversed(fits):
+        group = result.group
+        if not group or group in found or any(each.column != group.column for each in found):
+            break
+        found[group] = result, solution
+    if 1 < len(found) <= MOST_OVERLAID:
+        yield _image(groups_picture([*reversed(found.values())]), "The last groups together")
 
 
 def _last_within(costs: Sequence[int], limit: int) -> int:
@@ -177,11 +192,18 @@ def _fit(
     yield from verdict(result)
     if heading:
         yield _lines([f"{line}\n" for line in heading], _MOST_HEADING_LINES)
-    if plotted and result.datasets:
-        yield _image(fit_picture(result, solution), "Data, model and residuals")
+    if plotted:
+        yield fit_image(result, solution)
     yield from tables(result)
     if plotted and (profiled := [name for name, p in result.estimates.items() if p.profile]):
         yield _image(interval_picture(result, profiled), "The statistic along each parameter")
+
+
+def fit_image(result: FitResult, solution: Solution | None) -> Markup:
+    """Nothing for a result that was stored without its data."""
+    if not result.datasets:
+        return Markup("")
+    return _image(fit_picture(result, solution), "Data, model and residuals")
 
 
 def _image(picture: Picture, description: str) -> Markup:

@@ -8,8 +8,8 @@ import pytest
 
 import refine
 from refine import RefineError
+from refine.plotting.colours import MODEL, WEIGHTED_DOWN
 from refine.plotting.corner_picture import _joint_histogram, _levels
-from refine.plotting.marks import MODEL, WEIGHTED_DOWN
 
 X = np.linspace(1, 10, 12)
 NOISE = np.random.default_rng(3).normal(0, 0.1, 12)

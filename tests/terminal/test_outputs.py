@@ -13,7 +13,7 @@ from PIL import Image, ImageColor
 
 from refine import __version__
 from refine.cli import main
-from refine.plotting.curve_panel import MODEL
+from refine.plotting.colours import MODEL
 
 MARKUP = "</pre><script>document.title='run'</script><img src=x>"
 MAIN = f"""# {MARKUP}

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from refine.base.errors import RefineError, suggestion
 from refine.fitting.result import DataSetResult
 from refine.language.declarations import command
-from refine.language.kinds import Kind, Numbers, Raw, Reader, kind_of, read_as
-from refine.language.parser import Span
+from refine.language.kinds import Kind, Numbers, Range, Raw, Reader, kind_of, read_as
+from refine.language.parser import Span, split_arguments
 from refine.language.state import State
-from refine.plotting.options import WIDTHS, Log, PlotOptions
+from refine.plotting.options import PLAIN_OPTIONS, WIDTHS, Log, Place, PlotOptions
 from refine.plotting.pictures import Picture, format_of
 from refine.sections.plots import screen
 from refine.sections.refine.definition import FIT_EXAMPLE, FitDefinition
@@ -57,13 +57,44 @@ def _band(span: Span) -> Reader:
 Band = Annotated[Any, Kind(_band, words=_YES_OR_NO.words, shape="yes|no|PERCENT")]
 
 
+def _texts(span: Span) -> Reader:
+    """[A,B,...], or one alone."""
+    is_list = span.text.startswith("[") and span.text.endswith("]")
+    items = split_arguments(span.part(1, -1)) if is_list else [span]
+    readers = [kind_of(str).prepare(each) for each in items]
+    return lambda state: tuple(read(state) for read in readers)
+
+
+Colours = Annotated[Any, Kind(_texts, shape="[COLOUR,...]")]
+
+
+def _legend(span: Span) -> Reader:
+    if span.text.startswith("["):
+        return _texts(span)
+    if any(word.startswith(span.text.strip("'\"")) for word in _YES_OR_NO.words):
+        return _YES_OR_NO.prepare(span)
+    try:
+        return kind_of(Place).prepare(span)
+    except RefineError:
+        raise RefineError(
+            f"legend is yes, no, [LABEL,...] or a place ({', '.join(get_args(Place))}), "
+            f"not '{span.text}'."
+        ) from None
+
+
+Legend = Annotated[
+    Any, Kind(_legend, words=("yes", "no", "above", "right"), shape="yes|no|PLACE|[LABEL,...]")
+]
+
+
 @command(
     "refine",
     "plot",
     example=f"{FIT_EXAMPLE}plot fit.png\nplot fit.pdf, band:yes, xlabel:time (s), size:column",
     added=dict.fromkeys(
         ("log", "xlabel", "ylabel", "title", "band", "components", "size", "dataset"), 3
-    ),
+    )
+    | dict.fromkeys(("xrange", "yrange", "residuals", "overlay", "colors", "legend"), 4),
 )
 def plot(
     state: State,
@@ -77,6 +108,12 @@ def plot(
     components: bool | None = None,
     size: Size | None = None,
     dataset: int | None = None,
+    xrange: Range | None = None,
+    yrange: Range | None = None,
+    residuals: bool = True,
+    overlay: bool | None = None,
+    colors: Colours | None = None,
+    legend: Legend | None = None,
 ) -> None:
     """Draw the last fit: data, model and residuals. Data that are not fitted yet are drawn alone.
 
@@ -84,16 +121,54 @@ def plot(
     fit; where there is no display, refine_plot.png is written.
 
     log:         the axes that are logarithmic. The others are linear, whatever is usual for these
-                 data, so `log:none` makes both linear.
-    xlabel:      the label of the x axis. Put text that has a comma in 'single quotes'.
+                 data, so `log:none` makes both linear. The legend or a warning counts the points
+                 that such an axis cannot show.
+    xlabel:      the label of the x axis. Put text that has a comma or a ! in 'single quotes'.
     ylabel:      the label of the y axis.
     title:       replaces the line with the statistic. A fit that did not converge still says so.
-    band:        shade the curve's uncertainty: `yes` for 1 σ to each side, or a confidence level in
-                 percent, such as 95.
+    band:        shade the curve's uncertainty, as `predict` gives it: `yes` for 1 σ to each side,
+                 or a confidence level in percent, such as 95.
     components:  draw each term of a formula that is a sum. `no` hides a technique's own.
     size:        for a journal: `column` is 8.5 cm wide, `page` 17.5 cm, and [W,H] is in cm. The
-                 lettering is then 8 points high, and the statistic and file name are left out.
+                 lettering is then 8 points high and the legend's 7, lines are finer, a PNG file has
+                 600 dots per inch, and the statistic and file name are left out.
     dataset:     draw only this data set.
+    xrange:      the ends of the x axis, from left to right, so [HIGH,LOW] gives a falling axis. An
+                 empty end is left to the data. The y axes scale to what is in view.
+    yrange:      the ends of the y axis, from bottom to top.
+    residuals:   `no` leaves them out.
+    overlay:     `yes` draws all curves in one panel. `no` gives a panel to each group, to each
+                 value of a second predictor, and to each part of complex data.
+    colors:      names such as `navy`, or codes such as '#0072b2'. They go to the data, the model,
+                 the components and the rows of ticks, in this order, or to overlaid curves in turn.
+                 The colour scale of a map or an overview runs through them.
+    legend:      `no`; or a place, which is `upper left`, `upper right`, `lower left`,
+                 `lower right`, `above` or `right`; or labels that replace its entries in order, of
+                 which '' removes one. By default it goes where it hides nothing.
+
+    The components are the terms between the + and − signs outside all brackets. So
+    `a*exp(-x/tau) + c` has two, and `a*(exp(-x/tau) + c)` has none. In a slave macro, the formula
+    is that of the `func` command that gave the curve. A curve that a later command has changed has
+    no components, nor has a Python function.
+
+    The model is computed at about a thousand places between the points, which takes a few more
+    calls that print nothing. Its line joins the values at the data's points instead if a thousand
+    points or more are in view, or the data are a spectrum in channels; if the slave macro reads or
+    writes files, runs a program or smears its curve; if the model fails between the points, or
+    depends on which points it is given; and with the statistic W, whose line includes the
+    background.
+
+    Small-angle scattering is drawn with both axes logarithmic, and a correlation curve with x.
+    Lifetime spectra have logarithmic counts against the channel, or against the time in ns after a
+    control file's fit. X-ray spectra have counts/s/keV against keV, both logarithmic and in wider
+    bins, or counts by channel if there is no response. Such an axis is linear unless over 60 % of
+    its values are positive. Empty bins count in the fit, so counts with any get a y axis that
+    includes 0: it is linear if no bin has more than 30 counts, and otherwise logarithmic above 1.
+    Other data have linear axes, unless x rises in about equal ratios over two decades or more.
+
+    Beyond 5000 points, lines and error bars are reduced to what fills the same pixels, anew at
+    every zoom, so a spike of one point still shows. Markers then go into PDF and SVG files as
+    images, as maps always do. PDF and PostScript files embed their fonts as TrueType.
     """
     from refine.plotting.fit_picture import data_picture
 
@@ -102,13 +177,28 @@ def plot(
         raise RefineError(f"'plot {file.name}' is unknown.{advice}")
     if file:
         format_of(file)  # before the band, which may take long
-    options = PlotOptions(log, xlabel, ylabel, title, band, components, size, dataset)
+    options = PlotOptions(
+        log,
+        xlabel,
+        ylabel,
+        title,
+        band,
+        components,
+        size,
+        dataset,
+        xrange,
+        yrange,
+        residuals,
+        overlay,
+        colors,
+        legend,
+    )
     history = state.store(History)
     observed = [each for _, each in sorted(state.store(FitDefinition).observed.items())]
     if unfitted := state.store(FitDefinition).unfitted:
         picture = data_picture([each.data for each in observed], options)
     elif history.fits:
-        picture = _last_picture(state, options)
+        picture = last_picture(state, options)
     else:
         raise RefineError("there is nothing to plot. Load the data first with: data FILE")
     screen.deliver(state, picture, file, FIT_FILE)
@@ -120,7 +210,8 @@ def plot(
         history.follower = partial(_redraw_when_fitted, state, options)
 
 
-def _last_picture(state: State, options: PlotOptions) -> Picture:
+def last_picture(state: State, options: PlotOptions = PLAIN_OPTIONS) -> Picture:
+    """Of the last fit, or of all its groups."""
     from refine.plotting.fit_picture import fit_picture, groups_picture
     from refine.plotting.many_picture import many_picture
     from refine.plotting.overlays import MOST_OVERLAID
@@ -155,7 +246,7 @@ def _follow(state: State, options: PlotOptions, datasets: Sequence[DataSetResult
 
     options = _for_later_fit(options, datasets)
     if _has_ended(state, datasets):
-        picture = _last_picture(state, options)
+        picture = last_picture(state, options)
         for remark in picture.remarks:
             state.warn(remark)
     else:
@@ -169,7 +260,7 @@ def _redraw_when_fitted(
     """So a macro with `plot` before `run` leaves the same picture with a display and without."""
     if _has_ended(state, datasets):
         state.store(History).follower = None
-        picture = _last_picture(state, _for_later_fit(options, datasets))
+        picture = last_picture(state, _for_later_fit(options, datasets))
         screen.deliver(state, picture, None, FIT_FILE)
 
 
@@ -190,7 +281,7 @@ def plot_correlation(
     """Draw the last fit's correlation matrix.
 
     Without FILE it goes to a window, or with no display to refine_correlation.png. `title:` and
-    `size:` are those of `plot`.
+    `size:` are those of `plot`. What is not determined is grey.
     """
     from refine.plotting.uncertainty_pictures import correlation_picture
 

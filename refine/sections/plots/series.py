@@ -4,12 +4,12 @@ from typing import Literal
 
 from refine.base.errors import RefineError, listed
 from refine.language.declarations import command
-from refine.language.kinds import Name, Raw, read_as
+from refine.language.kinds import Name, Range, Raw, read_as
 from refine.language.state import State
 from refine.language.values import Chars
 from refine.plotting.options import PlotOptions
 from refine.sections.plots import screen
-from refine.sections.plots.fits import Size, plot
+from refine.sections.plots.fits import Colours, Size, plot
 from refine.sections.refine.report_files import ReportFile
 from refine.sections.refine.series.commands import SERIES_EXAMPLE
 from refine.sections.refine.series.keyword import first_argument
@@ -21,7 +21,9 @@ from refine.sections.refine.series.results import last_series, trend_of
     "plot series",
     since=3,
     syntax="plot series, NAME [, FILE] [, xlabel:TEXT] [, ylabel:TEXT] [, title:TEXT] "
-    "[, log:x|y|xy] [, size:column|page|[W,H]]",
+    "[, log:x|y|xy] [, size:column|page|[W,H]] [, xrange:[LOW,HIGH]] [, yrange:[LOW,HIGH]] "
+    "[, colors:[COLOUR,...]]",
+    added=dict.fromkeys(("xrange", "yrange", "colors"), 4),
     example=f"{SERIES_EXAMPLE}plot series, P_b, rates.png, xlabel:'temperature (K)'",
 )
 def plot_series(
@@ -34,6 +36,9 @@ def plot_series(
     title: str | None = None,
     log: Literal["x", "y", "xy"] | None = None,
     size: Size | None = None,
+    xrange: Range | None = None,
+    yrange: Range | None = None,
+    colors: Colours | None = None,
 ) -> None:
     """Draw a parameter or a derived quantity of the last series against the key, with error bars.
 
@@ -43,15 +48,16 @@ def plot_series(
 
     xlabel:, ylabel:, title:  text for the picture. Put it in quotes if it holds a comma.
     log:  the axes that are logarithmic.
-    size:  for a journal, as in `plot`.
+    size:, xrange:, yrange:, colors:  as in `plot`.
     """
     from refine.plotting.series_picture import SeriesPlot, series_picture
 
+    options = PlotOptions(
+        log, xlabel, ylabel, title, size=size, xrange=xrange, yrange=yrange, colors=colors
+    )
     typed = first_argument(state)
     in_variable = name is None and type(state.variables.scalars.get(typed.text)) is Chars
-    if (in_variable or "." in typed.text) and not (
-        file or xlabel or ylabel or title or log or size
-    ):
+    if (in_variable or "." in typed.text) and not (file or options.given):
         plot.run(state, read_as(ReportFile, typed, state))
         return
     trend = trend_of(state, read_as(Name, name, state) if name else None)
@@ -62,7 +68,6 @@ def plot_series(
 
         if log:
             raise RefineError("log: is unsupported for a map. Derive the logarithm, and draw that.")
-        options = PlotOptions(None, xlabel, ylabel, title, size=size)
         picture = many_picture(series.maps([trend.name]), None, options, first=1)
         screen.deliver(state, picture, file, "refine_series.png")
         return
@@ -83,4 +88,4 @@ def plot_series(
             r.file for r in last_series(state).rows if r.group and isinstance(r.group.value, str)
         ],
     )
-    screen.deliver(state, series_picture(drawn, PlotOptions(size=size)), file, "refine_series.png")
+    screen.deliver(state, series_picture(drawn, options), file, "refine_series.png")

@@ -1,3 +1,5 @@
+import base64
+
 import pytest
 
 
@@ -138,3 +140,31 @@ def test_a_grid_carries_the_names_of_its_columns(lab, saved):
     data, _, _, bar, *_ = saved[0][1].figure().axes
     labels = data.get_xlabel(), data.get_ylabel(), bar.get_ylabel()
     assert labels == ("field (T)", "angle (deg)", "signal (V)")
+
+
+def test_the_options_of_a_finished_figure(lab, decay, saved):
+    options = "xrange:[8,2], yrange:[0,], res:no, colors:[black,'#000080'], legend:['a, b',fit]"
+    lab.run(
+        f"{decay}run work.mac\nplot a.png, {options}\nplot a.png, legend:upper left, col:#000080"
+    )
+    (axes,) = saved[0][1].figure().axes
+    assert (axes.get_xlim(), axes.get_ylim()[0]) == ((8, 2), 0)
+    assert [text.get_text() for text in axes.get_legend().texts] == ["a, b", "fit"]
+    assert (axes.lines[0].get_color(), axes.lines[-1].get_color()) == ("#000000", "#000080")
+    assert saved[1][1].figure().axes[0].lines[0].get_color() == "#000080"
+
+
+def test_released_short_forms_keep_their_meaning(lab, decay, saved):
+    lab.run(f"{decay}run work.mac\nplot a.png, x:time, y:signal, l:y, co:no")
+    upper, lower = saved[0][1].figure().axes
+    assert (lower.get_xlabel(), upper.get_ylabel(), upper.get_yscale()) == ("time", "signal", "log")
+
+
+def test_the_report_and_the_command_line_draw_groups_as_plot_does(lab):
+    rows = (f"{g},{t},{g * t + 0.1 * (-1) ** t}" for g in (1, 2) for t in range(6))
+    lab.write("all.csv", "\n".join(["run,t,signal", *rows]))
+    lab.write("main.mac", "data all.csv\nfit signal = a*t, by:run\nplot a.png")
+    lab.program("main.mac", "--plot", "b.png", "--report", "r.html")
+    picture = (lab.folder / "a.png").read_bytes()
+    assert (lab.folder / "b.png").read_bytes() == picture
+    assert base64.b64encode(picture).decode() in (lab.folder / "r.html").read_text()
