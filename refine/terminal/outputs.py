@@ -12,6 +12,7 @@ from refine.language.state import State
 from refine.plotting.pictures import format_of
 from refine.reports.result_file import write_results
 from refine.sections.plots import screen
+from refine.sections.plots.fits import last_picture
 from refine.sections.refine.history import History
 from refine.sections.refine.report_files import for_report
 from refine.sections.refine.reporting import (
@@ -76,11 +77,8 @@ class Outputs:
         write_results(path, [record.result for record in self._history.fits])
 
     def _write_plot(self, path: Path) -> None:
-        from refine.plotting.fit_picture import fit_picture
-
-        if fits := self._history.fits:
-            picture = fit_picture(fits[-1].result, fits[-1].solution)
-            screen.save(self._state, picture, path, format_of(path))
+        if self._history.fits:
+            screen.save(self._state, last_picture(self._state), path, format_of(path))
         else:
             self._state.console.warn(f"no fit was run, so {path.name} is not written.")
 
