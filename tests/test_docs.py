@@ -64,7 +64,7 @@ def test_commands_run(lab, page, monkeypatch):
                 done = lab.program(*shlex.split(line, comments=True)[1:])
                 assert done.returncode == 0, done.stderr
     for drawn, name in PICTURES.items():
-        if f"pictures/{name})" in text:
+        if f"../pictures/{name})" in text:
             assert (lab.folder / drawn).exists()
             if os.environ.get("REFINE_REDRAW"):
                 shutil.copy(lab.folder / drawn, ROOT / "docs" / "pictures" / name)

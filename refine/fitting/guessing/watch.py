@@ -8,8 +8,8 @@ import numpy as np
 
 from refine.base.arrays import Array
 
-SECONDS = 5.0
-"""Of the processor's time, for each stage of a search. Few but costly models ever need as much."""
+SECONDS = 4.4
+"""Of the processor's time, for a search's first stage, so that a whole fit takes under 10 s."""
 
 
 class _OutOfTime(Exception):
