@@ -35,8 +35,12 @@ def with_shared_starts(
     few = [groups[k] for k in np.unique(np.linspace(0, len(groups) - 1, _FEW_GROUPS).astype(int))]
     progress("Searching for starting values of the shared parameters")
     alone = {group: search.guessed([group]) for group in few}
-    candidates = [_most_central([*alone.values()], search.shared)]
+    central = _most_central(alone, search.shared)
+    candidates = [alone[central]]
     if any(lacks_start(search.bare[name]) for name in search.shared):
+        # Values that fit one group equally well no longer do once they are shared.
+        for values in search.equal_minima[central]:
+            candidates.append({n: at(p, values.get(n, p.value)) for n, p in alone[central].items()})
         with suppress(DomainError):
             candidates.append(search.guessed(few))
     tried = [search.fitted(each, alone) for each in candidates]
@@ -59,11 +63,11 @@ def with_shared_starts(
     return replace(fit, parameters=parameters, guesses=True, sum=None)
 
 
-def _most_central(found: Sequence[Named], names: Sequence[str]) -> Named:
+def _most_central(found: Mapping[Group, Named], names: Sequence[str]) -> Group:
     """Not the medians, which may mix solutions that are written in different forms."""
-    values = np.array([[each[name].value for name in names] for each in found])
+    values = np.array([[each[name].value for name in names] for each in found.values()])
     ranks = values.argsort(axis=0).argsort(axis=0)
-    return found[int(abs(ranks - (len(found) - 1) / 2).sum(axis=1).argmin())]
+    return [*found][int(abs(ranks - (len(found) - 1) / 2).sum(axis=1).argmin())]
 
 
 class _Search:
@@ -73,6 +77,8 @@ class _Search:
         self.bare = {p.name: p for p in given if not fit.copies.origin(p.name)}
         free = (name for name, p in self.bare.items() if p.status == "free")
         self.shared = [name for name in free if name not in fit.copies.own]
+        self.equal_minima: dict[Group, Sequence[Mapping[str, float]]] = {}
+        """The other values that the first search of each group has found."""
         self._measurements: dict[Group | None, list[Measurement]] = {}
         for each in fit.measurements:
             self._measurements.setdefault(getattr(each.data, "group", None), []).append(each)
@@ -99,6 +105,7 @@ class _Search:
         found = with_starts(part)
         if found.searched.interruption:
             raise found.searched.interruption
+        self.equal_minima.setdefault(groups[0], found.searched.equal_minima)
         return {p.name: p for p in found.parameters}
 
     def copies_of(self, group: Group, found: Named) -> dict[str, float]:

@@ -17,6 +17,9 @@ from refine.fitting.tolerances import SAME_NUMBER
 from refine.language.values import Value
 from refine.model.formula.curves import FormulaCurve, FormulaModel
 
+_ROUGH = 1e-4
+"""The share by which an operator's value may be off in a trial, for which it does less work."""
+
 
 class TrialCurves:
     """Ties and constraints hold in every trial."""
@@ -35,6 +38,8 @@ class TrialCurves:
         if isinstance(model, FormulaModel):
             self._curves = model.curves
             self.is_costly = any(o.is_costly for c in model.curves for o in c.formula.operations)
+            operations = (each for c in model.curves for each in c.formula.operations)
+            self.error = _ROUGH * any(each.is_approximate for each in operations)
             named = [c.passed.get(name) for c in model.curves for name in c.formula.symbols]
         else:
             assert isinstance(model, FunctionModel)

@@ -65,7 +65,7 @@ def parameter_table(result: FitResult, level: float | None = None) -> Table:
             str(each.group or ""),
             estimate_cell(each, result.converged),
             *limit_cells(each, limits.get(name)),
-            *_interval(each),
+            *interval_cells(each),
             _posterior(each),
             "" if status_of(each) == "free" else status_of(each),
         ]
@@ -75,7 +75,7 @@ def parameter_table(result: FitResult, level: float | None = None) -> Table:
     return Table((*head, "remark"), rows, list(_notes(result, level)), result.warnings)
 
 
-def _interval(estimate: Estimate) -> tuple[Cell, str]:
+def interval_cells(estimate: Estimate) -> tuple[Cell, str]:
     if (profile := estimate.profile) is None:
         return "", ""
     (low, high), value, level = profile.interval, estimate.value, profile.level_text("σ")

@@ -13,6 +13,7 @@ from refine.formats.points import shown
 from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.parameter_table import (
     estimate_cell,
+    interval_cells,
     is_undetermined,
     limit_cells,
     limits_of,
@@ -139,7 +140,12 @@ def estimate_numbers(estimates: dict[str, Estimate], names: Sequence[str]) -> It
 
 def _limit_numbers(row: Row, names: Sequence[str], level: float | None) -> list[float | None]:
     limits = limits_of(row.result, level) if row.result and row.converged else {}
-    return [*(end for name in names for end in limits.get(name, (None, None))), level]
+    return [end for name in names for end in limits.get(name, (None, None))]
+
+
+def _profiled(rows: Sequence[Row]) -> list[str]:
+    """The quantities that have a profile interval in some row."""
+    return [*dict.fromkeys(n for row in rows for n, each in row.estimates.items() if each.profile)]
 
 
 def _indices(rows: Sequence[Row]) -> Sequence[str]:
@@ -158,7 +164,6 @@ def series_rows(
     names = list(dict.fromkeys([*varied_quantities(rows), *quantities(rows)]))
     varied = varied_quantities(rows) if level else []
     last = [
-        *["level"] * bool(level),
         "statistic",
         "reduced",
         "converged",
@@ -167,6 +172,9 @@ def series_rows(
         *_indices(rows),
     ]
     headings = estimate_headings(names) + [f"{n}_{end}" for n in varied for end in ("low", "high")]
+    last = ["level"] * bool(level) + last
+    profiled = _profiled(rows)
+    headings += [f"{n}_interval_{end}" for n in profiled for end in ("low", "high", "sigma")]
     for i, heading in enumerate(headings):
         while heading in ("x", *last, *headings[:i]):
             headings[i] = heading = f"{heading}_"
@@ -175,6 +183,10 @@ def series_rows(
         result = row.result if row.converged else None
         numbers = [*estimate_numbers(result.estimates if result else {}, names)]
         numbers += _limit_numbers(row, varied, level) if level else []
+        for name in profiled:
+            profile = name in row.estimates and result and row.estimates[name].profile
+            numbers += (*profile.interval, profile.level) if profile else [None] * 3
+        numbers += [level] * bool(level)
         quality = (result.value, result.reduced) if result else (None, None)
         lines.append(
             [row.key, *numbers, *quality, row.converged, len(row.warnings), row.label, *row.place]
@@ -190,11 +202,12 @@ def _cell(estimate: Estimate | None) -> Cell:
 
 
 def _cells(result: FitResult, names: Sequence[str], level: float | None) -> Iterator[Cell]:
-    """For each name, its value and its two limits."""
+    """For each name, its value, its two limits, and its profile interval with its level."""
     estimates, limits = result.estimates, limits_of(result, level)
     for name in names:
         yield _cell(estimates.get(name))
         yield from limit_cells(estimates.get(name), limits.get(name))
+        yield from interval_cells(estimates[name]) if name in estimates else ("", "")
 
 
 def series_table(rows: Sequence[Row], key_label: str, level: float | None = None) -> Table:
@@ -203,11 +216,11 @@ def series_table(rows: Sequence[Row], key_label: str, level: float | None = None
     for row in rows:
         is_counted = row.group and isinstance(row.group.value, str)
         key: Cell = "" if row.key is None or is_counted else Number(exact(row.key))
-        cells: list[Cell] = [""] * (3 * len(names) + 1)
+        cells: list[Cell] = [""] * (5 * len(names) + 1)
         if row.result and row.converged:
             cells = [*_cells(row.result, names, level), Number(to_digits(row.result.reduced, 3))]
         lines.append([row.file, key, *cells, row.remark])
-    titles = (title for name in names for title in (name, f"{name} low", f"{name} high"))
+    titles = (name + end for name in names for end in ("", " low", " high", " interval", " level"))
     head = (
         subject(rows),
         key_label,

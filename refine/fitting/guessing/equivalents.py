@@ -19,9 +19,9 @@ from refine.fitting.guessing.separable import Separable
 
 SAME_RESIDUALS, SAME_DIGITS = 1e-5, 1e-12
 """Two curves are one if they differ by these shares of the residuals and of the data."""
-SAME_VALUE = 300.0
-"""Two values are one if their difference changes the curve by so many times as much. That is still
-far below one σ."""
+SAME_VALUE, SAME_ROUGH_VALUE = 300.0, 10.0
+"""Two values are one if their difference changes the curve by so many times as much, or as the
+model's own error. That is still far below one σ."""
 UNDETERMINED = 1e-5
 """Slopes of length 1 with a smaller singular value are dependent, as far as differences tell."""
 MOST_COMBINED = 8
@@ -47,7 +47,9 @@ class Equivalents:
         residuals = np.linalg.norm((points.y - problem.model(values)) * points.weights)
         digits = SAME_DIGITS + 10 * rounding(self.problem, self._trial[None])[0]
         data = np.linalg.norm(points.y * points.weights)
-        self._allowed = float(SAME_RESIDUALS * residuals + digits * data)
+        exact, rough = SAME_RESIDUALS * residuals + digits * data, problem.error * data
+        self._allowed = float(exact + rough)
+        self._same_value = float(SAME_VALUE * exact + SAME_ROUGH_VALUE * rough)
 
     def near(self, form: Array, phases: Array) -> Array:
         """The forms that one change leads to, with each phase within half a period of these."""
@@ -123,8 +125,8 @@ class Equivalents:
         """Of each parameter, the difference up to which two values are one."""
         tolerances = np.zeros(len(self.values))
         sizes = np.linalg.norm(self._slopes, axis=1)
-        tolerances[self.problem.nonlinear + self.problem.linear] = self._allowed / sizes
-        return SAME_VALUE * np.nan_to_num(tolerances, posinf=0.0)
+        tolerances[self.problem.nonlinear + self.problem.linear] = self._same_value / sizes
+        return np.nan_to_num(tolerances, posinf=0.0)
 
     @cached_property
     def _slopes(self) -> Array:

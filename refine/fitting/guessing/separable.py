@@ -14,7 +14,8 @@ from refine.fitting.guessing.watch import Watch
 
 Curves = Callable[[Sequence[Array], Points], Array]
 """The model for one array of values per parameter. They broadcast against each other, and their
-last axis has length 1 and becomes that of the points. It gives NaN where it is undefined."""
+last axis has length 1 and becomes that of the points. It gives NaN where it is undefined. If it is
+computed roughly, its attribute `error` is the share by which a curve may be off."""
 
 HUGE = 2.0**200
 """A column is read off at this coefficient, where no other term can cancel its digits."""
@@ -54,6 +55,10 @@ class Separable:
     is_costly: bool = False
     """Whether the model may integrate, and so take the longer the larger its values are."""
     watch: Watch = field(default_factory=Watch)
+
+    @property
+    def error(self) -> float:
+        return getattr(self.curves, "error", 0.0)
 
     def on(self, points: Points) -> "Separable":
         return replace(self, points=points)

@@ -166,6 +166,12 @@ def log(x: Real) -> Real:
     return np.log(x)
 
 
+@function("coth", example="evaluate coth(1)", group="Mathematics", differentiable=True)
+def coth(x: Real) -> Real:
+    """Hyperbolic cotangent."""
+    return 1 / np.tanh(x)
+
+
 @function("lambertw", example="evaluate lambertw(1)", group="Special", differentiable=True)
 def lambert_w(z: Real) -> Real:
     """Lambert's W: the w for which w*exp(w) = z, on its principal branch."""

@@ -108,11 +108,8 @@ def _choose_statistic(state: State) -> None:
 def _announce(state: State, loaded: Loaded, is_guess: bool) -> None:
     """At a terminal, the doubts about a guess wait for a fit that uses it."""
     reading = loaded.reading
-    if is_guess and reading.roles and state.console.is_terminal:
-        of_columns = (text for each in reading.roles.columns.values() for text in each.warnings)
-        doubts = {*reading.roles.warnings, *of_columns}
-        others = tuple(each for each in reading.warnings if each not in doubts)
-        loaded = replace(loaded, reading=replace(reading, warnings=others))
+    if is_guess and reading.table and state.console.is_terminal:
+        loaded = replace(loaded, reading=replace(reading, warnings=reading.table.warnings))
     announce(state, loaded)
     if is_guess:
         state.note(

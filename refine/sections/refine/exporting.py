@@ -196,6 +196,7 @@ def export_series(state: State, file: ReportFile, *, level: float | None = None)
     FILE ends in .csv, .md or .tex, as for `export parameters`. In CSV the key is the column x, and
     each quantity NAME is followed by its σ, NAME_error. The columns statistic, reduced, converged,
     warnings and file or group follow. A file that failed is marked, and its numbers are left empty.
+    For groups, `interval` adds NAME_interval_low, NAME_interval_high and NAME_interval_sigma.
 
     level:  add limits as for `export parameters`. In CSV they are NAME_low and NAME_high.
     """

@@ -213,3 +213,30 @@ class TestLaterFits:
         for choice in "state:20", "dataset:2":
             lab.run(f"predict t:0, {choice}")
             assert lab["res[1]"] == pytest.approx(lab.session.results[1].values["a"])
+
+
+def test_the_intervals_of_separate_fits_are_exported(lab):
+    lab.run(f"{DECAY}, by:strain\ninterval tau, level:95\nexport series, s.csv, level:95")
+    for row, result in zip(rows_of(lab, "s.csv"), lab.session.results, strict=True):
+        ends = float(row["tau_interval_low"]), float(row["tau_interval_high"])
+        assert ends == result.parameters["tau"].interval and float(row["level"]) == 95
+    lab.run("export parameters, t.md")
+    text = (lab.folder / "t.md").read_text()
+    assert "tau interval" in text and "a interval" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("before", [", by:Subject", ", where:Subject==1, ka:0.05, ke:2, V:0.01"])
+def test_differential_equations_agree_with_their_closed_form(lab, reference_data, before):
+    """Each subject alone cannot tell ka from ke, but all together can."""
+    path, oral = (
+        reference_data / "everyday/theoph.csv",
+        "Dose*ka/(V*(ka-ke))*(exp(-ke*Time) - exp(-ka*Time))",
+    )
+    closed = refine.fit(f"conc = {oral}", data=path, by="Subject", shared="ke")
+    lab.run(f"reset\ndata '{path}'\node G, -ka*G, start:Dose\node C, ka*G/V - ke*C")
+    lab.run(f"fit conc = C{before}")
+    if "by:" in before:
+        assert all(each.values["ka"] > each.values["ke"] for each in lab.session.results)
+    result = lab.run("fit conc = C, by:Subject, shared:ke")
+    assert result.value == pytest.approx(closed.value, rel=1e-6)
