@@ -18,7 +18,7 @@ _PHRASES = {
     ),
     r"Define one: newparam NAME, value:START": "Leave one in params that is not fixed or tied.",
     r"newparam NAME, tie:EXPRESSION": 'params={"NAME": {"tie": "EXPRESSION"}}',
-    r"Add range:\[LOW,HIGH\]": 'In params, add "range": (LOW, HIGH)',
+    r"Add range:\[LOW,HIGH\]": 'Add range, as in {"range": (LOW, HIGH)},',
     r"linear:yes": '"linear": True',
     r"search:yes": "search=True",
     r"starts:(\d+)": r"starts=\1",
@@ -35,7 +35,7 @@ _PHRASES = {
     r"give 'data' a colx:": "name it with x=",
     r"coly: on 'data'(.*) write coly:(.*) there": r'y=\1 pass y="\2"',
     r"Add by:COLUMN, or load": "Add by=, or give",
-    r"\b(search|starts|shift|points|move|level|where|shared):(?=[ ,.])(?! \w+ is no)": r"'\1'",
+    r"(?<= )(search|starts|shift|points|move|level|where|shared):(?=[ ,.])": r"'\1'",
 }
 
 

@@ -90,12 +90,16 @@ def grouped_warnings(rows: Sequence[Row]) -> list[str]:
 
 
 def grouped_notes(rows: Sequence[Row]) -> list[str]:
-    """Those that hold for all rows."""
+    """Those that hold for all rows, and one on equal minima."""
     notes = Counter(note for row in rows if row.result for note in row.result.notes)
     count = sum(bool(row.result) for row in rows)
-    return [
-        note for note, times in notes.items() if times == count and not isinstance(note, Routine)
-    ]
+    common = [n for n, times in notes.items() if times == count and not isinstance(n, Routine)]
+    if twins := sum(any(not m.count for m in row.result.minima) for row in rows if row.result):
+        common.append(
+            f"{twins} of them have another minimum that fits equally well. To see one, fit its "
+            "group alone with where:."
+        )
+    return common
 
 
 def as_text(rows: Sequence[Row], titles: dict[str, list[str]], names: Collection[str]) -> str:

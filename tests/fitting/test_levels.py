@@ -82,7 +82,7 @@ class TestInterval:
         )
         assert not plain.warnings
         for texts, sigmas in ((plain.notes, 1), (wide.warnings, 1.96)):
-            (text,) = [each for each in texts if "level:" in each]
+            (text,) = [each for each in texts if "interval_level=95" in each]
             assert f"covers {200 * stats.t.cdf(sigmas, n - 2) - 100:.1f} %" in text
 
     @pytest.mark.parametrize(("n", "sigma"), [(12, None), (4, 0.5)])

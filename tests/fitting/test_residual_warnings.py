@@ -31,7 +31,7 @@ def test_wrong_sigmas_are_named_with_their_factor(sigma, factor):
     (warning,) = fit(200, 0.05, sigma).warnings
     assert factor_in(warning) == pytest.approx(factor, rel=0.1)
     assert ("too small" if sigma < 0.05 else "too large") in warning
-    assert warning.endswith("set errors, scaled")
+    assert warning.endswith('errors="scaled"')
     assert fit(200, 0.05, sigma, errors="scaled").warnings == ()
 
 
@@ -73,8 +73,8 @@ def test_a_weight_may_stress_a_data_set_or_correct_its_sigmas(lab, sigma, weight
 @pytest.mark.parametrize(
     ("noisy", "remedy"),
     [
-        (lambda rng, x, y: rng.poisson(y).astype(float), "set statistic, cstat"),
-        (lambda rng, x, y: rng.normal(y, 0.02 * y), "set weights, relative"),
+        (lambda rng, x, y: rng.poisson(y).astype(float), 'statistic="cstat"'),
+        (lambda rng, x, y: rng.normal(y, 0.02 * y), 'weights="relative"'),
         (lambda rng, x, y: rng.normal(y, np.exp(x / 2)), "with 'sigma'."),
     ],
 )

@@ -180,7 +180,7 @@ def _longer(inner):
     calls = [*SMOOTH.values(), "int({})", "frac({})", "({} > {})", "-{}"]
     operations = [f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "**")]
     forms = st.sampled_from(operations) | st.sampled_from(calls)
-    return st.builds(lambda form, parts: form.format(*parts), forms, st.tuples(*[inner] * 5))
+    return st.builds(lambda form, parts: form.format(*parts), forms, st.tuples(*[inner] * 6))
 
 
 def _expressions(*leaves):

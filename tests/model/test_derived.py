@@ -34,7 +34,7 @@ def warnings_of(expression, a, b, **options):
 )
 def test_far_from_linear(expression, a, b):
     (warning,) = warnings_of(expression, a, b)
-    assert "'interval q'" in warning
+    assert 'interval=["q"]' in warning
 
 
 @pytest.mark.parametrize(

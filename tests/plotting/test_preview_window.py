@@ -10,7 +10,7 @@ import pytest
 from PIL import ImageGrab
 
 from refine.plotting import slider_viewer as layout
-from refine.plotting.marks import DATA
+from refine.plotting.colours import DATA
 from tests.plotting.test_window import desk, display, eventually, on_screen, viewers  # noqa: F401
 from tests.terminal.test_prompt import CTRL_C, launch  # noqa: F401
 

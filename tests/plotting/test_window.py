@@ -12,7 +12,7 @@ import psutil
 import pytest
 from PIL import ImageColor, ImageGrab
 
-from refine.plotting.curve_panel import DATA, MODEL
+from refine.plotting.colours import DATA, MODEL
 
 pytestmark = pytest.mark.slow
 

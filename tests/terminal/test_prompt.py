@@ -111,7 +111,7 @@ def test_a_newcomer_types_what_help_shows(launch, lab):
     for line in lines:
         terminal.type(f"{line}\r", rf"refine> {re.escape(line)}\n.*\nrefine>$")
     assert terminal.leave() == 0
-    assert re.search(r"tau +: +2\.45\d+ +\+- +0\.12", terminal.text)
+    assert re.search(r"tau +2\.45 ± 0\.12", terminal.text)
     assert not re.search("Error|Warning", terminal.text)
     assert all((lab.folder / name).exists() for name in ("decay.pdf", "decay.csv", "table.tex"))
 
