@@ -57,6 +57,8 @@ def from_arrays(x: Any, y: Any, dy: Any = None, dx: Any = None, name: str = "") 
 
 def like(shape: tuple[int, ...], given: Any, what: str, unit_of: Any = None) -> Measured:
     found = measured(given, what, unit_of)
+    if found.values.shape == shape:
+        return found
     try:
         values, missing = (
             np.broadcast_to(found.values, shape),

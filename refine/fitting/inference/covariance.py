@@ -129,6 +129,8 @@ def _has_slope(local: Linearisation, j: int) -> bool:
 
 def _null_share(local: Linearisation) -> float:
     """How far the Jacobian's errors may tilt a null direction towards a determined one."""
+    if not len(local.null_space):
+        return NULL_SHARE[0]
     svd, errors = local.spectrum, [column.error(local.rounding) for column in local.columns]
     tilt = (abs(local.null_space) @ errors).max(initial=0.0) + 4 * EPSILON
     return float(np.clip(10 * tilt / svd.singular[svd.kept].min(initial=1.0), *NULL_SHARE))

@@ -146,8 +146,10 @@ class TrustRegion:
 
     def advance(self, local: Linearisation) -> Point | None:
         point = self._extrapolated(local) or self._search(local)
-        outdated = (self._scale > OUTDATED_SCALE * local.norms)[~local.zero_columns]
-        if point is None and outdated.any():
+        if (
+            point is None
+            and (self._scale > OUTDATED_SCALE * local.norms)[~local.zero_columns].any()
+        ):
             self.restart()
             point = self._search(local)
         self.is_exhausted = point is None
