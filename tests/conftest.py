@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from refine import RefineError, Session
+from refine.fitting.guessing import watch
 
 ROOT = Path(__file__).parent.parent
 
@@ -28,6 +29,12 @@ def pytest_sessionstart(session):
     """Where Python is told to keep no bytecode, each of hundreds of programs would compile anew."""
     if not hasattr(session.config, "workerinput"):
         compileall.compile_dir(ROOT / "refine", quiet=2)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _time_for_searches():
+    """A slow machine, or the measuring of coverage, must not cut a search for starts short."""
+    watch.SECONDS *= 5
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,8 @@ from refine.model.starts import with_starts
 _FEW_GROUPS = 5
 _CYCLES = 30
 """Of the fit by which values for the shared parameters are judged."""
+_AS_LOW = 1e-5
+"""Statistics that agree to this share count as one, and the conventional values then win."""
 
 Named = Mapping[str, Parameter]
 
@@ -44,7 +46,8 @@ def with_shared_starts(
         with suppress(DomainError):
             candidates.append(search.guessed(few))
     tried = [search.fitted(each, alone) for each in candidates]
-    found = dict(min(tried, key=lambda each: each[0])[1])
+    lowest = min(value for value, _ in tried)
+    found = dict(next(values for value, values in tried if value <= (1 + _AS_LOW) * lowest))
     for number, group in enumerate(groups, start=1):
         if group not in alone:
             progress(f"Searching for starting values: group {number} of {len(groups)}")

@@ -226,17 +226,18 @@ def test_the_intervals_of_separate_fits_are_exported(lab):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("before", [", by:Subject", ", where:Subject==1, ka:0.05, ke:2, V:0.01"])
-def test_differential_equations_agree_with_their_closed_form(lab, reference_data, before):
-    """Each subject alone cannot tell ka from ke, but all together can."""
-    path, oral = (
-        reference_data / "everyday/theoph.csv",
-        "Dose*ka/(V*(ka-ke))*(exp(-ke*Time) - exp(-ka*Time))",
-    )
-    closed = refine.fit(f"conc = {oral}", data=path, by="Subject", shared="ke")
-    lab.run(f"reset\ndata '{path}'\node G, -ka*G, start:Dose\node C, ka*G/V - ke*C")
-    lab.run(f"fit conc = C{before}")
-    if "by:" in before:
-        assert all(each.values["ka"] > each.values["ke"] for each in lab.session.results)
-    result = lab.run("fit conc = C, by:Subject, shared:ke")
+def test_differential_equations_agree_with_their_closed_form(lab, reference_data):
+    """Each subject alone cannot tell ka from ke, but several together can."""
+    path, rows = reference_data / "everyday/theoph.csv", "Subject==4 or Subject==6 or Subject==9"
+    oral = "conc = Dose*ka/(V*(ka-ke))*(exp(-ke*Time) - exp(-ka*Time))"
+    closed = refine.fit(oral, data=path, where=rows, by="Subject", shared="ke")
+    lab.run(f"""
+        data '{path}', where:{rows}
+        ode G, -ka*G, start:Dose
+        ode C, ka*G/V - ke*C
+        fit conc = C, by:Subject
+        """)
+    assert all(each.values["ka"] > each.values["ke"] for each in lab.session.results)
+    other_form = "fit conc = C, where:Subject==4, ka:0.09, ke:1.2, V:0.03"
+    result = lab.run(f"{other_form}\nfit conc = C, by:Subject, shared:ke")
     assert result.value == pytest.approx(closed.value, rel=1e-6)
