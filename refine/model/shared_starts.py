@@ -47,7 +47,7 @@ def with_shared_starts(
             candidates.append(search.guessed(few))
     tried = [search.fitted(each, alone) for each in candidates]
     lowest = min(value for value, _ in tried)
-    found = dict(next(values for value, values in tried if value <= (1 + _AS_LOW) * lowest))
+    found = dict(next(values for value, values in tried if value <= lowest + _AS_LOW * abs(lowest)))
     for number, group in enumerate(groups, start=1):
         if group not in alone:
             progress(f"Searching for starting values: group {number} of {len(groups)}")
