@@ -12,6 +12,8 @@ from refine.base.arrays import Array, Mask
 from refine.base.datasets import DataSet, Group
 from refine.fitting.tolerances import WEIGHTED_DOWN
 
+STATISTIC_SYMBOLS = {"chi2": "χ²", "cstat": "C", "wstat": "W"}
+
 
 class Routine(str):
     """A note that a short report can do without."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from refine.base.arrays import end_to_end
 from refine.base.datasets import Curve, DataSet
 from refine.base.errors import RefineError, listed
+from refine.fitting.result import STATISTIC_SYMBOLS
 from refine.plotting.colours import MODEL
 from refine.plotting.curve_panel import draw_curves
 from refine.plotting.legends import Entries, add_legend
@@ -29,8 +30,6 @@ if TYPE_CHECKING:
 
     from refine.fitting.result import DataSetResult, FitResult
     from refine.fitting.solution import Solution
-
-STATISTIC_SYMBOLS = {"chi2": "χ²", "cstat": "C", "wstat": "W"}
 
 # In inches.
 _ALONE, _AMONG_OTHERS, _OVERVIEW = (8.0, 6.0), (5.6, 4.4), (8.0, 9.0)

@@ -11,10 +11,9 @@ import numpy as np
 
 from refine.base.arrays import Array
 from refine.base.errors import RefineError
-from refine.fitting.result import Estimate, FitResult
+from refine.fitting.result import STATISTIC_SYMBOLS, Estimate, FitResult
 from refine.plotting import marks
 from refine.plotting.colours import DATA, MODEL, NOT_FITTED
-from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.plotting.lettering import add_title, shortened
 from refine.plotting.options import PLAIN_OPTIONS, PlotOptions
 from refine.plotting.pictures import Picture

@@ -7,9 +7,8 @@ from html import escape
 import numpy as np
 
 from refine.base.rounding import rounded
-from refine.fitting.result import Estimate, FitResult, Prediction
+from refine.fitting.result import STATISTIC_SYMBOLS, Estimate, FitResult, Prediction
 from refine.fitting.tolerances import WEIGHTED_DOWN
-from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.text import limit_texts
 
 MAX_MATRIX = 16

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from refine.base.rounding import exact, rounded
 from refine.fitting import levels
-from refine.fitting.result import Estimate, FitResult, ParameterResult
-from refine.plotting.fit_picture import STATISTIC_SYMBOLS
+from refine.fitting.result import STATISTIC_SYMBOLS, Estimate, FitResult, ParameterResult
 from refine.reports.tables import Cell, Number, Table
 
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from refine.base.errors import listed
 from refine.base.rounding import exact, rounded
-from refine.fitting.result import DataSetResult, Estimate, FitResult, Routine
+from refine.fitting.result import STATISTIC_SYMBOLS, DataSetResult, Estimate, FitResult, Routine
 from refine.reports import text
 
 WIDTH = 96
 STRONG, MOST_CORRELATIONS = 0.8, 3
-_SYMBOLS = {"chi2": "χ²", "cstat": "C", "wstat": "W"}
 
 
 def report(result: FitResult, model: str) -> str:
@@ -85,7 +84,9 @@ def _quality(result: FitResult) -> str:
     if result.statistic == "chi2" and result.loss == "linear" and result.datasets[0].sigma is None:
         parts.append(f"residual standard deviation {math.sqrt(result.reduced):.3g}")
     else:
-        parts.append(f"{_SYMBOLS[result.statistic]}/(N−P) = {result.reduced:#.3g}".rstrip("."))
+        parts.append(
+            f"{STATISTIC_SYMBOLS[result.statistic]}/(N−P) = {result.reduced:#.3g}".rstrip(".")
+        )
     if 0 <= (unexplained := _unexplained(result.datasets)) < math.inf:
         decimals = min(max(4, 1 - math.floor(math.log10(unexplained or 1))), 12)
         parts.append(f"R² = {1 - unexplained:.{decimals}f}")

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from refine.base.datasets import Group
 from refine.base.errors import listed
 from refine.base.rounding import DIGITS_OF_CONSTANT, exact, rounded, to_digits
-from refine.fitting.result import Estimate, FitResult, Routine
+from refine.fitting.result import STATISTIC_SYMBOLS, Estimate, FitResult, Routine
 from refine.formats.points import shown
-from refine.plotting.fit_picture import STATISTIC_SYMBOLS
 from refine.reports.parameter_table import (
     estimate_cell,
     interval_cells,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from refine.base.errors import DomainError, RefineError
 from refine.fitting.components import unheard
 from refine.fitting.job import Parameter
-from refine.fitting.result import FitResult
+from refine.fitting.result import STATISTIC_SYMBOLS, FitResult
 from refine.language.declarations import command
 from refine.language.interpreter import described
 from refine.language.kinds import MacroFile, Raw, read_as
@@ -147,7 +147,7 @@ def _first_picture(state: State, shown: Preview) -> Picture:
 
 
 def _drawn(shown: Preview, is_live: bool = False) -> tuple[FitResult, Picture]:
-    from refine.plotting.fit_picture import STATISTIC_SYMBOLS, fit_picture
+    from refine.plotting.fit_picture import fit_picture
 
     solution = shown.solution()
     # The title says that this is no fit, so the picture need not say that it has not converged.
